@@ -1,0 +1,54 @@
+"""The command line. Each module has one `command`, which imports what is heavy when it runs."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from hmmecg import HmmecgError, __version__
+
+COMMANDS = (
+    "demo", "analyze", "info", "review", "export", "train", "evaluate", "qtv", "sync", "study",
+)  # fmt: skip
+
+app = typer.Typer(
+    help="ECG intervals with a confidence for every beat. For research; not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in COMMANDS:
+    if find_spec(f"hmmecg.cli.{_name}"):
+        app.command(_name)(import_module(f"hmmecg.cli.{_name}").command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hmmecg {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+
+
+def main() -> None:
+    """Exit status: 0 done, 1 some input failed, 2 wrong usage."""
+    try:
+        app(prog_name="hmmecg")
+    except HmmecgError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Which beats to trust, and why not."""

@@ -1,0 +1,1 @@
+"""The duration-constrained hidden Markov model: encoding, emissions, decoding and fitting."""

@@ -1,0 +1,77 @@
+"""The marks of a beat, and what every method must provide."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from hmmecg.arrays import Bools, Columns, Floats
+
+# In the order in which they occur.
+MARKS = (
+    "p_onset_s",
+    "p_offset_s",
+    "qrs_onset_s",
+    "r_peak_s",
+    "qrs_offset_s",
+    "t_onset_s",
+    "t_peak_s",
+    "t_offset_s",
+)
+INTERVALS = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms")
+SCORES = ("log_likelihood", "log_likelihood_bound", "confidence", "qt_low_ms", "qt_high_ms")
+BEAT_COLUMNS = (*MARKS, *INTERVALS, *SCORES, "reliable", "flags", "t_shape")
+
+
+def empty_marks(n_beats: int = 0) -> Columns:
+    return {mark: np.full(n_beats, np.nan) for mark in MARKS}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A stretch of a recording, ready for a method: at least half a second, with a live lead.
+
+    ``signal`` is (samples, leads) and finite. ``valid`` has the same shape and is False where
+    samples were missing or flat, and have been bridged by a straight line.
+    """
+
+    signal: Floats
+    valid: Bools
+    fs: float
+    leads: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Representative:
+    """A method's own answer for a whole recording, in place of the median over reliable beats.
+
+    ``beat`` is the row that stands for the recording, or None where the method's rules give no
+    QT. ``qt_ms`` replaces that row's QT if it is not NaN. Any ``reasons`` ask for review.
+    """
+
+    beat: int | None
+    qt_ms: float = np.nan
+    reasons: tuple[str, ...] = field(default=())
+
+
+class Method(Protocol):
+    """Turns a signal into marks, and says which to trust. The rest is shared by all methods."""
+
+    def delineate(self, piece: Piece) -> Columns:
+        """One row per heartbeat, in order: MARKS in seconds from the start of the piece.
+
+        ``r_peak_s`` is finite; any other mark may be NaN. Other columns are carried along to
+        ``judge``, and reach the user if they are among BEAT_COLUMNS.
+        """
+
+    def judge(self, beats: Columns) -> dict[str, Bools]:
+        """The method's own flags by name, for the whole recording's beats.
+
+        ``beats`` also has INTERVALS and ``suspect``, which is True where a shared check has
+        already flagged the beat. SCORES may be written into it.
+        """
+
+    def represent(self, beats: Columns) -> Representative | None:
+        """The recording's answer from its finished beats, or None for the usual medians."""

@@ -1,0 +1,1 @@
+"""Work on many recordings: batches, review, training, evaluation and drug effects."""
