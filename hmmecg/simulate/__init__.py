@@ -1,0 +1,6 @@
+"""ECGs whose true marks are known, for tests, teaching and experiments."""
+
+from hmmecg.simulate._ecg import ecg
+from hmmecg.simulate._result import Simulation
+
+__all__ = ["Simulation", "ecg"]
