@@ -1,0 +1,1 @@
+"""The two classical baselines. Neither uses the HMM."""
