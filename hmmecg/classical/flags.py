@@ -2,7 +2,7 @@
 
 FLAGS = {
     "near_premature": "This beat or a neighbour came before 80% of the median RR.",
-    "qtc_over_520": "Bazett's QTc is over 520 ms, which martinez refuses. It may be a true long QT.",
+    "qtc_over_520": "Bazett's QTc is over 520 ms, which martinez refuses. It may be true.",
     "qtc_under_340": "Bazett's QTc is under 340 ms, which martinez refuses.",
     "lead_qt_outlier": "The QT of the main lead is missing, or does not fit that of all the leads.",
     "few_t_waves": "The main lead has a T wave in under 75% of the beats of the first 30 s.",
