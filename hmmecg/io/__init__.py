@@ -1,0 +1,78 @@
+"""Reading recordings. A file is recognised by its content, and each format has one module.
+
+A format's module has ``open_stream(path, fs)``, and is imported only when that format is read.
+It needs ``fs`` only where the file has no rate, and leaves the file's name out of its errors.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from hmmecg.arrays import Floats
+from hmmecg.errors import InputError
+from hmmecg.io.detect import identify, is_recording
+from hmmecg.io.limits import MAX_SAMPLES_IN_MEMORY, check_shape, reading
+from hmmecg.recording import Recording, Stream, checked_rate
+
+__all__ = ["is_recording", "open_stream", "read"]
+
+# Lets 512 stand for a watch's 512.4 Hz, and moves a QT by less than half a millisecond.
+SAME_RATE = 1e-3
+
+
+def read(path: str | os.PathLike[str], fs: float | None = None) -> Recording:
+    """Read an ECG file of any supported format, recognised by its content.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. A WFDB record may be named by its header, its signal file or its bare name.
+    fs : float, optional
+        Sampling rate in Hz, for a file that has none. One that contradicts the file is an error.
+
+    Returns
+    -------
+    Recording
+        The ECG channels, in mV where the file gives a gain, with NaN for missing samples.
+        ``metadata`` has ``format``, ``unit`` and the device's own measurements, such as
+        ``machine_qt_ms``. It never has the patient's details.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of an unknown kind or has no rate.
+    """
+    stream = open_stream(path, fs)
+    if stream.n_samples * len(stream.leads) > MAX_SAMPLES_IN_MEMORY:
+        raise InputError(
+            f"{path}: {stream.duration_s / 3600:.0f} hours of {len(stream.leads)} leads are too "
+            "much to hold in memory. Give the path to analyze(), which reads it piece by piece."
+        )
+    with reading(path, named=True):
+        return stream.load()
+
+
+def open_stream(path: str | os.PathLike[str], fs: float | None = None) -> Stream:
+    """Like `read`, but the samples of WFDB, EDF and ISHNE files stay on disk until asked for."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A {type(path).__name__} is not a path. Give the name of an ECG file.")
+    with reading(path):
+        rate = None if fs is None else checked_rate(fs)
+        module, file = identify(Path(path).expanduser().absolute())
+        stream: Stream = import_module(f"hmmecg.io.{module}").open_stream(file, rate)
+        check_shape(stream.n_samples, len(stream.leads), stream.fs)
+        if rate is not None and not math.isclose(rate, stream.fs, rel_tol=SAME_RATE):
+            raise InputError(
+                f"the file's sampling rate is {stream.fs:g} Hz, but {rate:g} Hz was given. "
+                "Leave out fs= or --fs."
+            )
+
+    def read_stretch(start: int, stop: int) -> Floats:
+        with reading(path):
+            return stream.read(start, stop)
+
+    return replace(stream, read=read_stretch, files=stream.files or (file,))

@@ -1,0 +1,173 @@
+"""What a channel's label says: which lead it is, in what unit, and whether it is ECG at all."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hmmecg.arrays import Floats
+from hmmecg.errors import InputError
+from hmmecg.leads import STANDARD_LEADS, standard_name
+from hmmecg.recording import Recording, Stream
+
+_MILLIVOLTS = {
+    "v": 1e3, "volt": 1e3, "mv": 1.0, "millivolt": 1.0,
+    "uv": 1e-3, "microvolt": 1e-3, "mikrovolt": 1e-3, "nv": 1e-6, "nanovolt": 1e-6,
+}  # fmt: skip
+_OTHER_UNITS = re.compile(
+    r"%|bpm|[b1]?/min|hz|mmhg|cmh2o|k?pa|mbar|m?g|m/s.*|(deg|°) ?[cf]?|celsius|[km]?ohms?|[mun]?s"
+    r"|sec(ond)?s?|min|m?l(/.+)?|dps|rad.*"
+)
+_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
+_VOLT_SUFFIX = re.compile(r"(.+?)(?:[\s_/,]+(?:in[\s_])?)([mun\u03bc]v|\w*volts?|(?-i:V))", re.I)
+_PREFIXES = re.compile(
+    r"^(?:(?:mdc|ecg|ekg|leads?|ableitung|abl|derivation|derivaci[oó]n|channel|ch)[\s_.:-]*)+", re.I
+)
+_SUFFIXES = re.compile(r"(?:[\s_-]+(?:lead|ecg|ekg|ref|raw))+$", re.I)
+_LEAD = re.compile(
+    r"i{1,3}|-?av[rlf]|v[1-9]?r?|v[xyz]|ml(i{1,3}|[1-3])|(mcl|mv)[1-6]?|c[mcs][1-6]|mod\.?v\d"
+    r"|[ea]-?s|a-?i",
+    re.I,
+)
+_ECG_WORD = re.compile(r"e[ck]g|^lead(?![a-z])|electrocardio", re.I)
+_OTHER_WORD = re.compile(
+    r"(?<![a-z])(?:"
+    r"(?:eeg|eog|emg|resp|pleth|ppg|spo2|sao2|temp|acc|gyr|magn|press|puls|heart.?rate|annot|event"
+    r"|mark|trig|status|label|quality|batt|flow|thor|abd|snor|activ|pace|lead.?off|peak|class"
+    r"|imped|sound|comment|subject|patient|position|light|beat|phase|artifact|artefact)[a-z]*"
+    r"|hrv?|rri?|ibi|bpm|rate|[an]?i?bp|art|pap|cvp|icp|co2|eda|gsr|pcg|scg|bvp|edr|sqi|id|age|sex"
+    r"|flags?|target|chin|leg|loc|roc|sync|valid|rssi|qtc?[bf]?"
+    r")(?![a-z])"
+    r"|^(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:\d\d?|z)(?![a-z\d])",  # scalp electrodes
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """``to_mv`` is None where the unit is not a voltage; ``is_ecg`` where nothing tells."""
+
+    name: str
+    to_mv: float | None
+    is_ecg: bool | None
+
+
+def millivolts(unit: str) -> float | None:
+    """How many mV one of this unit is."""
+    # After the two real mu signs come the ways in which a wrong code page mangles them.
+    plain = re.sub("Âµ|Î¼|ƒÊ|¦Ì|[\u00b5\u03bc\ufffdæ?]", "u", unit.strip(" ()[]'\""))
+    return _MILLIVOLTS.get(plain.lower().removesuffix("s"))
+
+
+def is_unit(text: str) -> bool:
+    plain = text.strip(" ()[]'\"").lower().replace("\u00b5", "u").replace("\u03bc", "u")
+    counted = re.fullmatch(r"-?|adu|adc|a\.?u\.?|nu|counts?|lsb|samples?|n/a|h*:?m+:s+.*", plain)
+    return bool(counted or millivolts(text) or _OTHER_UNITS.fullmatch(plain))
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """``lead ii [µV]`` gives ``lead ii`` and ``µV``."""
+    text = " ".join(unicodedata.normalize("NFKC", label[:200]).strip(" '\"").split())
+    match = _BRACKETED.fullmatch(text)
+    if match and is_unit(match[2]):
+        return match[1], match[2]
+    match = _VOLT_SUFFIX.fullmatch(text)
+    if match and (match[2] != "V" or _PREFIXES.sub("", match[1])):  # "lead V" is a lead
+        return match[1], match[2]
+    return text, ""
+
+
+def lead_name(label: str) -> str:
+    """The lead without its prefix, in standard spelling; any other label as it is."""
+    bare = re.sub(r"\(.*\)$", "", label).strip()  # as in DICOM's "Lead I (Einthoven)"
+    inside = re.sub(r"[()\[\]]", " ", label).strip()  # as in "ECG (II)"
+    for text in (bare, inside):
+        core = re.sub(r"[\s_]", "", _SUFFIXES.sub("", _PREFIXES.sub("", text)))
+        core = re.sub(r"^[dl](?=i+$)", "", core, flags=re.I)  # DII and LII
+        if _LEAD.fullmatch(core):
+            return standard_name(core)
+    return label
+
+
+def describe(label: str, unit: str = "") -> Channel:
+    text, own_unit = split_unit(label)
+    unit = unit.strip() or own_unit
+    name = lead_name(text)
+    is_ecg: bool | None = None
+    if _LEAD.fullmatch(name):
+        is_ecg = True
+    elif _OTHER_WORD.search(re.sub(r"^eeg\W*(?=e[ck]g)", "", name, flags=re.I)):
+        is_ecg = False
+    elif _ECG_WORD.search(name):
+        is_ecg = True
+    elif _OTHER_UNITS.fullmatch(unit.lower()):
+        is_ecg = False
+    return Channel(name, millivolts(unit), is_ecg)
+
+
+def pick_ecg(channels: Sequence[Channel], *, trust_volts: bool = False) -> list[int]:
+    """The channels named as ECG or, if none is, all that are not named as something else.
+
+    With `trust_volts`, for formats made for ECG, an unknown name with a voltage always counts.
+    """
+    named = any(channel.is_ecg for channel in channels)
+    volts = any(channel.is_ecg is None and channel.to_mv for channel in channels)
+
+    def wanted(channel: Channel) -> bool:
+        if channel.is_ecg is not None:
+            return channel.is_ecg
+        return (trust_volts or not named) if channel.to_mv else not (named or volts)
+
+    picked = [k for k, channel in enumerate(channels) if wanted(channel)]
+    if not picked:
+        names = ", ".join(channel.name for channel in channels[:12])
+        raise InputError(
+            f"no ECG channel was found{' among ' if names else ''}{names}. "
+            "If one is an ECG, name it ECG or after its lead."
+        )
+    return picked
+
+
+def channel_metadata(channels: Sequence[Channel], picked: Sequence[int]) -> dict[str, Any]:
+    calibrated = all(channels[k].to_mv for k in picked)
+    metadata: dict[str, Any] = {"unit": "mV" if calibrated else "unknown"}
+    if left_out := [c.name for k, c in enumerate(channels) if k not in picked and c.name]:
+        metadata["left_out"] = left_out
+    return metadata
+
+
+def resting_ecg(
+    leads: Sequence[tuple[str, Floats]], fs: float, metadata: Mapping[str, Any]
+) -> Stream:
+    """A cart's leads in the file's order. Missing limb leads are derived, giving the usual order.
+
+    A lead that ends early is filled with NaN.
+    """
+    names = [standard_name(name) for name, _ in leads]
+    signal = np.full((max(len(samples) for _, samples in leads), len(leads)), np.nan)
+    for k, (_, samples) in enumerate(leads):
+        signal[: len(samples), k] = samples
+    if derived := _limb_leads(dict(zip(names, signal.T, strict=True))):
+        names += derived
+        signal = np.column_stack([signal, *derived.values()])
+        place = {name: k for k, name in enumerate(STANDARD_LEADS)}
+        order = np.argsort([place.get(name, len(place)) for name in names], kind="stable")
+        names, signal = [names[k] for k in order], signal[:, order]
+        metadata = {**metadata, "derived_leads": list(derived)}
+    return Stream.of(Recording(signal, fs, names, metadata))
+
+
+def _limb_leads(have: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The limb leads that are missing, by Einthoven's and Goldberger's equations."""
+    if sum(name in have for name in ("I", "II", "III")) < 2:
+        return {}
+    one = have["I"] if "I" in have else have["II"] - have["III"]
+    two = have["II"] if "II" in have else one + have["III"]
+    limbs = (one, two, two - one, -(one + two) / 2, one - two / 2, two - one / 2)
+    named = zip(STANDARD_LEADS, limbs, strict=False)
+    return {name: samples for name, samples in named if name not in have}

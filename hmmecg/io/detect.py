@@ -1,0 +1,134 @@
+"""Telling a file's format from its first bytes."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+
+from hmmecg.errors import InputError
+from hmmecg.io import wfdb_files
+from hmmecg.io.text import decode, is_text
+
+HEAD_BYTES = 1 << 15
+SUPPORTED = (
+    "WFDB, EDF, BDF, DICOM, HL7 aECG, MUSE or Philips XML, ISHNE, CSV, xlsx, MATLAB or NumPy"
+)
+_EXPORT = f"Export the samples as {SUPPORTED}."
+
+# Tried in order. The second item is a reader's module, or a key of _NOT_READ.
+_SIGNATURES = (
+    (rb"ISHNE1\.0", "ishne"),
+    (rb".{128}DICM", "dicom"),
+    (rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\D\d\d\D.{10}|.{16}) *\d+ ", "edf"),
+    (rb"\x93NUMPY|MATLAB \d", "matrices"),
+    (rb".{16}SCPECG", "scp"),
+    (rb"%PDF-", "pdf"),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP", "image"),
+    (rb".{4}ftyp(hei|mif|avif)", "image"),
+    (rb"\xd0\xcf\x11\xe0", "xls"),
+    (rb"\x89HDF", "hdf5"),
+    (rb"PK\x03\x04.{26}[^\0]{1,200}\.npy", "matrices"),
+    (rb"PK\x03\x04.*?(\[Content_Types\]\.xml|xl/|docProps/|_rels/)", "signal_table"),
+    (rb"PK\x03\x04|\x1f\x8b\x08|7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ", "archive"),
+    (rb"[\x02\x08]\0[\0-\x20]\0([A-Z]{2}|.\0\0\0)", "dicom"),  # without the preamble
+    # MATLAB version 4 has no signature: type, rows, columns, a complex flag, a name.
+    (rb"[\0\x0a\x14\x1e\x28\x32]\0{3}.{8}\0{4}[\x02-\x40]\0{3}[A-Za-z]\w*\0", "matrices"),
+)
+_NOT_READ = {
+    "scp": f"this is an SCP-ECG file, which is not read yet. {_EXPORT}",
+    "pdf": f"this is a PDF, and printed ECGs are not read yet. {_EXPORT}",
+    "image": f"this is an image, and pictures of ECGs are not read yet. {_EXPORT}",
+    "xls": "this is an old or password-protected Office file. Save it as xlsx or CSV.",
+    "hdf5": f"this is an HDF5 file, which is not read. {_EXPORT}",
+    "archive": "this is a compressed archive. Unpack it first.",
+    "empty": "the file is empty. Copy or export it again.",
+    "unknown": f"not an ECG format that can be read, or damaged. {_EXPORT}",
+}
+_SUFFIXES = {".hea", ".dat", ".edf", ".bdf", ".dcm", ".ecg", ".scp", ".mat", ".npy", ".npz"}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
+_ECG_XML = re.compile(r"<(\w+:)?(AnnotatedECG|RestingECG|restingecgdata)\b")
+
+
+def identify(path: Path) -> tuple[str, Path]:
+    """The module that reads this path, and the file to hand it."""
+    if not path.is_file():
+        if header := wfdb_files.header_beside(path):
+            return "wfdb", header
+        if path.is_dir():
+            raise InputError("this is a folder. Name one of the files in it.")
+        raise InputError("not an ordinary file." if path.exists() else "no such file.")
+    kind = _kind(_head(path))
+    if kind != "wfdb" and (header := wfdb_files.header_of(path, search=kind == "unknown")):
+        return "wfdb", header
+    if kind in ("unknown", "empty", "signal_table") and path.suffix.lower() == ".hea":
+        return "wfdb", path
+    if kind == "unknown" and path.suffix.lower() == ".dat":
+        raise InputError(
+            f"not a known format. If it is a WFDB signal file, put {path.stem}.hea beside it."
+        )
+    if kind in _NOT_READ:
+        raise InputError(_NOT_READ[kind])
+    return kind, path
+
+
+def is_recording(path: str | os.PathLike[str]) -> bool:
+    """Whether a scan of a folder should try this file.
+
+    False for what is plainly something else, and for all of a WFDB record's files but its
+    header. True for a damaged recording, so that it gets reported.
+    """
+    file = Path(path)
+    suffix = file.suffix.lower()
+    if file.name.startswith((".", "~$")) or file.name == "DICOMDIR":
+        return False
+    try:
+        if not file.is_file() or wfdb_files.is_part(file):
+            return False
+        head = _head(file)
+    except OSError:
+        return suffix in _SUFFIXES | _TABLE_SUFFIXES | {".xml", ".txt"}
+    kind = _kind(head)
+    if suffix in _SUFFIXES or kind == "scp":
+        return True
+    if kind in _NOT_READ:
+        return suffix in _TABLE_SUFFIXES | {".xml"}
+    if kind == "wfdb":
+        return False  # a backup of a header, such as 100.hea-
+    if kind == "xml":
+        return bool(_ECG_XML.search(decode(head)))
+    if kind == "signal_table":
+        if head.startswith(b"PK"):
+            return suffix not in (".docx", ".pptx")
+        return suffix in _TABLE_SUFFIXES or (
+            not file.name.startswith("RECORDS") and _mostly_numbers(decode(head))
+        )
+    return True
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(HEAD_BYTES)
+
+
+def _kind(head: bytes) -> str:
+    for signature, kind in _SIGNATURES:
+        if re.match(signature, head, re.DOTALL):
+            return kind
+    text = decode(head).lstrip()
+    if not text:
+        return "empty"
+    if not is_text(text):
+        return "unknown"
+    if re.match(r"<(\?xml|!|[\w:]+[\s>])", text):
+        return "xml"
+    if text.startswith("# OpenSignals"):
+        return "opensignals"
+    return "wfdb" if wfdb_files.is_header(text) else "signal_table"
+
+
+def _mostly_numbers(text: str) -> bool:
+    lines = [line for line in text.split("\n") if line.strip()][-50:]
+    cells = re.findall(r"[^\s,;|\"']+", " ".join(lines))
+    numbers = sum(bool(re.fullmatch(r"[-+.\d][-+.:/\deETZ]*", cell)) for cell in cells)
+    return len(lines) >= 20 and numbers >= 0.5 * len(cells) > 0

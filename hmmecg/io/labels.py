@@ -1,0 +1,151 @@
+"""People's marks, from databases laid out like LUDB or QTDB, or from a table."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from hmmecg.arrays import Columns
+from hmmecg.errors import InputError
+from hmmecg.io import open_stream
+from hmmecg.io.limits import reading
+from hmmecg.io.text import decode
+from hmmecg.io.wfdb_files import header_beside, is_part
+from hmmecg.labels import LabelledRecord, LabelSet
+
+# QTDB's first and second cardiologist: the final pass, then the first one.
+_PEOPLE = ("q1c", "q2c", "qt1", "qt2")
+_PROGRAMS = ("pu", "pu0", "pu1")
+_NOT_ANNOTATIONS = ("hea", "hea-", "dat", "mat", "xyz", "xws", "txt", "csv", "json", "png", "pdf")
+_BRACKET_MARKS = ("p_onset_s", "qrs_onset_s", "qrs_offset_s", "t_offset_s")
+
+
+def read_labels(path: str | os.PathLike[str]) -> LabelSet:
+    """Read a folder of annotated WFDB records, a list of them, one of them, or a table of marks.
+
+    A folder's ``RECORDS`` list is followed if it has one; otherwise it is searched, with its
+    subfolders. The result may have no records: ``skipped`` then says why.
+    """
+    given = Path(path).expanduser()
+    header = header_beside(given) or (given.is_file() and header_beside(given.with_suffix("")))
+    with reading(path):
+        if given.is_dir():
+            records = _records_in(given, set())
+        elif header and given.suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx"):
+            records = [header.with_suffix("")]
+        elif not given.is_file():
+            raise InputError("no such file or folder.")
+        else:
+            records = _listed(given, set()) if _is_list(given) else []
+    if not records and given.is_file() and not given.name.startswith("RECORDS"):
+        from hmmecg.io.label_table import read_label_table
+
+        return read_label_table(given)
+
+    labels = LabelSet()
+    if not records:
+        labels.skipped.append(f"{path}: no WFDB record (.hea file) was found.")
+    root = given if given.is_dir() else given.parent
+    suffixes = _suffixes_by_record({record.parent for record in records})
+    for record in dict.fromkeys(records):
+        name = Path(os.path.relpath(record, root)).as_posix()
+        try:
+            labels.records.append(_read_record(name, record, suffixes[record], labels.skipped))
+        except InputError as error:
+            labels.skipped.append(str(error))
+    return labels
+
+
+def _is_list(path: Path) -> bool:
+    with path.open("rb") as file:
+        names = decode(file.read(4096)).split("\n")[:20]
+    return path.name.startswith("RECORDS") or any(
+        header_beside(path.parent / name.strip().removesuffix(".hea"))
+        for name in names
+        if 0 < len(name.encode()) < 200 and name.isprintable()
+    )
+
+
+def _listed(path: Path, seen: set[Path]) -> list[Path]:
+    records = []
+    for line in decode(path.read_bytes()).split("\n"):
+        if (name := line.strip().replace("\\", "/")) and not name.startswith("#"):
+            entry = path.parent / name.removesuffix(".hea")
+            is_folder = entry.is_dir() and not header_beside(entry)
+            records += _records_in(entry, seen) if is_folder else [entry]
+    return records
+
+
+def _records_in(folder: Path, seen: set[Path]) -> list[Path]:
+    if folder.resolve() in seen:  # a link or a list that leads back
+        return []
+    seen.add(folder.resolve())
+    if (folder / "RECORDS").is_file():
+        return _listed(folder / "RECORDS", seen)
+    records = []
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith("."):
+            continue
+        if entry.is_dir():
+            records += _records_in(entry, seen)
+        elif entry.suffix == ".hea" and not is_part(entry):
+            records.append(entry.with_suffix(""))
+    return records
+
+
+def _suffixes_by_record(folders: set[Path]) -> dict[Path, list[str]]:
+    suffixes = defaultdict(list)
+    for folder in folders:
+        for file in sorted(folder.glob("?*.?*")):
+            suffixes[folder / file.stem].append(file.suffix[1:])
+    return suffixes
+
+
+def _read_record(
+    name: str, record: Path, suffixes: list[str], skipped: list[str]
+) -> LabelledRecord:
+    from hmmecg.io.annotations import read_annotations
+
+    header = header_beside(record)
+    if not header:
+        raise InputError(f"{record}: listed, but {record.name}.hea is not there.")
+    stream = open_stream(header)
+
+    def read(suffix: str) -> Columns | None:
+        file = Path(f"{record}.{suffix}")
+        try:
+            with reading(file):
+                marks = read_annotations(file, stream.fs)
+                if any((times > stream.duration_s).any() for times in marks.values()):
+                    raise InputError("has marks after the end of the recording.")
+        except InputError as error:
+            skipped.append(str(error))
+            return None
+        return marks if any(np.isfinite(marks[mark]).any() for mark in _BRACKET_MARKS) else None
+
+    # LUDB's first release has atr_ii where the later one has ii.
+    leads = {lead.lower(): lead for lead in stream.leads}
+    own = {s: leads.get(s.lower().removeprefix("atr_")) for s in suffixes}
+    by_lead: dict[str | None, Columns] = {
+        lead: marks
+        for lead in stream.leads
+        for suffix in suffixes
+        if own[suffix] == lead and (marks := read(suffix))
+    }
+    if by_lead:
+        return LabelledRecord(name, header.absolute(), by_lead, exhaustive=True)
+    others = [s for s in suffixes if not own[s] and s not in _PEOPLE + _PROGRAMS + _NOT_ANNOTATIONS]
+    for suffix in (s for s in (*_PEOPLE, "atr") if s in suffixes):
+        if marks := read(suffix):
+            return LabelledRecord(name, header.absolute(), {None: marks})
+    programs = [f".{suffix}" for suffix in suffixes if suffix in _PROGRAMS]
+    if programs:
+        raise InputError(f"{record}: has only a program's marks ({', '.join(programs)}).")
+    unread = [f".{suffix}" for suffix in others if suffix != "atr"]
+    raise InputError(
+        f"{record}: no wave boundaries are marked in a .q1c or .atr file, or in one named after "
+        "a lead." + (f" If a person made {unread[0]}, rename it to .q1c." if unread else "")
+    )

@@ -1,0 +1,78 @@
+"""What the readers refuse, and the one place where their failures become messages."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hmmecg.errors import HmmecgError, InputError
+from hmmecg.recording import MAX_LEADS
+
+MAX_FILE_BYTES = 2 << 30  # for formats that are read whole
+MAX_SAMPLES_IN_MEMORY = 1 << 30  # over all leads
+MAX_DURATION_S = 100 * 86_400
+MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 1e6
+DAMAGED = "The file is damaged or cut short: copy or export it again."
+NO_RATE = "Give the sampling rate in Hz with fs= or --fs."
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str], *, named: bool = False) -> Iterator[None]:
+    """Turn any failure into an InputError that names the file, unless ours are `named` already.
+
+    The libraries underneath raise every kind of exception on a damaged file.
+    """
+    try:
+        yield
+    except HmmecgError as error:
+        if named:
+            raise
+        raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path}: too large for the free memory. Split it.") from None
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            cause = f"cannot be read ({error.strerror}). Check the path and the permissions."
+        else:
+            detail = " ".join(str(error).split())[:120] or type(error).__name__
+            cause = f"cannot be read ({detail}). {DAMAGED}"
+        raise InputError(f"{path}: {cause}") from error
+
+
+def check_size(path: Path, limit: int = MAX_FILE_BYTES) -> None:
+    if path.stat().st_size > limit:
+        raise InputError(
+            f"larger than {limit >> 20} MB, the limit for this format. "
+            "Split it, or save it as EDF or WFDB, which are read piece by piece."
+        )
+
+
+def check_channels(count: int) -> None:
+    if not 1 <= count <= MAX_LEADS:
+        raise InputError(f"declares {count} channels, and 1 to {MAX_LEADS} can be read. {DAMAGED}")
+
+
+def check_shape(n_samples: int, n_leads: int, fs: float) -> None:
+    check_channels(n_leads)
+    if not MIN_RATE_HZ <= fs <= MAX_RATE_HZ:
+        raise InputError(
+            f"a sampling rate of {fs:g} Hz is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:.0f} Hz. "
+            "Check that this is an ECG, and that its rate is in Hz."
+        )
+    if n_samples < 1:
+        raise InputError(f"holds no samples. {DAMAGED}")
+    if n_samples / fs > MAX_DURATION_S:
+        raise InputError(
+            f"claims to last {n_samples / fs / 86_400:.0f} days, and the limit is "
+            f"{MAX_DURATION_S // 86_400}. Split it, or export it again if it is damaged."
+        )
+
+
+def stated_rate(stated: float | None, given: float | None) -> float:
+    """The file's rate, or the user's where the file has none."""
+    rate = stated or given
+    if not rate:
+        raise InputError(f"the file does not state its sampling rate. {NO_RATE}")
+    return float(rate)

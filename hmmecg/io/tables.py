@@ -1,0 +1,96 @@
+"""Tables of labels, marks and studies, however they were saved."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hmmecg.arrays import Floats
+from hmmecg.errors import InputError
+from hmmecg.io.limits import reading
+from hmmecg.io.numbers import parse_numbers
+from hmmecg.io.sheet import read_sheets
+from hmmecg.io.write import unescape
+
+
+def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """A CSV, TSV, TXT or xlsx table, with every cell as trimmed text and "" where empty.
+
+    The index is the line in the file. A title, empty rows and nameless columns are dropped, and
+    a row of units joins the names, as in ``QT [ms]``. Of a workbook, the longest sheet is taken.
+    """
+    with reading(path):
+        file = Path(path).expanduser()
+        if not file.is_file():
+            raise InputError("this is a folder, not a table." if file.is_dir() else "no such file.")
+        sheet = max(read_sheets(file, as_text=True), key=lambda sheet: len(sheet.body))
+        named = [k for k, name in enumerate(sheet.header) if name]
+        if not named:
+            raise InputError("the table has no header. Add a first row that names the columns.")
+        table = sheet.body.fillna("").map(lambda cell: unescape(cell.strip()))
+        spilt = table.index[(table.iloc[:, named[-1] + 1 :] != "").any(axis=1)]
+        if len(spilt):
+            raise InputError(
+                f"line {spilt[0]} has more cells than the header has names. Name every column, "
+                "and put quotation marks around a cell that holds the delimiter."
+            )
+        table = table[named].set_axis([unescape(sheet.header[k]) for k in named], axis=1)
+        table = table[(table != "").any(axis=1) & (table != table.columns).any(axis=1)]
+        # A repeated name is kept apart, so that `find_column` can refuse it if it is asked for.
+        names = pd.Series(table.columns)
+        table.columns = names + names.groupby(names).cumcount().map(lambda repeat: " " * repeat)
+    table.attrs.update(path=str(path), decimal_mark=sheet.mark)
+    return table
+
+
+def find_column(table: pd.DataFrame, *names: str) -> str | None:
+    """The column with the first of these names that is there, in any case and punctuation.
+
+    ``qt_ms`` finds ``QT (ms)``.
+    """
+    for name in names:
+        found = [column for column in table.columns if _key(column) == _key(name)]
+        if len(found) > 1:
+            raise InputError(f"{_where(table)}: two columns are named '{name}'. Rename one.")
+        if found:
+            return found[0]
+    return None
+
+
+def require_column(table: pd.DataFrame, *names: str) -> str:
+    """Like `find_column`, but a missing column is an error."""
+    column = find_column(table, *names)
+    if column is None:
+        raise InputError(
+            f"{_where(table)}: no column is named '{names[0]}'. "
+            f"Its columns are: {', '.join(map(str, table.columns[:30]))}. Add or rename one."
+        )
+    return column
+
+
+def numbers(table: pd.DataFrame, column: str) -> Floats:
+    """A column as numbers, with NaN for an empty cell or NA. Any other text is an error."""
+    cells = table[column]
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells.to_numpy(float, na_value=np.nan)
+    texts = ["" if pd.isna(cell) else str(cell) for cell in cells]
+    values, wrong = parse_numbers(texts, table.attrs.get("decimal_mark"))
+    if wrong.any():
+        k = int(wrong.argmax())
+        raise InputError(
+            f"{_where(table)}: '{texts[k][:40]}' in column '{column}', line {table.index[k]}, "
+            "is not a number. Correct it, or leave the cell empty."
+        )
+    return values
+
+
+def _key(name: object) -> str:
+    return re.sub(r"[\W_]", "", str(name)).casefold()
+
+
+def _where(table: pd.DataFrame) -> str:
+    return table.attrs.get("path", "The table")

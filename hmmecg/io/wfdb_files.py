@@ -1,0 +1,70 @@
+"""Which files make up a WFDB record. Folder scans use this, so it does without the library."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+from hmmecg.io.text import decode
+
+MAX_HEADER_BYTES = 4 << 20
+_RECORD_LINE = re.compile(r"[-\w]+(/\d+)?\s+\d+(\s|$)")
+_SIGNAL_LINE = re.compile(r"(~|[-\w]+\.[A-Za-z]\w*)\s+\d+")
+
+
+def header_lines(text: str) -> list[str]:
+    lines = (line.strip() for line in text.split("\n"))
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+def read_lines(header: Path) -> list[str]:
+    with header.open("rb") as file:
+        return header_lines(decode(file.read(MAX_HEADER_BYTES)))
+
+
+def is_header(text: str) -> bool:
+    lines = header_lines(text)
+    record = _RECORD_LINE.match(lines[0]) if len(lines) > 1 else None
+    return bool(record and (record[1] or _SIGNAL_LINE.match(lines[1])))
+
+
+def header_beside(record: Path) -> Path | None:
+    """The header of a bare record name."""
+    header = Path(f"{record}.hea")
+    return header if header.is_file() else None
+
+
+def header_of(path: Path, *, search: bool) -> Path | None:
+    """The header that names this signal file: its namesake, or with `search` any in the folder."""
+    header = header_beside(path.with_suffix(""))
+    if header and path.name in _parts(header):
+        return header
+    return _owners(path.parent).get(path.name) if search and path.suffix != ".hea" else None
+
+
+def is_part(path: Path) -> bool:
+    """Whether this is a signal file or a segment of a record whose header is in the folder."""
+    return path.name in _owners(path.parent)
+
+
+def _parts(header: Path) -> list[str]:
+    lines = read_lines(header)
+    suffix = ".hea" if lines and "/" in lines[0].split()[0] else ""
+    return [name for line in lines[1:] if (name := line.split()[0] + suffix) != header.name]
+
+
+def _owners(folder: Path) -> dict[str, Path]:
+    return _scan(folder.absolute(), folder.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=8)
+def _scan(folder: Path, changed_ns: int) -> dict[str, Path]:
+    """Each file's header. The time of the folder's last change only keys the cache."""
+    owners: dict[str, Path] = {}
+    for header in sorted(folder.glob("*.hea")):
+        with suppress(OSError):
+            if header.is_file():
+                owners.update(dict.fromkeys(_parts(header), header))
+    return owners
