@@ -49,9 +49,13 @@ def _are_numbers(cells: list[str]) -> bool:
     return bool(starts) and all(start.isdigit() or not start for start in starts)
 
 
+def json_text(record: Mapping[str, Any]) -> str:
+    """One object on one line, with NaN as null."""
+    return json.dumps(_for_json(record), allow_nan=False)
+
+
 def print_json(record: Mapping[str, Any]) -> None:
-    """Print one object on one line, with NaN as null."""
-    print(json.dumps(_for_json(record), allow_nan=False), flush=True)
+    print(json_text(record), flush=True)
 
 
 def _for_json(value: Any) -> Any:

@@ -24,14 +24,13 @@ FORMAT = "hmmecg-results"
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
 SUMMARY_FILE = "summary.csv"
+LOCK_FILE = ".hmmecg-lock"
 # Each is a subfolder with one NAME.csv per recording.
 TABLES = ("beats", "by_lead", "across_leads")
+PLOTS = "plots"
 # A name is a file name on every system, and never a path.
 NAME_PATTERN = re.compile(r"\w[\w.-]*")
-_TEXT_COLUMNS = (
-    "file", "name", "reasons", "flags", "leads", "steadiest_leads", "method", "error", "lead",
-    "t_shape",
-)  # fmt: skip
+_TEXT_COLUMNS = ("leads", "steadiest_leads", "method")
 
 
 @dataclass(frozen=True)
@@ -119,9 +118,15 @@ def table_path(folder: Path, table: str, name: str) -> Path:
     return folder / table / f"{name}.csv"
 
 
+def plot_path(folder: Path, name: str) -> Path:
+    return folder / PLOTS / f"{name}.png"
+
+
 def is_results_folder(folder: str | os.PathLike[str]) -> bool:
     """Whether `analyze` made this folder, finished or not. Reads only the start of run.json."""
     try:
+        if (Path(folder) / LOCK_FILE).exists():
+            return True
         with (Path(folder) / RUN_FILE).open("rb") as file:
             return f'"{FORMAT}"'.encode() in file.read(4096)
     except OSError:
@@ -134,6 +139,8 @@ def read_run(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder} is not a results folder. Make one with `hmmecg analyze PATH --out DIR`."
         )
+    if not (folder / RUN_FILE).exists():
+        return {"complete": False}
     try:
         run: dict[str, Any] = json.loads((folder / RUN_FILE).read_bytes())
         newer = run["format_version"] > FORMAT_VERSION

@@ -1,0 +1,148 @@
+"""The figure of an analysis: the marked trace, then each beat's scores or a long trend."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hmmecg.errors import InputError
+from hmmecg.plots import BLUE, GREY, INK, RED, new_figure, style_axes
+from hmmecg.plots.trace import MAX_LABELLED_BEATS, draw_trace
+from hmmecg.plots.trend import draw_trend
+from hmmecg.recording import Stream
+
+WHOLE_UP_TO_S = 31.0  # a watch's recording is 30 s
+STRETCH_S = 10.0
+USUAL_LEADS = ("II", "V2", "V5")
+WIDTH_IN = 12.0
+
+
+def plot_analysis(
+    beats: pd.DataFrame,
+    stream: Stream,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    leads: str | Iterable[str] | None = None,
+) -> Figure:
+    """Draw a stretch of up to three leads, or of those named. Only that stretch is read."""
+    stream = stream.select(_usual_leads(stream) if leads is None else leads)
+    start_s, end_s = _stretch(beats, stream.duration_s, start_s, end_s)
+    beats = beats.assign(number=np.arange(1, len(beats) + 1), length_ms=_lengths_ms(beats))
+    shown = beats[beats["r_peak_s"].between(start_s, end_s)]
+
+    heights_in = {
+        "trend": 4.2 if stream.duration_s > WHOLE_UP_TO_S and len(beats) else 0,
+        "trace": 1.9 + len(stream.leads) * (1.0 if len(stream.leads) <= 3 else 0.7),
+        "scores": 2.6 if len(shown) else 0,
+    }
+    heights_in = {part: height for part, height in heights_in.items() if height}
+    figure = new_figure(WIDTH_IN, sum(heights_in.values()))
+    grid = figure.add_gridspec(
+        len(heights_in), height_ratios=list(heights_in.values()), hspace=0.05
+    )
+    places = {part: grid[row] for row, part in enumerate(heights_in)}
+    if "trend" in places:
+        draw_trend(figure, places["trend"], beats, stream.duration_s, (start_s, end_s))
+    draw_trace(figure.add_subplot(places["trace"]), beats, stream, start_s, end_s)
+    if "scores" in places:
+        scored = shown.dropna(subset=["length_ms", "log_likelihood", "log_likelihood_bound"])
+        row = places["scores"].subgridspec(1, 2 if len(scored) else 1, wspace=0.04)
+        _draw_qt(figure.add_subplot(row[0]), shown)
+        if len(scored):
+            _draw_likelihood(figure.add_subplot(row[1]), scored)
+    return figure
+
+
+def _usual_leads(stream: Stream) -> list[str]:
+    usual = [lead for lead in USUAL_LEADS if lead in stream.leads]
+    chosen = list(dict.fromkeys([*usual, *stream.leads]))[: len(USUAL_LEADS)]
+    return [lead for lead in stream.leads if lead in chosen]
+
+
+def _stretch(
+    beats: pd.DataFrame, duration_s: float, start_s: float | None, end_s: float | None
+) -> tuple[float, float]:
+    if start_s is None and end_s is None:
+        if duration_s <= WHOLE_UP_TO_S:
+            return 0.0, duration_s
+        # A Holter often starts before the electrodes are on.
+        trusted = beats.loc[beats["reliable"], "r_peak_s"]
+        start_s = max(math.floor(trusted.iloc[0] - 1), 0) if len(trusted) else 0
+    try:
+        end = math.nan if end_s is None else float(end_s)
+        start = max(end - STRETCH_S, 0) if start_s is None else float(start_s)
+    except (TypeError, ValueError):
+        raise InputError(f"The stretch is {start_s!r} to {end_s!r}. Give seconds.") from None
+    if end_s is None:
+        end = start + STRETCH_S
+    if not 0 <= start < min(end, duration_s) or math.isnan(end):
+        raise InputError(
+            f"The stretch from {start:g} s to {end:g} s is not in the recording. "
+            f"Give a start before the end, between 0 and {duration_s:g} s."
+        )
+    return start, min(end, duration_s)
+
+
+def _lengths_ms(beats: pd.DataFrame) -> pd.Series:
+    """From each beat's P onset to the next one's; from the QRS onset where there is no P."""
+    start_s = beats["p_onset_s"].fillna(beats["qrs_onset_s"])
+    return 1000 * (start_s.shift(-1) - start_s)
+
+
+def _dots(axes: Axes, beats: pd.DataFrame, x: str, y: str) -> None:
+    size = 5.5 if len(beats) <= MAX_LABELLED_BEATS else 2
+    for reliable, colour, marker in ((True, BLUE, "o"), (False, RED, "D")):
+        part = beats[beats["reliable"] == reliable]
+        axes.plot(
+            part[x], part[y], marker, color=colour, markersize=size, mec="white", mew=size / 10
+        )
+
+
+def _draw_qt(axes: Axes, beats: pd.DataFrame) -> None:
+    title = "QT of each beat"
+    if len(beats) <= MAX_LABELLED_BEATS and beats["qt_low_ms"].notna().any():
+        colours = np.where(beats["reliable"], BLUE, RED).tolist()
+        low, high = beats["qt_low_ms"], beats["qt_high_ms"]
+        axes.vlines(beats["number"], low, high, colors=colours, linewidth=2, alpha=0.4)
+        title += ", with its 90% interval"
+    _dots(axes, beats, "number", "qt_ms")
+    style_axes(axes, "Beat", "QT (ms)", title)
+    axes.set_xlim(beats["number"].iloc[0] - 0.6, beats["number"].iloc[-1] + 0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, min_n_ticks=1))
+    axes.ticklabel_format(useOffset=False, style="plain")
+    if beats["qt_ms"].notna().any():
+        # A few ms of scatter should not fill the panel.
+        middle, (bottom, top) = beats["qt_ms"].median(), axes.get_ylim()
+        axes.set_ylim(min(bottom, middle - 30), max(top, middle + 30))
+    else:
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "No QT was measured", color=GREY, ha="center", transform=axes.transAxes)
+
+
+def _draw_likelihood(axes: Axes, beats: pd.DataFrame) -> None:
+    beats = beats.sort_values("length_ms")
+    length, bound = beats["length_ms"], beats["log_likelihood_bound"]
+    style = {"marker": "_", "markersize": 12} if length.nunique() == 1 else {}
+    axes.plot(length, bound, "--", color=RED, linewidth=1.2, label="99% lower bound", **style)
+    _dots(axes, beats, "length_ms", "log_likelihood")
+    axes.margins(0.03, 0.15)
+    bottom, top = axes.get_ylim()
+    axes.fill_between(length, bottom, bound, color=RED, alpha=0.07, linewidth=0)
+    axes.set_ylim(bottom, top)
+    doubtful = beats[~beats["reliable"]]
+    if len(doubtful) <= MAX_LABELLED_BEATS / 4:
+        for beat in doubtful.itertuples():
+            place = (beat.length_ms, beat.log_likelihood)
+            axes.annotate(
+                str(beat.number), place, (5, 3), textcoords="offset points", size=8, color=INK
+            )
+    style_axes(axes, "Beat length (ms)", "Log likelihood", "Likelihood against length")
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, borderaxespad=0
+    )

@@ -1,0 +1,178 @@
+"""A stretch of the trace, with the waves shaded and the doubtful beats marked."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MultipleLocator
+from matplotlib.transforms import offset_copy
+
+from hmmecg.arrays import Floats
+from hmmecg.plots import GREEN, GREY, GRID, INK, ORANGE, RED, SKY, plain, style_axes
+from hmmecg.recording import Stream
+
+MAX_POINTS = 40_000
+MAX_LABELLED_BEATS = 45
+MAX_SHADED_BEATS = 300
+READ_AT_ONCE = 1 << 18
+SHADE = 0.28
+WAVES = (
+    ("P", "p_onset_s", "p_offset_s", GREEN),
+    ("QRS", "qrs_onset_s", "qrs_offset_s", ORANGE),
+    ("T", "t_onset_s", "t_offset_s", SKY),
+)
+
+
+def draw_trace(
+    axes: Axes, beats: pd.DataFrame, stream: Stream, start_s: float, end_s: float
+) -> None:
+    """`beats` has a `number` column. The leads share one scale, one below the other."""
+    near = beats[beats["r_peak_s"].between(start_s - 1, end_s + 1)]
+    shown = near[near["r_peak_s"].between(start_s, end_s)]
+    style_axes(axes, "Time (s)")
+    _draw_leads(axes, stream, start_s, end_s)
+    labelled = 0 < len(shown) <= MAX_LABELLED_BEATS
+    axes.set_title(_headline(shown), loc="left", fontsize=12, color=INK, pad=32 if labelled else 8)
+    if 0 < len(near) <= MAX_SHADED_BEATS:
+        _shade(axes, near, lift_pt=26 if labelled else 2)
+    if labelled:
+        _label(axes, shown, end_s - start_s)
+    if end_s - start_s <= 15:
+        axes.xaxis.set_minor_locator(MultipleLocator(0.2))
+        axes.grid(which="minor", axis="x", color=GRID, linewidth=0.3)
+        axes.tick_params(which="minor", length=0)
+    if end_s > start_s:
+        axes.set_xlim(start_s, end_s)
+    axes.ticklabel_format(axis="x", useOffset=False, style="plain")
+
+
+def _headline(beats: pd.DataFrame) -> str:
+    if beats.empty:
+        return "No heartbeat was found here"
+    reliable = beats[beats["reliable"]]
+    text = f"{len(reliable):,} of {len(beats):,} beats reliable"
+    for name, column in (("median QT", "qt_ms"), ("QTcF", "qtcf_ms")):
+        if reliable[column].notna().any():
+            text += f", {name} {reliable[column].median():.0f} ms"
+    return text
+
+
+def _read(stream: Stream, start_s: float, end_s: float) -> tuple[Floats, Floats]:
+    """Times and samples. A long stretch is thinned to its lows and highs, so no peak is lost."""
+    start = int(start_s * stream.fs)
+    stop = min(math.ceil(end_s * stream.fs) + 1, stream.n_samples)
+    if stop - start <= MAX_POINTS:
+        return np.arange(start, stop) / stream.fs, stream.read(start, stop)
+    width = math.ceil(8 * (stop - start) / MAX_POINTS)
+    step = width * math.ceil(READ_AT_ONCE / width)
+    extremes = []
+    for first in range(start, stop, step):
+        block = stream.read(first, min(first + step, stop))
+        edges = np.arange(0, len(block), width)
+        pair = np.stack([np.fmin.reduceat(block, edges), np.fmax.reduceat(block, edges)], axis=1)
+        extremes.append(pair.reshape(-1, block.shape[1]))
+    signal = np.concatenate(extremes)
+    return (start + np.arange(len(signal)) * width / 2) / stream.fs, signal
+
+
+def _draw_leads(axes: Axes, stream: Stream, start_s: float, end_s: float) -> None:
+    time_s, signal = _read(stream, start_s, end_s)
+    levels = np.zeros((len(stream.leads), 3))
+    for k, lead in enumerate(signal.T):
+        if np.isfinite(lead).any():
+            levels[k] = np.nanpercentile(lead, [0.05, 50, 99.95])
+    tallest = float(np.max(levels[:, 2] - levels[:, 0])) or 1.0
+    top, ticks = 0.0, []
+    for lead, (low, middle, high) in zip(signal.T, levels, strict=True):
+        shift = top - high - 0.1 * tallest
+        axes.plot(time_s, lead + shift, color=INK, linewidth=0.85, zorder=3)
+        ticks.append(middle + shift)
+        top = low + shift
+    axes.set_ylim(top - 0.15 * tallest, 0.05 * tallest)
+    axes.set_yticks(ticks, [plain(lead) for lead in stream.leads])
+    axes.tick_params(axis="y", length=0, labelsize=10)
+    axes.grid(False, axis="y")
+    axes.spines["left"].set_visible(False)
+
+
+def _shade(axes: Axes, beats: pd.DataFrame, lift_pt: float) -> None:
+    # A method that finds only the ends of QT gets that whole interval shaded.
+    bare = beats[beats["t_onset_s"].isna()]
+    spans = [(name, beats[start], beats[end], colour) for name, start, end, colour in WAVES]
+    spans.append(("QT", bare["qrs_onset_s"], bare["t_offset_s"], GREY))
+    handles = [
+        Patch(color=colour, alpha=SHADE, linewidth=0, label=name)
+        for name, start_s, end_s, colour in spans
+        if _bands(axes, start_s, end_s, (0, 1), colour, SHADE)
+    ]
+    doubtful = beats[~beats["reliable"]]
+    first_s = doubtful[["p_onset_s", "qrs_onset_s"]].min(axis=1).fillna(doubtful["r_peak_s"] - 0.05)
+    last_s = doubtful["t_offset_s"].fillna(doubtful["r_peak_s"] + 0.1)
+    if _bands(axes, first_s, last_s, (0.98, 0.02), RED, 1):
+        _bands(axes, first_s, last_s, (0, 0.02), RED, 1)
+        _bands(axes, first_s, last_s, (0, 1), RED, 0.07)
+        handles.append(Patch(color=RED, linewidth=0, label="Not reliable"))
+    if handles:
+        axes.legend(
+            handles=handles,
+            ncols=len(handles),
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            bbox_transform=offset_copy(axes.transAxes, axes.figure, y=lift_pt, units="points"),
+            borderaxespad=0,
+            frameon=False,
+            fontsize=9,
+            handlelength=1.2,
+            columnspacing=1.2,
+        )
+
+
+def _bands(
+    axes: Axes,
+    start_s: pd.Series,
+    end_s: pd.Series,
+    rows: tuple[float, float],
+    colour: str,
+    alpha: float,
+) -> bool:
+    """Fill between each start and end, over `rows` (bottom, height). False if there is none."""
+    spans = np.column_stack([start_s, end_s - start_s])
+    spans = spans[np.isfinite(spans).all(axis=1)]
+    if len(spans):
+        transform = axes.get_xaxis_transform()
+        axes.broken_barh(spans.tolist(), rows, color=colour, alpha=alpha, lw=0, transform=transform)
+    return len(spans) > 0
+
+
+def _label(axes: Axes, beats: pd.DataFrame, span_s: float) -> None:
+    """Above each beat its number and QT; up the side of a doubtful one, its flags."""
+    roomy = len(beats) <= 16
+    for beat in beats.itertuples():
+        colour = INK if beat.reliable else RED
+        middle_s = beat.r_peak_s + min(0.1, span_s / 100)
+        qt = "-" if math.isnan(beat.qt_ms) else f"{'QT ' if roomy else ''}{beat.qt_ms:.0f}"
+        where = axes.get_xaxis_transform()
+        if beat.number < 1000 or roomy:
+            number = f"#{beat.number}"
+            above = offset_copy(where, axes.figure, y=14, units="points")
+            axes.text(middle_s, 1, number, transform=above, ha="center", size=7, color=GREY)
+        above = offset_copy(where, axes.figure, y=3.5, units="points")
+        axes.text(middle_s, 1, qt, transform=above, ha="center", size=8.5, color=colour)
+        if beat.flags:
+            axes.text(
+                middle_s,
+                0.035,
+                beat.flags.replace(";", "\n" if roomy else ", "),
+                transform=where,
+                rotation=0 if roomy else 90,
+                ha="center",
+                va="bottom",
+                size=7.5,
+                color=RED,
+                bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5},
+                zorder=4,
+            ).set_in_layout(False)
