@@ -1,0 +1,100 @@
+"""The minimum-angle baseline: Christov and Simova (2006)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.signal import filtfilt, savgol_filter
+
+from hmmecg.arrays import Bools, Columns, Floats
+from hmmecg.classical import angle_marks as angle
+from hmmecg.classical import prepare, threshold_qrs
+from hmmecg.marks import Piece, Representative, empty_marks
+from hmmecg.resample import resample
+
+# Sections 3.3 and 4 of the paper.
+SMOOTHING_MS = 31
+DRIFT_HZ = 0.64
+LEAST_T_SHARE = 0.03  # the paper's 0.03 mV, beside a QRS of 1 mV, so that gain does not matter
+
+DETECTOR_HZ = 250.0
+DRIFT_PADDING_S = 2.0
+
+
+class Christov:
+    """Detects beats in all the leads, and marks QRS onset and T end in lead II."""
+
+    def delineate(self, piece: Piece) -> Columns:
+        piece = prepare.live_leads(piece)
+        signal = prepare.remove_spikes(piece.signal, piece.fs)
+        mains_hz = prepare.find_hum(signal, piece.fs) or prepare.MAINS_HZ[0]
+        slow, slow_fs = resample(signal, piece.fs, DETECTOR_HZ)
+        beats_s = threshold_qrs.detect_qrs(slow, slow_fs, mains_hz) / slow_fs
+
+        main = prepare.lead_ii(piece.leads) or 0
+        lead, fs = _filtered(signal[:, main], piece.fs, mains_hz)
+        beats_idx = np.minimum(np.rint(beats_s * fs).astype(int), len(lead) - 1)
+        qrs = angle.mark_qrs(lead, beats_idx)
+        windows = _t_windows(lead, qrs)
+        borrowed = np.zeros(len(qrs), bool)
+        spare = _spare_lead(piece.leads, main)
+        if spare is not None and np.isnan(windows).any():
+            other, _ = _filtered(signal[:, spare], piece.fs, mains_hz)
+            spare_windows = _t_windows(other, angle.mark_qrs(other, beats_idx))
+            borrowed = np.isnan(windows[:, angle.T_PEAK]) & np.isfinite(
+                spare_windows[:, angle.T_PEAK]
+            )
+            windows[borrowed] = spare_windows[borrowed]
+        return {
+            **empty_marks(len(qrs)),
+            "qrs_onset_s": qrs[:, angle.QRS_ONSET] / fs,
+            "r_peak_s": qrs[:, angle.R_PEAK] / fs,
+            "t_peak_s": windows[:, angle.T_PEAK] / fs,
+            "t_offset_s": angle.mark_t_ends(lead, windows) / fs,
+            "borrowed": borrowed,
+            "has_j_point": np.isfinite(qrs[:, angle.J_POINT]),
+        }
+
+    def judge(self, beats: Columns) -> dict[str, Bools]:
+        return {
+            "no_isoelectric": np.isnan(beats["qrs_onset_s"]) | ~beats["has_j_point"],
+            "t_from_other_lead": beats["borrowed"],
+        }
+
+    def represent(self, beats: Columns) -> Representative | None:
+        """The beat whose RR intervals, before and after, differ least."""
+        change_ms = np.abs(np.diff(beats["rr_ms"], append=np.nan))
+        usable = np.isfinite(change_ms) & np.isfinite(beats["qt_ms"])
+        borrowed = usable & (beats["flags"] == "t_from_other_lead")
+        trusted = usable & beats["reliable"]
+        # Where most beats have no T in lead II, the few that seem to have one are the doubtful ones.
+        rows = np.flatnonzero(borrowed if borrowed.sum() > trusted.sum() else trusted)
+        if not len(rows):
+            return None
+        row = int(rows[np.argmin(change_ms[rows].round(6))])
+        return Representative(row, reasons=("t_from_other_lead",) if borrowed[row] else ())
+
+
+def apply_filters(lead: Floats, fs: float, mains_hz: float) -> Floats:
+    """The paper's filters against mains hum, muscle noise and drift, for a lead near 1 kHz."""
+    lead = savgol_filter(prepare.moving_average(lead, fs / mains_hz), SMOOTHING_MS, 2)
+    tangent = np.tan(np.pi * DRIFT_HZ / fs)
+    c1, c2 = 1 / (1 + tangent), (1 - tangent) / (1 + tangent)
+    padding = min(len(lead) - 1, round(DRIFT_PADDING_S * fs))
+    return filtfilt([c1, -c1], [1, -c2], lead, padtype="even", padlen=padding)
+
+
+def _filtered(lead: Floats, fs: float, mains_hz: float) -> tuple[Floats, float]:
+    lead, fs = resample(lead, fs, angle.FS_HZ)
+    return np.ascontiguousarray(apply_filters(lead, fs, mains_hz)), fs
+
+
+def _t_windows(lead: Floats, qrs: Floats) -> Floats:
+    windows = angle.find_t_windows(lead, qrs)
+    windows[np.abs(windows[:, angle.T_HEIGHT]) < LEAST_T_SHARE * qrs[:, angle.QRS_SIZE]] = np.nan
+    return windows
+
+
+def _spare_lead(leads: tuple[str, ...], main: int) -> int | None:
+    """V2, or without it the first other lead."""
+    others = [k for k in range(len(leads)) if k != main]
+    return next((k for k in others if leads[k] == "V2"), others[0] if others else None)

@@ -1,0 +1,131 @@
+"""The wavelet baseline: Martínez, Almeida, Olmos, Rocha and Laguna (2006)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from hmmecg.arrays import Bools, Columns, Floats
+from hmmecg.classical import multilead, prepare, wavelet_qrs
+from hmmecg.classical import wavelet_waves as waves
+from hmmecg.marks import MARKS, Piece, Representative
+from hmmecg.measures.intervals import BAZETT_EXPONENT, correct_qt
+from hmmecg.resample import resample
+
+# Section 2.3 of the paper.
+WINDOW_S = 30.0
+LEAST_T_SHARE = 0.75
+PREMATURE_SHARE = 0.8
+QTC_RANGE_MS = (340.0, 520.0)
+LEAD_LESS_GLOBAL_MS = (-100.0, 5.0)
+NEAR_MEDIAN_MS = (10.0, 20.0)
+
+RR_BEATS = 31  # about the paper's 30 s, but moving, so that a change of rate is followed
+
+
+class Martinez:
+    """Marks every lead alone, joins the leads, and applies the paper's rules for valid beats."""
+
+    def delineate(self, piece: Piece) -> Columns:
+        piece = prepare.live_leads(piece)
+        signal = prepare.remove_spikes(piece.signal, piece.fs)
+        if hum_hz := prepare.find_hum(signal, piece.fs):
+            signal = prepare.remove_hum(signal, piece.fs, hum_hz)
+        signal, fs = resample(signal, piece.fs, wavelet_qrs.FS_HZ)
+        valid = prepare.valid_at(piece, np.arange(len(signal)) / fs)
+        transforms = [wavelet_qrs.transform(lead) for lead in signal.T]
+        beats_idx = wavelet_qrs.detect_qrs(transforms, valid)
+        leads = np.array([waves.delineate_lead(scales, beats_idx) for scales in transforms])
+        leads[:, :, : len(MARKS)] /= fs
+        _drop_broken(leads, valid, fs)
+        beats = _join(leads, prepare.lead_ii(piece.leads))
+        beats["r_peak_s"] = _first_known(beats["r_peak_s"], beats_idx / fs)
+        return beats
+
+    def judge(self, beats: Columns) -> dict[str, Bools]:
+        rr_ms, lead_qt_ms = beats["rr_ms"], beats["lead_qt_ms"]
+        usual_rr_ms = _usual_rr(rr_ms)
+        premature = np.pad(rr_ms < PREMATURE_SHARE * usual_rr_ms, 1)
+        qtc_ms = correct_qt(lead_qt_ms, _first_known(rr_ms, usual_rr_ms), BAZETT_EXPONENT)
+        excess_ms = lead_qt_ms - beats["qt_ms"]
+        too_short, too_long = LEAD_LESS_GLOBAL_MS
+        # A stand-in for the global QT is not the longest, so the lead's may well exceed it.
+        fits = (excess_ms >= too_short) & (
+            excess_ms <= np.where(beats["is_global"], too_long, -too_short)
+        )
+        return {
+            "near_premature": premature[:-2] | premature[1:-1] | premature[2:],
+            "qtc_under_340": qtc_ms < QTC_RANGE_MS[0],
+            "qtc_over_520": qtc_ms > QTC_RANGE_MS[1],
+            "lead_qt_outlier": np.isfinite(beats["qt_ms"]) & ~fits,
+        }
+
+    def represent(self, beats: Columns) -> Representative | None:
+        peak_s = beats["r_peak_s"]
+        if not len(peak_s):
+            return None
+        rows = np.flatnonzero(peak_s < peak_s[0] + WINDOW_S)
+        qt_ms, valid = beats["lead_qt_ms"][rows], beats["reliable"][rows]
+        flags = [str(text).split(";") for text in beats["flags"][rows]]
+        whole = np.array(["cut_off" not in names and "gap" not in names for names in flags])
+        if np.isfinite(qt_ms[whole]).sum() < LEAST_T_SHARE * whole.sum():
+            return Representative(None, reasons=("few_t_waves",))
+        # Naming a rule that refused most beats also keeps the few left from hiding a long QT.
+        refusals = tuple(
+            rule
+            for rule, refused in self.judge(beats).items()
+            if 2 * refused[rows].sum() >= len(rows) or (refused[rows].any() and not valid.any())
+        )
+        if not valid.any():
+            return Representative(None, reasons=("no_valid_beat", *refusals))
+        distance_ms = np.abs(qt_ms - np.median(qt_ms[valid]))
+        if np.isfinite(beats["rr_ms"][rows][valid]).any():
+            valid = valid & np.isfinite(beats["rr_ms"][rows])  # without an RR there is no QTc
+        for limit_ms in NEAR_MEDIAN_MS:
+            for row in np.flatnonzero(valid & (distance_ms <= limit_ms)):
+                return Representative(int(row), float(qt_ms[row]), refusals)
+        return Representative(None, reasons=("no_beat_near_median", *refusals))
+
+
+def _first_known(preferred: Floats, fallback: Floats) -> Floats:
+    return np.where(np.isnan(preferred), fallback, preferred)
+
+
+def _usual_rr(rr_ms: Floats) -> Floats:
+    known = np.flatnonzero(np.isfinite(rr_ms))
+    if len(known) <= RR_BEATS:
+        return np.full(len(rr_ms), np.median(rr_ms[known]) if len(known) else np.nan)
+    medians = ndimage.median_filter(rr_ms[known], RR_BEATS, mode="mirror")
+    return np.interp(np.arange(len(rr_ms)), known, medians)
+
+
+def _drop_broken(leads: Floats, valid: Bools, fs: float) -> None:
+    """Forget a lead's beat that has missing samples, if another lead has the beat whole."""
+    missing = np.cumsum(~valid, axis=0).T
+    times_idx = np.nan_to_num(leads[:, :, waves.QRS_ONSET : len(MARKS)] * fs, nan=-1).astype(int)
+    last = times_idx.max(axis=2)
+    first = np.where(times_idx < 0, last[:, :, None], times_idx).min(axis=2)
+    broken = np.take_along_axis(missing, last, 1) > np.take_along_axis(missing, first, 1)
+    leads[broken & ~broken.all(axis=0)] = np.nan
+
+
+def _join(leads: Floats, lead_ii: int | None) -> Columns:
+    """The beats' columns, from the delineator's (leads, beats, values)."""
+    times_s = dict(zip(MARKS, np.moveaxis(leads, 2, 0), strict=False))
+    steepness = np.nan_to_num(leads[:, :, waves.T_SLOPE]) + 1e-100
+    beats = {mark: multilead.weighted_median(times, steepness) for mark, times in times_s.items()}
+    is_global = np.ones(leads.shape[1], bool)
+    for mark in ("p_onset_s", "p_offset_s", "qrs_onset_s", "qrs_offset_s", "t_offset_s"):
+        rule = multilead.earliest_supported if "onset" in mark else multilead.latest_supported
+        supported_s = rule(times_s[mark])
+        beats[mark] = _first_known(supported_s, beats[mark])
+        if mark in ("qrs_onset_s", "t_offset_s"):
+            is_global &= np.isfinite(supported_s)
+    main = leads[lead_ii if lead_ii is not None else np.argmax(steepness.sum(axis=1))]
+    # One lead's R peak throughout, since a change of lead would show as a change of RR.
+    beats["r_peak_s"] = _first_known(main[:, waves.R_PEAK], beats["r_peak_s"])
+    lead_qt_s = beats["t_offset_s"] - beats["qrs_onset_s"]
+    if lead_ii is not None:
+        lead_qt_s = main[:, waves.T_OFFSET] - main[:, waves.QRS_ONSET]
+    shape = np.array(waves.T_SHAPES, object)[np.nan_to_num(main[:, waves.T_SHAPE]).astype(int)]
+    return {**beats, "t_shape": shape, "lead_qt_ms": 1000 * lead_qt_s, "is_global": is_global}

@@ -1,0 +1,33 @@
+"""One set of marks per beat from the marks of single leads."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hmmecg.arrays import Floats
+
+# Martínez and others (2006), section 2.3.
+SUPPORTERS = 3
+SUPPORT_S = 0.012
+
+
+def earliest_supported(times_s: Floats) -> Floats:
+    """Of (leads, beats) times, each beat's earliest that three more follow within 12 ms, or NaN."""
+    ordered = np.sort(times_s, axis=0)
+    starts = ordered[:-SUPPORTERS]
+    supported = ordered[SUPPORTERS:] - starts <= SUPPORT_S + 1e-9
+    return np.fmin.reduce(np.where(supported, starts, np.nan), axis=0, initial=np.nan)
+
+
+def latest_supported(times_s: Floats) -> Floats:
+    return -earliest_supported(-times_s)
+
+
+def weighted_median(times_s: Floats, weights: Floats) -> Floats:
+    """Each beat's weighted median over the leads that have the mark. Of two, the weightier."""
+    order = np.argsort(times_s, axis=0)
+    weights = np.where(np.isfinite(times_s), weights, 0)
+    reached = np.cumsum(np.take_along_axis(weights, order, axis=0), axis=0)
+    middle = np.argmax(reached >= reached[-1] / 2, axis=0)
+    beats = np.arange(times_s.shape[1])
+    return times_s[order[middle, beats], beats]
