@@ -1,0 +1,54 @@
+"""The table that a whole-study command starts from: a file or a DataFrame."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from hmmecg.errors import InputError
+from hmmecg.io.tables import read_table
+
+TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+_LISTED = 20
+
+
+def open_table(source: TableSource) -> tuple[pd.DataFrame, Path]:
+    """The table, and the folder that its relative paths start from."""
+    if isinstance(source, pd.DataFrame):
+        table, folder = source.copy(), Path()
+    elif isinstance(source, str | os.PathLike):
+        table, folder = read_table(source), Path(source).expanduser().parent
+    else:
+        raise InputError(f"A {type(source).__name__} is not a table. Give a path or a DataFrame.")
+    if table.empty:
+        raise InputError(f"{title(table)} has no rows. Add some below the header.")
+    return table, folder.absolute()
+
+
+def title(table: pd.DataFrame) -> str:
+    """How a message names the table."""
+    return str(table.attrs.get("path", "The table"))
+
+
+def texts(table: pd.DataFrame, column: str) -> list[str]:
+    """A column as trimmed text, with "" for an empty cell."""
+    return [
+        "" if pd.isna(cell) else str(cell).removesuffix(".0" * isinstance(cell, float)).strip()
+        for cell in table[column]
+    ]
+
+
+def locate(folder: Path, name: str) -> Path:
+    """The path that a table's cell names, even if it was typed on Windows."""
+    return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
+
+
+def listing(values: Iterable[object]) -> str:
+    """The distinct values for a message, cut short if there are many."""
+    names = list(dict.fromkeys(f"{v:g}" if isinstance(v, float) else str(v) for v in values))
+    more = len(names) - _LISTED
+    return ", ".join(names[:_LISTED]) + f" and {more} more" * (more > 0)
