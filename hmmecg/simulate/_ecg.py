@@ -12,10 +12,10 @@ from hmmecg.arrays import Bools, Floats
 from hmmecg.errors import InputError
 from hmmecg.leads import STANDARD_LEADS, find_leads
 from hmmecg.marks import MARKS
-from hmmecg.measures.intervals import FRIDERICIA_EXPONENT, intervals
+from hmmecg.measures.intervals import FRIDERICIA_EXPONENT
 from hmmecg.recording import Recording, checked_rate
 from hmmecg.simulate import _noise, _waves
-from hmmecg.simulate._result import Simulation, check_range
+from hmmecg.simulate._result import Simulation, check_range, true_beats
 
 NORMAL_QTC_MS = 400.0
 FIRST_QRS_S = 0.4
@@ -97,8 +97,6 @@ def ecg(
     Simulation
         ``.recording`` and the true ``.beats``.
     """
-    import pandas as pd
-
     fs = checked_rate(fs)
     check_range(0, duration_s=duration_s, rr_sd_ms=rr_sd_ms, noise_mv=noise_mv, hum_hz=hum_hz)
     check_range(0, wander_mv=wander_mv, hum_mv=hum_mv, muscle_mv=muscle_mv)
@@ -150,11 +148,8 @@ def ecg(
     times_s[times_s > (len(time_s) - 1) / fs] = np.nan
     inside = np.isfinite(times_s[:, MARKS.index("r_peak_s")])
     marks = dict(zip(MARKS, times_s[inside].T, strict=True))
-    rr_ms = 1000 * np.diff(marks["r_peak_s"], prepend=np.nan)
-    return Simulation(
-        Recording(signal, fs, [STANDARD_LEADS[k] for k in columns]),
-        pd.DataFrame({**marks, **intervals(marks, rr_ms), "ectopic": is_ectopic[inside]}),
-    )
+    recording = Recording(signal, fs, [STANDARD_LEADS[k] for k in columns])
+    return Simulation(recording, true_beats(marks, is_ectopic[inside]))
 
 
 def _lead_columns(leads: int | str | Sequence[str]) -> list[int]:

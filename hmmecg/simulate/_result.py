@@ -7,7 +7,11 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from hmmecg.arrays import Bools, Columns
 from hmmecg.errors import InputError
+from hmmecg.measures.intervals import intervals
 from hmmecg.recording import Recording
 
 if TYPE_CHECKING:
@@ -30,6 +34,13 @@ class Simulation:
 
     recording: Recording
     beats: pd.DataFrame
+
+
+def true_beats(marks: Columns, ectopic: Bools | bool) -> pd.DataFrame:
+    import pandas as pd
+
+    rr_ms = 1000 * np.diff(marks["r_peak_s"], prepend=np.nan)
+    return pd.DataFrame({**marks, **intervals(marks, rr_ms), "ectopic": ectopic})
 
 
 def check_range(low: float, high: float = math.inf, /, **options: object) -> None:

@@ -1,0 +1,1 @@
+"""Beat-to-beat QT by template matching, after Hasan and others (2013)."""
