@@ -6,7 +6,6 @@ It needs ``fs`` only where the file has no rate, and leaves the file's name out 
 
 from __future__ import annotations
 
-import math
 import os
 from dataclasses import replace
 from importlib import import_module
@@ -15,13 +14,10 @@ from pathlib import Path
 from hmmecg.arrays import Floats
 from hmmecg.errors import InputError
 from hmmecg.io.detect import identify, is_recording
-from hmmecg.io.limits import MAX_SAMPLES_IN_MEMORY, check_shape, reading
+from hmmecg.io.limits import MAX_SAMPLES_IN_MEMORY, check_rate_agrees, check_shape, reading
 from hmmecg.recording import Recording, Stream, checked_rate
 
 __all__ = ["is_recording", "open_stream", "read"]
-
-# Lets 512 stand for a watch's 512.4 Hz, and moves a QT by less than half a millisecond.
-SAME_RATE = 1e-3
 
 
 def read(path: str | os.PathLike[str], fs: float | None = None) -> Recording:
@@ -65,11 +61,7 @@ def open_stream(path: str | os.PathLike[str], fs: float | None = None) -> Stream
         module, file = identify(Path(path).expanduser().absolute())
         stream: Stream = import_module(f"hmmecg.io.{module}").open_stream(file, rate)
         check_shape(stream.n_samples, len(stream.leads), stream.fs)
-        if rate is not None and not math.isclose(rate, stream.fs, rel_tol=SAME_RATE):
-            raise InputError(
-                f"the file's sampling rate is {stream.fs:g} Hz, but {rate:g} Hz was given. "
-                "Leave out fs= or --fs."
-            )
+        check_rate_agrees(stream.fs, rate)
 
     def read_stretch(start: int, stop: int) -> Floats:
         with reading(path):

@@ -39,7 +39,7 @@ _OTHER_WORD = re.compile(
     r"(?<![a-z])(?:"
     r"(?:eeg|eog|emg|resp|pleth|ppg|spo2|sao2|temp|acc|gyr|magn|press|puls|heart.?rate|annot|event"
     r"|mark|trig|status|label|quality|batt|flow|thor|abd|snor|activ|pace|lead.?off|peak|class"
-    r"|imped|sound|comment|subject|patient|position|light|beat|phase|artifact|artefact)[a-z]*"
+    r"|imped|sound|comment|subject|patient|position|light|beat|phase|art[ie]fact|onset|offset)[a-z]*"
     r"|hrv?|rri?|ibi|bpm|rate|[an]?i?bp|art|pap|cvp|icp|co2|eda|gsr|pcg|scg|bvp|edr|sqi|id|age|sex"
     r"|flags?|target|chin|leg|loc|roc|sync|valid|rssi|qtc?[bf]?"
     r")(?![a-z])"

@@ -47,7 +47,8 @@ _NOT_READ = {
 }
 _SUFFIXES = {".hea", ".dat", ".edf", ".bdf", ".dcm", ".ecg", ".scp", ".mat", ".npy", ".npz"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
-_ECG_XML = re.compile(r"<(\w+:)?(AnnotatedECG|RestingECG|restingecgdata)\b")
+XML_ROOTS = {"AnnotatedECG": "aecg", "RestingECG": "muse", "restingecgdata": "philips"}
+_ECG_XML = re.compile(rf"<(\w+:)?({'|'.join(XML_ROOTS)})\b")
 
 
 def identify(path: Path) -> tuple[str, Path]:

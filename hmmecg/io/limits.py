@@ -12,8 +12,11 @@ from hmmecg.recording import MAX_LEADS
 
 MAX_FILE_BYTES = 2 << 30  # for formats that are read whole
 MAX_SAMPLES_IN_MEMORY = 1 << 30  # over all leads
+MAX_GAP_SAMPLES = 1 << 27  # over all leads, where gaps are most of a recording
 MAX_DURATION_S = 100 * 86_400
 MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 1e6
+# Lets 512 stand for a watch's 512.4 Hz, and moves a QT by less than half a millisecond.
+SAME_RATE = 1e-3
 DAMAGED = "The file is damaged or cut short: copy or export it again."
 NO_RATE = "Give the sampling rate in Hz with fs= or --fs."
 
@@ -76,3 +79,24 @@ def stated_rate(stated: float | None, given: float | None) -> float:
     if not rate:
         raise InputError(f"the file does not state its sampling rate. {NO_RATE}")
     return float(rate)
+
+
+def check_rate_agrees(fs: float, given: float | None) -> None:
+    if given is not None and abs(given - fs) > SAME_RATE * fs:
+        raise InputError(
+            f"its own sampling rate is {fs:g} Hz, but {given:g} Hz was given. "
+            "Leave out fs= or --fs."
+        )
+
+
+def check_gaps(n_present: int, n_missing: float, n_leads: int, fs: float) -> None:
+    if not n_missing <= max(10 * n_present, MAX_GAP_SAMPLES / n_leads):
+        raise InputError(
+            f"{n_present / fs:g} s of samples are spread over gaps of {n_missing / fs:g} s. "
+            "Split the file at its gaps, or correct its times."
+        )
+
+
+def whole_rate(fs: float, error: float = 0.0) -> float:
+    """The whole number of Hz, if a rate worked out from rounded times could be one."""
+    return float(round(fs)) if abs(fs - round(fs)) <= max(error, 1e-5 * fs) else fs

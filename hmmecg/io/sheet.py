@@ -31,10 +31,10 @@ class Sheet:
     """``body`` is indexed by line number, and its columns by their place in ``header``.
 
     ``header`` has a blank for each column without a name, and any row of units joined in
-    brackets. ``title`` is the text above it. ``mark`` is the decimal mark, if a cell shows it.
+    brackets. ``top`` is the lines above the data. ``mark`` is the decimal mark, if a cell shows it.
     """
 
-    title: list[Row]
+    top: list[str]
     header: Row
     body: pd.DataFrame
     mark: str | None
@@ -62,7 +62,7 @@ def parse_sheet(text: str, *, as_text: bool, delimiter: str | None = None) -> Sh
     lines = [line.rstrip("\n") for line in islice(io.StringIO(text[: 1 << 24]), HEAD_ROWS)]
     delimiter = delimiter or _delimiter(lines)
     rows = [_split(line, delimiter) for line in lines]
-    header_at, header, start = _find_header(rows, lines, delimiter)
+    header, start = _find_header(rows, lines, delimiter)
     width = max(len(row) for row in [header, *rows[start:]])
     if width > MAX_COLUMNS:
         raise InputError(f"has over {MAX_COLUMNS} columns. Save it with one column for each lead.")
@@ -80,7 +80,7 @@ def parse_sheet(text: str, *, as_text: bool, delimiter: str | None = None) -> Sh
             skip_blank_lines=False,
             skipinitialspace=True,
             keep_default_na=False,
-            na_values=[""] if as_text else ["", "NaN", "nan", "NA", "-"],
+            na_values=[""],
             low_memory=False,
         )
     except pd.errors.ParserError as error:
@@ -90,8 +90,8 @@ def parse_sheet(text: str, *, as_text: bool, delimiter: str | None = None) -> Sh
             "columns, or a quotation mark is not closed. Correct that line."
         ) from None
     body.index += start + 1
-    title = [_split(line, delimiter) for line in lines[:header_at] if line.strip()]
-    return Sheet(title, header + [""] * (width + 1 - len(header)), body, mark)
+    top = [line for line in lines[:start] if line.strip()]
+    return Sheet(top, header + [""] * (width + 1 - len(header)), body, mark)
 
 
 def _split(line: str, delimiter: str) -> Row:
@@ -135,30 +135,30 @@ def _delimiter(lines: list[str]) -> str:
     return _SPACES if usual(r"\S\s+\S") else _ONE_COLUMN
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
 
 
-def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[int, Row, int]:
-    """The row where the title ends, the names, and the row where the data begin."""
+def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[Row, int]:
+    """The names, and the row where the data begin."""
     filled = [k for k, row in enumerate(rows) if any(row)]
     if not filled:
         raise InputError("the table is empty. Copy or export it again.")
     late = [rows[k] for k in filled[len(filled) // 2 :][-20:]]
-    values = Counter(c for row in late for c, cell in enumerate(row) if _is_value(cell))
+    values = Counter(c for row in late for c, cell in enumerate(row) if is_value(cell))
     numeric = [c for c, count in values.items() if 2 * count >= max(values.values())]
     used = max(sum(map(bool, row)) for row in late)
 
     def words(row: Row) -> int:
         cells = (row[c] for c in numeric if c < len(row))
-        return sum(cell.lower() not in MISSING and not _is_value(cell) for cell in cells)
+        return sum(cell.lower() not in MISSING and not is_value(cell) for cell in cells)
 
     if not numeric:
         at = next(k for k in filled if sum(map(bool, rows[k])) >= used)
-        return at, rows[at], at + 1
+        return rows[at], at + 1
 
     # The data begin at the first of three rows with no words where the numbers belong.
-    is_data = [not words(rows[k]) and any(map(_is_value, rows[k])) for k in filled]
+    is_data = [not words(rows[k]) and any(map(is_value, rows[k])) for k in filled]
     first = next((n for n in range(len(filled)) if all(is_data[n : n + 3])), len(filled))
     if True in is_data[:first]:
         # Or earlier, if what interrupts them is a stray word and no header.
@@ -169,12 +169,12 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[int
             first = early
     start = filled[first] if first < len(filled) else len(rows)
     if start < len(rows) and _is_numbering(rows[start]):
-        return start, [""] * len(rows[start]), start + 1
+        return [""] * len(rows[start]), start + 1
 
     above = [(k, _names(rows[k], lines[k], delimiter, used)) for k in filled[:first]]
     wordy = [(k, row) for k, row in above if 2 * words(row) >= len(numeric) or _is_units(row)]
     if not wordy:
-        return start, [], start
+        return [], start
     at, names = wordy[0] if first == len(filled) else wordy[-1]
     end = at + 1
     if len(wordy) > 1 and _is_units(names):
@@ -183,7 +183,7 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[int
         names = [f"{a} [{b}]" if b.strip("-") else a for a, b in zip(names, units, strict=False)]
     elif _is_units(names):
         names = [f"[{unit.strip('()[]')}]" if unit else "" for unit in names]
-    return at, names, end if any(_is_value(c) for k, r in above if k >= end for c in r) else start
+    return names, end if any(is_value(c) for k, r in above if k >= end for c in r) else start
 
 
 def _names(row: Row, line: str, delimiter: str, n_columns: int) -> Row:
