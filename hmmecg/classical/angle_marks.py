@@ -50,7 +50,7 @@ def mark_qrs(x: Floats, beats_idx: Ints) -> Floats:
         start = max(0, middle - half)
         qrs = x[start : middle + half]
         level = np.median(x[max(0, middle - 3 * half) : middle + 2 * half])
-        peak = start + np.argmax(np.abs(qrs - level))
+        peak = int(start + np.argmax(np.abs(qrs - level)))
         size = qrs.max() - qrs.min()
         rows[k, R_PEAK], rows[k, QRS_SIZE] = peak, size
         crit = CRIT_SHARE * size
@@ -82,11 +82,11 @@ def find_t_windows(x: Floats, qrs: Floats) -> Floats:
         usual = qrs[k, J_POINT] + expected + T_USUAL_MS
         room = peaks[k] + after - T_BEFORE_NEXT_MS * np.sqrt(min(after / FS_HZ, 1.0))
         last = int(min(usual + T_LATE_MS, room))
-        if last <= first or min(usual, last) >= len(x) - WING_MS:
+        if last <= first or max(first, min(usual, last)) >= len(x) - WING_MS:
             continue
         peak = _t_peak(x, wings, first, last, usual)
         stop = peak + int(T_FALL_SHARE * expected)
-        if wings[peak] >= 0 or stop + ARM_MS >= len(x):
+        if wings[peak] >= 0 or peak == last - 1 or stop + ARM_MS >= len(x):
             continue
         steepest = peak + np.argmax(wings[peak:stop])
         right = steepest + np.argmin(np.abs(wings[steepest:stop]))
@@ -147,9 +147,14 @@ def _first_deflection(x: Floats, start: int, stop: int, crit: float) -> int:
 @kernel
 def _t_peak(x: Floats, wings: Floats, first: int, last: int, usual: float) -> int:
     """The minimum of the wings; or the last lobe's, where a sizeable opposite one follows."""
-    depth = -wings[first:last]
+    last = min(last, len(x) - WING_MS)
+    here, behind = x[first:last], x[first - WING_MS : last - WING_MS]
+    # A dip down to the baseline, as between T and U, has wings too, but is no peak.
+    level = np.median(x[first : last + int(T_LATE_MS)])
+    standing = np.minimum(np.maximum((here - level) / (here - behind + 1e-100), 0.0), 1.0)
+    depth = -wings[first:last] * standing
     lateness = np.maximum(np.arange(first, first + len(depth)) - usual, 0.0) / T_LATE_MS
-    peak = first + np.argmax(depth * np.maximum(1 - 2 * lateness, T_LATE_SHARE))
+    peak = first + int(np.argmax(depth * np.maximum(1 - 2 * lateness, T_LATE_SHARE)))
     upright = x[peak] > x[peak - WING_MS]
     lobe, deepest = peak, NEXT_LOBE_SHARE * wings[peak]
     for i in range(peak + WING_MS, min(peak + int(NEXT_LOBE_MS), first + len(depth))):

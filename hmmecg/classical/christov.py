@@ -24,11 +24,11 @@ class Christov:
     """Detects beats in all the leads, and marks QRS onset and T end in lead II."""
 
     def delineate(self, piece: Piece) -> Columns:
-        piece = prepare.live_leads(piece)
-        signal = prepare.remove_spikes(piece.signal, piece.fs)
-        mains_hz = prepare.find_hum(signal, piece.fs) or prepare.MAINS_HZ[0]
+        piece, hum_hz = prepare.clean(piece)
+        signal, mains_hz = piece.signal, hum_hz or prepare.MAINS_HZ[0]
         slow, slow_fs = resample(signal, piece.fs, DETECTOR_HZ)
-        beats_s = threshold_qrs.detect_qrs(slow, slow_fs, mains_hz) / slow_fs
+        detected_idx = threshold_qrs.detect_qrs(slow, slow_fs, mains_hz)
+        beats_s = prepare.drop_t_waves(detected_idx, slow, slow_fs) / slow_fs
 
         main = prepare.lead_ii(piece.leads) or 0
         lead, fs = _filtered(signal[:, main], piece.fs, mains_hz)
@@ -66,7 +66,7 @@ class Christov:
         usable = np.isfinite(change_ms) & np.isfinite(beats["qt_ms"])
         borrowed = usable & (beats["flags"] == "t_from_other_lead")
         trusted = usable & beats["reliable"]
-        # Where most beats have no T in lead II, the few that seem to have one are the doubtful ones.
+        # Where most beats have no T in lead II, the few that seem to have one are doubtful.
         rows = np.flatnonzero(borrowed if borrowed.sum() > trusted.sum() else trusted)
         if not len(rows):
             return None

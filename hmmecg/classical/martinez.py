@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
+from scipy.signal import butter, sosfiltfilt
 
 from hmmecg.arrays import Bools, Columns, Floats
 from hmmecg.classical import multilead, prepare, wavelet_qrs
@@ -20,6 +21,10 @@ QTC_RANGE_MS = (340.0, 520.0)
 LEAD_LESS_GLOBAL_MS = (-100.0, 5.0)
 NEAR_MEDIAN_MS = (10.0, 20.0)
 
+# Ours.
+WANDER_HZ = 0.5
+P_BEATS = 9
+P_WANDER_S = 0.03
 RR_BEATS = 31  # about the paper's 30 s, but moving, so that a change of rate is followed
 
 
@@ -27,19 +32,17 @@ class Martinez:
     """Marks every lead alone, joins the leads, and applies the paper's rules for valid beats."""
 
     def delineate(self, piece: Piece) -> Columns:
-        piece = prepare.live_leads(piece)
-        signal = prepare.remove_spikes(piece.signal, piece.fs)
-        if hum_hz := prepare.find_hum(signal, piece.fs):
-            signal = prepare.remove_hum(signal, piece.fs, hum_hz)
-        signal, fs = resample(signal, piece.fs, wavelet_qrs.FS_HZ)
+        piece, _ = prepare.clean(piece)
+        signal, fs = resample(piece.signal, piece.fs, wavelet_qrs.FS_HZ)
         valid = prepare.valid_at(piece, np.arange(len(signal)) / fs)
-        transforms = [wavelet_qrs.transform(lead) for lead in signal.T]
-        beats_idx = wavelet_qrs.detect_qrs(transforms, valid)
+        transforms = [wavelet_qrs.transform(_without_wander(lead, fs)) for lead in signal.T]
+        beats_idx = prepare.drop_t_waves(wavelet_qrs.detect_qrs(transforms, valid), signal, fs)
         leads = np.array([waves.delineate_lead(scales, beats_idx) for scales in transforms])
         leads[:, :, : len(MARKS)] /= fs
         _drop_broken(leads, valid, fs)
         beats = _join(leads, prepare.lead_ii(piece.leads))
         beats["r_peak_s"] = _first_known(beats["r_peak_s"], beats_idx / fs)
+        _drop_wandering_p(beats)
         return beats
 
     def judge(self, beats: Columns) -> dict[str, Bools]:
@@ -87,6 +90,12 @@ class Martinez:
         return Representative(None, reasons=("no_beat_near_median", *refusals))
 
 
+def _without_wander(lead: Floats, fs: float) -> Floats:
+    """The slope of a wandering baseline would otherwise pass for a flat T wave."""
+    sections = butter(2, WANDER_HZ, "highpass", fs=fs, output="sos")
+    return sosfiltfilt(sections, lead, padtype="even", padlen=min(len(lead) - 1, round(2 * fs)))
+
+
 def _first_known(preferred: Floats, fallback: Floats) -> Floats:
     return np.where(np.isnan(preferred), fallback, preferred)
 
@@ -107,6 +116,16 @@ def _drop_broken(leads: Floats, valid: Bools, fs: float) -> None:
     first = np.where(times_idx < 0, last[:, :, None], times_idx).min(axis=2)
     broken = np.take_along_axis(missing, last, 1) > np.take_along_axis(missing, first, 1)
     leads[broken & ~broken.all(axis=0)] = np.nan
+
+
+def _drop_wandering_p(beats: Columns) -> None:
+    """Forget P waves that keep no steady distance from the QRS, as in atrial fibrillation."""
+    lag_s = beats["r_peak_s"] - (beats["p_onset_s"] + beats["p_offset_s"]) / 2
+    rows = np.flatnonzero(np.isfinite(lag_s))
+    if len(rows) > 2:
+        change_s = np.abs(np.diff(lag_s[rows], prepend=lag_s[rows[1]]))
+        wandering = rows[ndimage.median_filter(change_s, P_BEATS, mode="mirror") > P_WANDER_S]
+        beats["p_onset_s"][wandering] = beats["p_offset_s"][wandering] = np.nan
 
 
 def _join(leads: Floats, lead_ii: int | None) -> Columns:

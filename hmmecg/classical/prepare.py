@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
-from hmmecg.arrays import Bools, Floats
+from hmmecg.arrays import Bools, Floats, Ints
 from hmmecg.marks import Piece
 
 LEAD_II_NAMES = ("II", "MLII")
@@ -19,16 +19,24 @@ SPIKE_WINDOW_S = 0.012
 SPIKE_OVER_STEP = 4.0
 SPIKE_SHARE = 0.1  # of the lead's usual range
 
+SHARPNESS_S = 0.016
+QRS_S = 0.12
+T_WITHIN_S = 0.38
+T_BLUNT = 0.3
+
 BLOCK_S = 2.0  # holds a beat at any rate over 30 bpm
 BLOCKS_AROUND = 7
 
 
-def live_leads(piece: Piece) -> Piece:
-    """Without the leads that are missing or flat for most of the time that another is not."""
+def clean(piece: Piece) -> tuple[Piece, float | None]:
+    """The piece without its mostly dead leads, hum and spikes; and the frequency of the hum."""
     share = piece.valid.mean(axis=0)
     live = np.flatnonzero(share >= share.max() / 2)
     leads = tuple(piece.leads[k] for k in live)
-    return Piece(piece.signal[:, live], piece.valid[:, live], piece.fs, leads)
+    signal = piece.signal[:, live]
+    if hum_hz := find_hum(signal, piece.fs):
+        signal = remove_hum(signal, piece.fs, hum_hz)
+    return Piece(remove_spikes(signal, piece.fs), piece.valid[:, live], piece.fs, leads), hum_hz
 
 
 def valid_at(piece: Piece, times_s: Floats) -> Bools:
@@ -51,6 +59,16 @@ def usual_peak(values: Floats, fs: float) -> Floats:
     """For each sample of one lead, the height that the beats around it usually reach."""
     peaks = ndimage.median_filter(block_peaks(values, fs), BLOCKS_AROUND, mode="mirror")
     return np.interp(np.arange(len(values)), (np.arange(len(peaks)) + 0.5) * BLOCK_S * fs, peaks)
+
+
+def drop_t_waves(beats_idx: Ints, signal: Floats, fs: float) -> Ints:
+    """Without the detections that closely follow a far sharper one: those are tall T waves."""
+    smooth = moving_average(signal, SHARPNESS_S * fs)
+    bend = np.abs(smooth - moving_average(smooth, 2 * SHARPNESS_S * fs)).sum(axis=1)
+    sharpness = ndimage.maximum_filter1d(bend, round(QRS_S * fs))[beats_idx]
+    is_t = np.zeros(len(beats_idx), bool)
+    is_t[1:] = (np.diff(beats_idx) < T_WITHIN_S * fs) & (sharpness[1:] < T_BLUNT * sharpness[:-1])
+    return beats_idx[~is_t]
 
 
 def moving_average(signal: Floats, samples: float) -> Floats:

@@ -61,7 +61,7 @@ def _cross_threshold(slope: Floats, noise: Floats, usual: Floats, fs: float) -> 
         if slope[i] <= threshold:
             i += 1
             continue
-        peak = i + np.argmax(slope[i : i + refractory])
+        peak = i + int(np.argmax(slope[i : i + refractory]))
         if since > max(SEARCH_BACK_RR * mean_rr, 2 * margin):
             missed = last + margin + np.argmax(slope[last + margin : i - margin // 2])
             if (

@@ -91,7 +91,7 @@ def _shadowed(peaks: Ints, strength: Floats) -> Bools:
 
 
 def _search_back(peaks: Ints, margin: Floats) -> Bools:
-    """The candidates over the thresholds, and the best one over lowered thresholds in each pause."""
+    """The candidates over the thresholds, and the best over lowered thresholds in each pause."""
     taken = margin >= 1
     while taken.sum() > 2:
         rows = np.flatnonzero(taken)

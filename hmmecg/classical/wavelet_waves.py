@@ -19,40 +19,42 @@ T_SHAPES = (
 P_ONSET, P_OFFSET, QRS_ONSET, R_PEAK, QRS_OFFSET, T_ONSET, T_PEAK, T_OFFSET = range(len(MARKS))
 T_SHAPE, T_SLOPE = len(MARKS), len(MARKS) + 1
 
-# From the paper. Where the outermost slope ends a wave, as shares of that slope.
-QRS_ONSET_SHARES = (0.05, 0.07)  # the slope has the sign of the main wave's first, or not
+# From the paper. A wave ends where the modulus falls below these shares of its outermost slope.
+QRS_ONSET_SHARES = (0.05, 0.07)  # if that slope has the sign of the main wave's first, and if not
 QRS_END_SHARES = (0.125, 0.71)
 T_ONSET_SHARE = 0.25
 T_END_SHARE = 0.4
 P_ONSET_SHARE = 0.5
 P_END_SHARE = 0.9
-# The least slopes that count: as shares of the steepest, then of the RMS between two beats.
+# A slope is significant from these shares of the steepest.
 QRS_BEFORE_SHARE = 0.06
 QRS_AFTER_SHARE = 0.09
+T_SLOPE_SHARE = 0.125
+# A wave is present from these shares of the scale's RMS over the beat.
 T_RMS_SHARE = 0.25
 P_RMS_SHARE = 0.02
 
 # Ours, chosen on the training records of LUDB and QTDB.
-QRS_CORE_S = 0.07
+QRS_CORE_S = 0.07  # on each side of the detection; holds the main wave
 QRS_REACH_S = 0.14
 QRS_SLOPE_GAP_S = 0.045
-QRS_NOISE_FACTOR = 5.0
+QRS_NOISE_FACTOR = 8.0
 T_AFTER_QRS_S = 0.07
-T_REACH_S = 0.7  # at 60 bpm; it grows with the root of RR
-T_BEFORE_NEXT_S = 0.25  # likewise
+T_USUAL_S = 0.38  # these three are at 60 bpm, and go with the root of RR
+T_REACH_S = 0.7
+T_BEFORE_NEXT_S = 0.25
+T_MARGIN_S = 0.04
+T_LATE_S = 0.2
+T_LATE_SHARE = 0.4
 T_LOBE_S = 0.3
 T_NEXT_LOBE_S = 0.12
 T_NEXT_LOBE_SHARE = 0.5
-T_FIRST_LOBE_SHARE = 0.5
-T_SLOPE_SHARE = 0.125
-T_USUAL_S = 0.38
-T_LATE_S = 0.2
-T_LATE_SHARE = 0.4
-T_NOISE_FACTOR = 2.0
+T_NOISE_FACTOR = 3.0
 P_REACH_S = 0.3
 P_BEFORE_QRS_S = 0.02
 P_LOBE_S = 0.1
 P_NEXT_LOBE_SHARE = 0.6
+P_NOISE_FACTOR = 2.0
 
 
 @kernel
@@ -81,9 +83,10 @@ def delineate_lead(scales: Floats, beats_idx: Ints) -> Floats:
                 first = max(first, here - before // 2)
                 if np.isfinite(rows[k - 1, T_OFFSET]):
                     first = max(first, int(rows[k - 1, T_OFFSET]) + 1)
-            _mark_p(
-                scales[3], first, last, _rms(scales[3, max(0, first - before) : here + 1]), rows[k]
-            )
+            beat = scales[:, max(0, first - before) : here + 1]
+            least = max(P_RMS_SHARE * _rms(beat[3]), P_NOISE_FACTOR * _noise(beat[1]))
+            _mark_p(scales[3], first, last, least, rows[k])
+    # A sample of the transform lies half a sample after the signal's.
     rows[:, :T_SHAPE] = np.where(rows[:, :T_SHAPE] < n - 2, rows[:, :T_SHAPE] + 0.5, np.nan)
     return rows
 
@@ -98,7 +101,7 @@ def _mark_qrs(scales: Floats, middle: int, row: Floats) -> None:
         return
     row[R_PEAK] = _peak(scales[0], rise, fall)
     steepest = max(abs(w[rise]), abs(w[fall]))
-    noise = np.median(np.abs(w[max(0, middle - 4 * reach) : middle + 4 * reach]))
+    noise = _noise(w[max(0, middle - 4 * reach) : middle + 4 * reach])
     first = _outermost(
         w, rise, middle - reach, gap, max(QRS_BEFORE_SHARE * steepest, QRS_NOISE_FACTOR * noise)
     )
@@ -114,8 +117,8 @@ def _mark_qrs(scales: Floats, middle: int, row: Floats) -> None:
 
 @kernel
 def _mark_t(scales: Floats, first: int, last: int, usual: float, beat: slice, row: Floats) -> None:
-    """Look at scale 2^4, then at 2^5. Slopes later than `usual` must be steeper to be chosen."""
-    noise = T_NOISE_FACTOR * np.median(np.abs(scales[1, beat]))
+    """Look at scale 2^4, then at 2^5. A slope later than `usual` must be steeper to be chosen."""
+    noise = T_NOISE_FACTOR * _noise(scales[1, beat])
     for scale in (3, 4):
         w = scales[scale]
         slopes = _slopes(w, first, last)
@@ -123,21 +126,15 @@ def _mark_t(scales: Floats, first: int, last: int, usual: float, beat: slice, ro
             continue
         lateness = np.maximum(slopes - usual, 0.0) / (T_LATE_S * FS_HZ)
         main = slopes[np.argmax(np.abs(w[slopes]) * np.maximum(1 - lateness, T_LATE_SHARE))]
-        steepest = abs(w[main])
-        if steepest < max(T_RMS_SHARE * _rms(w[beat]), noise):
+        if abs(w[main]) < max(T_RMS_SHARE * _rms(w[beat]), noise):
             continue
-        gap, least = T_LOBE_S * FS_HZ, T_SLOPE_SHARE * steepest
-        rise = _next_lobe(w, slopes, main, -gap, least)
-        fall = _next_lobe(w, slopes, main, gap, least)
-        if rise != main and fall != main:
-            # Three slopes make a biphasic wave only if both lobes are sizeable.
-            slight = abs(w[fall]) < T_NEXT_LOBE_SHARE * steepest
-            if abs(w[fall]) < abs(w[rise]) and (slight or fall - main > T_NEXT_LOBE_S * FS_HZ):
-                fall = main
-            elif abs(w[rise]) < T_FIRST_LOBE_SHARE * abs(w[fall]):
-                rise = main
-        if last >= len(w) and (rise == fall or max(usual, fall) + T_NEXT_LOBE_S * FS_HZ >= len(w)):
+        rise, fall = _t_slopes(w, slopes, main, first, last)
+        if rise == fall and last + T_MARGIN_S * FS_HZ >= len(w):
             return  # the rest of the wave may lie beyond the end of the signal
+        if last >= len(w) and max(usual, fall) + T_NEXT_LOBE_S * FS_HZ >= len(w):
+            return
+        if rise == fall and main + T_MARGIN_S * FS_HZ > last:
+            return  # the start of the next P wave, or of a T wave that runs into it
         row[T_ONSET] = row[T_PEAK] = _limit(w, rise, -1, T_ONSET_SHARE)
         row[T_OFFSET] = _limit(w, fall, 1, T_END_SHARE)
         if rise != fall:
@@ -150,15 +147,43 @@ def _mark_t(scales: Floats, first: int, last: int, usual: float, beat: slice, ro
 
 
 @kernel
-def _mark_p(w: Floats, first: int, last: int, rms: float, row: Floats) -> None:
+def _t_slopes(w: Floats, slopes: Ints, main: int, first: int, last: int) -> tuple[int, int]:
+    """The first and last slope of the T wave whose steepest is `main`. Either may be `main`."""
+    steepest, margin = abs(w[main]), int(T_MARGIN_S * FS_HZ)
+    gap, close = T_LOBE_S * FS_HZ, T_NEXT_LOBE_S * FS_HZ
+    rise = _next_lobe(w, slopes, main, -gap, T_SLOPE_SHARE * steepest)
+    fall = _next_lobe(w, slopes, main, gap, T_SLOPE_SHARE * steepest)
+    if rise != main and fall != main and abs(w[fall]) < abs(w[rise]):
+        # A weak or late third slope is a U wave's, or noise.
+        fall = _next_lobe(w, slopes, main, close, T_NEXT_LOBE_SHARE * steepest)
+    if rise == main:  # a side of the wave may lie just outside the window
+        wider = _slopes(w, first - margin, last + margin)
+        if fall == main:
+            fall = _next_lobe(w, wider, main, close, T_NEXT_LOBE_SHARE * steepest)
+        rise = _next_lobe(w, wider, main, -close, T_SLOPE_SHARE * steepest)
+        if abs(w[rise]) > steepest:  # still the QRS
+            rise = main
+    if fall != main and abs(w[rise]) < T_NEXT_LOBE_SHARE * abs(w[fall]):
+        rise = main
+    return rise, fall
+
+
+@kernel
+def _mark_p(w: Floats, first: int, last: int, faintest: float, row: Floats) -> None:
     slopes = _slopes(w, first, last)
     gap = P_LOBE_S * FS_HZ
     rise, fall = _main_pair(w, slopes, int(gap))
-    if rise < 0 or min(abs(w[rise]), abs(w[fall])) < P_RMS_SHARE * rms:
+    if rise < 0 or min(abs(w[rise]), abs(w[fall])) < faintest:
         return
     least = P_NEXT_LOBE_SHARE * max(abs(w[rise]), abs(w[fall]))
     row[P_ONSET] = _limit(w, _next_lobe(w, slopes, rise, -gap / 2, least), -1, P_ONSET_SHARE)
     row[P_OFFSET] = _limit(w, _next_lobe(w, slopes, fall, gap / 2, least), 1, P_END_SHARE)
+
+
+@kernel
+def _noise(w: Floats) -> float:
+    """The usual size of noise at scale 2^2. Differences leave out the slow slopes of P and T."""
+    return float(np.median(np.abs(w[3:] - w[:-3]))) / 2 if len(w) > 3 else 0.0
 
 
 @kernel
@@ -201,10 +226,10 @@ def _main_pair(w: Floats, slopes: Ints, widest: int) -> tuple[int, int]:
 
 @kernel
 def _next_lobe(w: Floats, slopes: Ints, slope: int, gap: float, least: float) -> int:
-    """The neighbouring slope within the signed `gap`, if significant; else `slope` itself."""
-    k = np.searchsorted(slopes, slope) + (1 if gap > 0 else -1)
-    if 0 <= k < len(slopes) and abs(slopes[k] - slope) <= abs(gap) and abs(w[slopes[k]]) >= least:
-        return slopes[k]
+    """The next opposite slope within the signed `gap`, if significant; else `slope` itself."""
+    for other in slopes if gap > 0 else slopes[::-1]:
+        if 0 < (other - slope) / gap <= 1 and w[other] * w[slope] < 0:
+            return other if abs(w[other]) >= least else slope
     return slope
 
 
