@@ -24,6 +24,7 @@ _HOMES = {
     "evaluate": "study.evaluate",
     "export": "study.export",
     "qt_variability": "qtv",
+    "QTVariability": "qtv",
     "synchronise": "study.sync",
     "drug_effect": "study.effect",
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -31,7 +32,7 @@ def empty_marks(n_beats: int = 0) -> Columns:
 
 @dataclass(frozen=True)
 class Piece:
-    """A stretch of a recording, ready for a method: at least half a second, with a live lead.
+    """A stretch of a recording, ready for a method: at least half a second, of live leads only.
 
     ``signal`` is (samples, leads) and finite. ``valid`` has the same shape and is False where
     samples were missing or flat, and have been bridged by a straight line.
@@ -41,6 +42,26 @@ class Piece:
     valid: Bools
     fs: float
     leads: tuple[str, ...]
+
+    @cached_property
+    def traces(self) -> Floats:
+        """The conditioned leads, shape (leads, samples at ``conditioning.RATE_HZ``)."""
+        from hmmecg.conditioning import condition
+
+        return np.array([condition(lead, self.fs) for lead in self.signal.T])
+
+    @cached_property
+    def traces_valid(self) -> Bools:
+        """`valid` for `traces`: False next to any sample that was not valid."""
+        from hmmecg.conditioning import RATE_HZ
+
+        valid = np.ones(self.traces.shape, bool)
+        if not self.valid.all():
+            leads, samples = np.nonzero(~self.valid.T)
+            frames = np.ceil(samples * RATE_HZ / self.fs).astype(int)
+            for shift in (0, -1):
+                valid[leads, np.clip(frames + shift, 0, valid.shape[1] - 1)] = False
+        return valid
 
 
 @dataclass(frozen=True)

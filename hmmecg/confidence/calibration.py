@@ -1,0 +1,87 @@
+"""From what is known about a beat to the chance that its QT is right, and a 90% interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmecg.arrays import Bools, Columns, Floats
+from hmmecg.rolling import rolling_median
+
+TOLERANCE_MS = 25.0
+INTERVAL_LEVEL = 0.9
+DEFAULT_THRESHOLD = 0.75
+CLUES = (
+    "t_spread",
+    "onset_spread",
+    "usual_t_spread",
+    "lead_scatter",
+    "several_leads",
+    "qt_jump",
+    "usual_qt_jump",
+    "novelty",
+    "t_height",
+    "hiss",
+    "t_mismatch",
+    "beat_mismatch",
+    "t_fall",
+)
+
+
+def clues(beats: Columns) -> Floats:
+    """Shape (beats, CLUES), mostly as logarithms, and finite for every beat with a QT.
+
+    QT itself is no clue, so that a long one is not doubted for being long.
+    """
+    jump_ms = _qt_jump_ms(beats)
+    t_height = beats["t_height"] + 0.01
+    sizes = np.array(
+        [
+            beats["t_spread_ms"] + 1,
+            beats["onset_spread_ms"] + 1,
+            rolling_median(beats["t_spread_ms"], 4, True) + 1,
+            beats["lead_scatter_ms"] + 5,
+            np.where(beats["n_leads"] > 1, np.e, 1.0),
+            jump_ms + 8,
+            rolling_median(jump_ms, 4, True) + 4,
+            1 - np.fmin(beats["likelihood_score"], 0),
+            t_height,
+            beats["hiss"] / t_height + 0.03,
+            np.fmin(beats["t_mismatch"] / t_height, 2) + 0.05,
+            1.01 - np.fmax(beats["beat_match"], 0),
+            1000 * (beats["t_offset_s"] - beats["t_peak_s"]) + 40,
+        ]
+    )
+    return np.log(sizes.T)
+
+
+def _qt_jump_ms(beats: Columns) -> Floats:
+    """Distance from the neighbours' QT; a middling 10 ms where there are none."""
+    jump_ms = np.abs(beats["qt_ms"] - rolling_median(beats["qt_ms"], 4, False))
+    return np.where(np.isnan(jump_ms) & ~np.isnan(beats["qt_ms"]), 10.0, jump_ms)
+
+
+def causes_of_doubt(beats: Columns) -> dict[str, Bools]:
+    """Plain reasons that may lie behind a low confidence."""
+    return {
+        "flat_t": beats["t_height"] < 0.08 * beats["qrs_height"],
+        "noisy": (beats["hiss"] > 0.25 * beats["t_height"]) & (beats["hiss"] > 0.02)
+        | (beats["t_mismatch"] > 0.4 * beats["t_height"]) & (beats["t_mismatch"] > 0.05),
+        "leads_disagree": beats["lead_scatter_ms"] > TOLERANCE_MS,
+        "unsteady": _qt_jump_ms(beats) > TOLERANCE_MS,
+    }
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Each is weights on the CLUES, then an intercept: of the log odds, and of the log half-width."""
+
+    odds: Floats
+    half_width: Floats
+
+    def confidence(self, clues: Floats) -> Floats:
+        return 1 / (1 + np.exp(-(clues @ self.odds[:-1] + self.odds[-1])))
+
+    def half_width_ms(self, clues: Floats) -> Floats:
+        return np.exp(clues @ self.half_width[:-1] + self.half_width[-1])

@@ -1,0 +1,90 @@
+"""From a piece of signal to the HMM's boundaries, with all leads decoded together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmecg.arrays import Bools, Floats, Ints
+from hmmecg.hmm.encoding import encode
+from hmmecg.hmm.kernels import forward_backward, viterbi
+from hmmecg.hmm.marking import boundaries, refine
+from hmmecg.hmm.model import Model
+from hmmecg.hmm.topology import N_STATES, TP
+from hmmecg.marks import Piece
+
+GAP_MARGIN_FRAMES = 25
+GAP_PENALTY = 30.0  # on a lead's log weight near its gaps
+LOG_FLOOR = -25.0
+# Neighbouring frames share most of their features, so the mixtures count the same evidence several
+# times. This power undoes that. Ours, tuned on training records.
+TEMPER = 0.5
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """`edges`, `places` and `spreads` are (beats, 6), as `marking` gives them.
+
+    `densities` has each lead's mixture densities and their log scale. `lead_weights` is
+    (leads, frames), and `lead_logits` (leads, states, frames) if there is a network.
+    """
+
+    edges: Ints
+    places: Floats
+    spreads: Floats
+    densities: list[tuple[Floats, Floats]]
+    lead_weights: Floats
+    lead_logits: Floats | None
+
+
+def decode(piece: Piece, model: Model) -> Decoded:
+    features = [encode(trace) for trace in piece.traces]
+    densities = [model._mixtures.densities(lead) for lead in features]
+    if model._network is None:
+        logits = TEMPER * np.log([density for density, _ in densities])
+        log_weights = np.zeros(piece.traces.shape, np.float32)
+    else:
+        outputs = np.array([model._network(lead) for lead in features])
+        logits, log_weights = outputs[:, :N_STATES], outputs[:, N_STATES]
+    valid = piece.traces_valid
+    if len(features) == 1:
+        lead_weights, fused = np.ones(valid.shape, np.float32), logits[0]
+    else:
+        lead_weights = softmax(log_weights - np.float32(GAP_PENALTY) * _near_gaps(valid))
+        fused = np.einsum("lsf,lf->sf", logits, lead_weights)
+    log_emit = np.maximum(fused - fused.max(axis=0), np.float32(LOG_FLOOR))
+    _rest_in_gaps(log_emit, valid)
+
+    trans, min_frames = model._topology.trans, model._topology.min_frames
+    with np.errstate(divide="ignore"):
+        edges = boundaries(viterbi(log_emit, np.log(trans), min_frames)[0])
+    if model._network is None:
+        posterior = forward_backward(np.exp(log_emit), trans, min_frames)[0]
+    else:
+        posterior = softmax(log_emit)  # the network has already seen both sides of each frame
+    lead_logits = None if model._network is None else logits
+    return Decoded(edges, *refine(edges, posterior), densities, lead_weights, lead_logits)
+
+
+def softmax(logits: Floats) -> Floats:
+    """Along the first axis."""
+    chances = np.exp(np.maximum(logits - logits.max(axis=0), np.float32(-60)))
+    chances /= chances.sum(axis=0)
+    return chances
+
+
+def _near_gaps(valid: Bools) -> Bools:
+    if valid.all():
+        return ~valid
+    from scipy.ndimage import minimum_filter1d
+
+    return ~minimum_filter1d(valid, 2 * GAP_MARGIN_FRAMES + 1)
+
+
+def _rest_in_gaps(log_emit: Floats, valid: Bools) -> None:
+    """Deep inside a gap of every lead, nothing but baseline is likely."""
+    if not valid.all():
+        deep = ~_near_gaps(~valid.any(axis=0))
+        log_emit[:, deep] = LOG_FLOOR
+        log_emit[TP, deep] = 0

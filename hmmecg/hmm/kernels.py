@@ -1,0 +1,171 @@
+"""Viterbi and forward-backward for an HMM whose states have minimum durations.
+
+State k stands for the paper's chain: ``min_frames[k] - 1`` tied states, then one that may repeat.
+A sequence starts in a repeating state and may end anywhere, since a recording cuts its first and
+last waves. Emissions have shape (states, frames). Time is linear in frames.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hmmecg.arrays import Floats, Ints
+from hmmecg.jit import kernel
+
+
+@kernel
+def viterbi(log_emit: Floats, log_trans: Floats, min_frames: Ints) -> tuple[Ints, float]:
+    """The most likely state of each frame, and that path's log probability.
+
+    Chains are not expanded: crossing one costs a difference of cumulative emissions.
+    """
+    n_states, n = log_emit.shape
+    sources = np.empty((n_states, n_states), np.int64)
+    n_sources = np.zeros(n_states, np.int64)
+    for k in range(n_states):
+        for j in range(n_states):
+            if j != k and log_trans[j, k] > -np.inf:
+                sources[k, n_sources[k]] = j
+                n_sources[k] += 1
+    # Scores are kept less the state's cumulative emission, so that a chain adds nothing.
+    entry = np.full((n, n_states), -np.inf)
+    entered_from = np.zeros((n, n_states), np.int8)
+    crossed = np.zeros((n, n_states), np.bool_)
+    cumulative, score, total = np.zeros(n_states), np.zeros(n_states), np.zeros(n_states)
+    for k in range(n_states):
+        score[k] = -np.log(n_states)
+        cumulative[k] = log_emit[k, 0]
+        total[k] = score[k] + cumulative[k]
+    for t in range(1, n):
+        for k in range(n_states):
+            best, best_source = -np.inf, 0
+            for s in range(n_sources[k]):
+                j = sources[k, s]
+                if total[j] + log_trans[j, k] > best:
+                    best, best_source = total[j] + log_trans[j, k], j
+            entry[t, k], entered_from[t, k] = best - cumulative[k], best_source
+            arriving = entry[max(t - min_frames[k] + 1, 0), k]
+            staying = score[k] + log_trans[k, k]
+            crossed[t, k] = arriving > staying
+            score[k] = max(arriving, staying)
+        for k in range(n_states):
+            cumulative[k] += log_emit[k, t]
+            total[k] = score[k] + cumulative[k]
+
+    best, state, began = -np.inf, 0, n
+    for k in range(n_states):
+        if total[k] > best:
+            best, state, began = total[k], k, n
+        for t in range(max(1, n - min_frames[k] + 1), n):
+            if entry[t, k] + cumulative[k] > best:
+                best, state, began = entry[t, k] + cumulative[k], k, t
+    path = np.empty(n, np.int8)
+    t = n - 1
+    while t >= 0:
+        path[t] = state
+        if began > t and crossed[t, state]:
+            began = t - min_frames[state] + 1
+        if began == t:
+            state, began = entered_from[t, state], n
+        t -= 1
+    return path, best
+
+
+@kernel
+def forward(
+    emit: Floats, trans: Floats, min_frames: Ints, start: Floats, first: int, alpha: Floats
+) -> float:
+    """Log likelihood of ``len(alpha)`` frames from `first`, given the chains' `start` chances.
+
+    `emit` holds densities, not their logs. `alpha`, shape (frames, chain states), receives the
+    filtered state probabilities.
+    """
+    n_states = len(min_frames)
+    ends = np.cumsum(min_frames) - 1
+    log_likelihood, product, rescale = 0.0, 1.0, 1.0
+    for t in range(len(alpha)):
+        total = 0.0
+        for k in range(n_states):
+            end, density = ends[k], emit[k, first + t] * rescale
+            head = end - min_frames[k] + 1
+            if t == 0:
+                for c in range(head, end + 1):
+                    alpha[0, c] = start[c] * density
+                    total += alpha[0, c]
+                continue
+            carried = 0.0
+            for j in range(n_states):
+                if j != k:
+                    carried += alpha[t - 1, ends[j]] * trans[j, k]
+            for c in range(head, end):
+                alpha[t, c] = carried * density
+                total += carried * density
+                carried = alpha[t - 1, c]
+            alpha[t, end] = (carried + alpha[t - 1, end] * trans[k, k]) * density
+            total += alpha[t, end]
+        rescale = 1 / total
+        product *= total
+        if not 1e-100 < product < 1e100:
+            log_likelihood, product = log_likelihood + np.log(product), 1.0
+    return log_likelihood + np.log(product)
+
+
+@kernel
+def forward_backward(emit: Floats, trans: Floats, min_frames: Ints) -> tuple[Floats, float]:
+    """Each state's posterior, shape (states, frames), and the log likelihood."""
+    n_states, n = emit.shape
+    ends = np.cumsum(min_frames) - 1
+    start = np.zeros(ends[-1] + 1)
+    for end in ends:
+        start[end] = 1 / n_states
+    alpha = np.empty((n, len(start)))
+    log_likelihood = forward(emit, trans, min_frames, start, 0, alpha)
+    posterior = np.empty((n_states, n), np.float32)
+    beta, mass, heads = np.ones(len(start)), np.empty(n_states), np.empty(n_states)
+    for t in range(n - 1, -1, -1):
+        total, size = 0.0, 0.0
+        for k in range(n_states):
+            mass[k] = 0.0
+            for c in range(ends[k] - min_frames[k] + 1, ends[k] + 1):
+                mass[k] += alpha[t, c] * beta[c]
+                size += beta[c]
+            total += mass[k]
+        for k in range(n_states):
+            posterior[k, t] = mass[k] / total
+            heads[k] = beta[ends[k] - min_frames[k] + 1] * emit[k, t] / size
+        for k in range(n_states):
+            end, density = ends[k], emit[k, t] / size
+            for c in range(end - min_frames[k] + 1, end):
+                beta[c] = beta[c + 1] * density
+            beta[end] *= density * trans[k, k]
+            for j in range(n_states):
+                if j != k:
+                    beta[end] += trans[k, j] * heads[j]
+    return posterior, log_likelihood
+
+
+@kernel
+def span_likelihoods(
+    emit: Floats,
+    log_scale: Floats,
+    trans: Floats,
+    min_frames: Ints,
+    spans: Ints,
+    first_states: Ints,
+) -> Floats:
+    """Log likelihood of each (start, stop) span alone, entered at the head of its first state.
+
+    A frame's densities are its column of `emit` times ``exp(log_scale)``.
+    """
+    ends = np.cumsum(min_frames)
+    out = np.full(len(spans), np.nan)
+    for i in range(len(spans)):
+        first, stop = spans[i, 0], spans[i, 1]
+        if stop > first:
+            start = np.zeros(ends[-1])
+            start[ends[first_states[i]] - min_frames[first_states[i]]] = 1.0
+            alpha = np.empty((stop - first, ends[-1]))
+            out[i] = forward(emit, trans, min_frames, start, first, alpha)
+            for t in range(first, stop):
+                out[i] += log_scale[t]
+    return out

@@ -1,0 +1,129 @@
+"""The methods `hybrid` and `hughes`: marks from the decoder, and the confidence in them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmecg.arrays import Bools, Columns, Floats, Ints
+from hmmecg.conditioning import RATE_HZ
+from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, causes_of_doubt, clues
+from hmmecg.hmm.decoding import Decoded, decode, softmax
+from hmmecg.hmm.kernels import span_likelihoods
+from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, peaks, refine
+from hmmecg.hmm.model import Model
+from hmmecg.hmm.topology import QRS, P
+from hmmecg.marks import Piece
+from hmmecg.rolling import rolling_median
+
+LONGEST_BEAT_FRAMES = int(2.5 * RATE_HZ)  # a pause beyond this says nothing about the beat
+OTHER_SIDE = 2.0  # how much larger a QRS's other side must be to take the peak from the usual one
+LEAST_SHARE = 0.25  # of an equal weight, for a lead to give the R peak
+_MS_PER_FRAME = 1000 / RATE_HZ
+
+
+@dataclass(frozen=True)
+class HmmMethod:
+    model: Model
+    min_confidence: float | None = None
+
+    def delineate(self, piece: Piece) -> Columns:
+        decoded = decode(piece, self.model)
+        edges, times_s = decoded.edges, decoded.places / RATE_HZ
+        weights = decoded.lead_weights[:, np.maximum(edges[:, T_OFF], edges[:, QRS_OFF]) - 1]
+        r_peak, t_peak = _peaks(piece, decoded, weights)
+        length, log_likelihood = self._likelihoods(decoded, piece.traces.shape[1], weights)
+        return {
+            "p_onset_s": times_s[:, P_ON],
+            "p_offset_s": times_s[:, P_OFF],
+            "qrs_onset_s": times_s[:, QRS_ON],
+            "r_peak_s": r_peak / RATE_HZ,
+            "qrs_offset_s": times_s[:, QRS_OFF],
+            "t_onset_s": times_s[:, T_ON],
+            "t_peak_s": np.clip(t_peak / RATE_HZ, times_s[:, T_ON], times_s[:, T_OFF]),
+            "t_offset_s": times_s[:, T_OFF],
+            "length_s": length / RATE_HZ,
+            "log_likelihood": log_likelihood,
+            "onset_spread_ms": decoded.spreads[:, QRS_ON] * _MS_PER_FRAME,
+            "t_spread_ms": decoded.spreads[:, T_OFF] * _MS_PER_FRAME,
+            "lead_scatter_ms": _lead_scatter(decoded, weights) * _MS_PER_FRAME,
+            "n_leads": np.full(len(edges), len(piece.leads)),
+        }
+
+    def judge(self, beats: Columns) -> dict[str, Bools]:
+        bound, calibration = self.model._bound, self.model._calibration
+        length_s, log_likelihood = beats["length_s"], beats["log_likelihood"]
+        beats["log_likelihood_bound"] = bound.lower(length_s)
+        beats["likelihood_score"] = bound.score(length_s, log_likelihood)
+        flags = {"novel": log_likelihood < beats["log_likelihood_bound"]}
+        if calibration is None:
+            beats["confidence"] = bound.quantile(length_s, log_likelihood)
+            return flags | {"uncertain": beats["confidence"] < (self.min_confidence or 0.0)}
+
+        known, qt_ms = clues(beats), beats["qt_ms"]
+        measured = ~np.isnan(qt_ms) & ~beats["not_ecg"]
+        beats["confidence"] = np.where(measured, calibration.confidence(known), 0.0)
+        half_ms = np.where(measured, calibration.half_width_ms(known), np.nan)
+        beats["qt_low_ms"], beats["qt_high_ms"] = np.maximum(qt_ms - half_ms, 0), qt_ms + half_ms
+        threshold = DEFAULT_THRESHOLD if self.min_confidence is None else self.min_confidence
+        flags["uncertain"] = doubt = measured & ~(beats["confidence"] >= threshold)
+        if doubt.any():
+            flags |= {name: doubt & cause for name, cause in causes_of_doubt(beats).items()}
+        return flags
+
+    def represent(self, beats: Columns) -> None:
+        return None
+
+    def _likelihoods(self, decoded: Decoded, n_frames: int, weights: Floats) -> tuple[Ints, Floats]:
+        """Each beat's frames up to the next P onset, and their log likelihood averaged over leads.
+
+        A beat with no P starts at its QRS onset. The last beat is given its predecessor's length.
+        """
+        has_p = decoded.edges[:, P_ON] >= 0
+        start = np.where(has_p, decoded.edges[:, P_ON], decoded.edges[:, QRS_ON])
+        stop = np.minimum(np.append(start, n_frames)[1:], start + LONGEST_BEAT_FRAMES)
+        if len(start) > 1:
+            stop[-1] = min(stop[-1], 2 * start[-1] - start[-2])
+        spans, first_states = np.column_stack((start, stop)), np.where(has_p, P, QRS)
+        topology, total = self.model._topology, np.zeros(len(start))
+        for (density, log_scale), weight in zip(decoded.densities, weights, strict=True):
+            total += weight * span_likelihoods(
+                density, log_scale, topology.trans, topology.min_frames, spans, first_states
+            )
+        return stop - start, total
+
+
+def _peaks(piece: Piece, decoded: Decoded, t_weights: Floats) -> tuple[Floats, Floats]:
+    """Frames of the R peak, in lead II or the first lead that counts, and of the largest T peak.
+
+    The R peak keeps to the side where the neighbours' QRS is larger, so that it does not jump
+    between R and S, and RR with it.
+    """
+    edges, rows = decoded.edges, np.arange(len(decoded.edges))
+    weights = decoded.lead_weights[:, edges[:, QRS_ON]]
+    r_peak = np.full(len(edges), np.nan)
+    for lead in sorted(range(len(weights)), key=lambda lead: piece.leads[lead] != "II"):
+        places, heights = peaks(piece.traces[lead], edges[:, QRS_ON], edges[:, QRS_OFF])
+        usual = np.sign(rolling_median(heights[0] - heights[1], 12, True))
+        side = (heights[1] > heights[0] * OTHER_SIDE**usual).astype(int)
+        counts = rolling_median(weights[lead], 12, True) > LEAST_SHARE / len(weights)
+        takes = np.isnan(r_peak) & counts & (weights[lead] > 1e-6)
+        r_peak[takes] = places[side, rows][takes]
+        if not np.isnan(r_peak).any():
+            break
+    r_peak = np.where(np.isnan(r_peak), (edges[:, QRS_ON] + edges[:, QRS_OFF]) / 2, r_peak)
+
+    found = [peaks(trace, edges[:, T_ON], edges[:, T_OFF]) for trace in piece.traces]
+    places, heights = (np.concatenate(part) for part in zip(*found, strict=True))
+    return r_peak, places[(heights * np.repeat(t_weights, 2, axis=0)).argmax(axis=0), rows]
+
+
+def _lead_scatter(decoded: Decoded, weights: Floats) -> Floats:
+    """Weighted RMS distance, in frames, of each lead's own T end from the joint one."""
+    if decoded.lead_logits is None or len(weights) == 1:
+        return np.zeros(len(decoded.edges))
+    ends = np.array(
+        [refine(decoded.edges, softmax(lead))[0][:, T_OFF] for lead in decoded.lead_logits]
+    )
+    return np.sqrt((weights * (ends - decoded.places[:, T_OFF]) ** 2).sum(axis=0))

@@ -1,0 +1,156 @@
+"""The model file: a zip of `model.json` and NumPy arrays. It holds no pickle."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+import zipfile
+from dataclasses import astuple, fields
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmmecg._version import __version__
+from hmmecg.confidence.calibration import CLUES, Calibration
+from hmmecg.confidence.likelihood import LikelihoodBound
+from hmmecg.errors import InputError
+from hmmecg.files import atomic_path
+from hmmecg.hmm.encoding import N_FEATURES
+from hmmecg.hmm.mixtures import Mixtures
+from hmmecg.hmm.model import HMM_METHODS, Model
+from hmmecg.hmm.network import LAYERS, Network
+from hmmecg.hmm.topology import ARCS, MAX_CHAIN, N_STATES, Topology
+
+FORMAT = "hmmecg-model"
+FORMAT_VERSION = 1
+MAX_BYTES = 64 << 20
+
+
+def load_model(source: str | os.PathLike[str]) -> Model:
+    """Load a model file, or the shipped model named "hybrid" or "hughes".
+
+    Raises
+    ------
+    HmmecgError
+        If the file is missing, damaged, or from a newer hmmecg.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is not a model. Give a model or its file.")
+    return _shipped(source) if source in HMM_METHODS else _read(Path(source).expanduser())
+
+
+@cache
+def _shipped(method: str) -> Model:
+    package = Path(__file__).parents[1]
+    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
+    return _read(folder / f"{method}.hmm")
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    header = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "package_version": __version__,
+        "method": model.method,
+        "hash": model.hash,
+        "trained_on": model.trained_on,
+        "notes": model.notes,
+    }
+    with atomic_path(path) as partial, zipfile.ZipFile(partial, "w") as archive:
+        # ZipInfo's fixed date makes equal models equal files.
+        archive.writestr(zipfile.ZipInfo("model.json"), json.dumps(header, indent=1))
+        for name, array in _arrays(model).items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def hash_model(model: Model) -> str:
+    digest = hashlib.sha256()
+    for name, array in sorted(_arrays(model).items()):
+        digest.update(name.encode() + array.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _arrays(model: Model) -> dict[str, np.ndarray]:
+    arrays = {"bound": np.array(astuple(model._bound))}
+    for part in (model._topology, model._mixtures, model._calibration):
+        if part is not None:
+            arrays |= {field.name: getattr(part, field.name) for field in fields(part)}
+    if model._network is not None:
+        arrays |= {f"network/{name}": matrix for name, matrix in model._network.weights.items()}
+    return arrays
+
+
+def _read(path: Path) -> Model:
+    if not path.is_file():
+        raise InputError(f"{path}: no such model file. Make one with `hmmecg train`.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError("it is far too large")
+            header = json.loads(archive.read("model.json"))
+            if header["format"] != FORMAT:
+                raise ValueError("it has another format")
+            if header["version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: this model has format version {header['version']}, newer than the "
+                    f"{FORMAT_VERSION} that hmmecg {__version__} reads. Upgrade hmmecg."
+                )
+            model = _build(header, archive)
+            if model.hash != header["hash"]:
+                raise ValueError("its parameters do not match their hash")
+            return model
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, json and NumPy each fail in several ways
+        raise InputError(
+            f"{path}: not an hmmecg model, or a damaged one ({error}). "
+            "Copy it again, or make a new one with `hmmecg train`."
+        ) from None
+
+
+def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Model:
+    def array(name: str, shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+        values = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+        if values.shape != tuple(values.shape[1] if n < 0 else n for n in shape):
+            raise ValueError(f"{name} has the wrong shape")
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} is not finite")
+        return np.ascontiguousarray(values, dtype)
+
+    topology = Topology(array("trans", (N_STATES,) * 2), array("min_frames", (N_STATES,), np.int64))
+    # The kernels do not check their indices, so nothing odd may reach them.
+    arcs = {(j, k) for j, k in np.argwhere(topology.trans > 0).tolist() if j != k}
+    in_range = (topology.min_frames >= 1) & (topology.min_frames <= MAX_CHAIN)
+    if arcs != set(ARCS) or not in_range.all() or not (np.diag(topology.trans) > 0).all():
+        raise ValueError("its states are not an ECG's")
+    weights = array("weights", (N_STATES, -1))
+    mixtures = Mixtures(
+        weights,
+        array("means", (*weights.shape, N_FEATURES)),
+        array("precisions", (*weights.shape, N_FEATURES, N_FEATURES)),
+    )
+    bound = LikelihoodBound(*array("bound", (len(fields(LikelihoodBound)),)).tolist())
+    network = calibration = None
+    if header["method"] == "hybrid":
+        network = Network(
+            {
+                name: array(f"network/{name}", (s.taps * s.n_in + 1, s.n_out), np.float32)
+                for name, s in LAYERS.items()
+            }
+        )
+        calibration = Calibration(*(array(f.name, (len(CLUES) + 1,)) for f in fields(Calibration)))
+    trained_on = tuple(
+        {
+            "name": str(record["name"]),
+            "sha256": str(record["sha256"]),
+            "beats": int(record["beats"]),
+        }
+        for record in header["trained_on"]
+    )
+    notes = tuple(map(str, header["notes"]))
+    return Model(topology, mixtures, bound, network, calibration, trained_on, notes)
