@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -91,11 +92,19 @@ def _strips(sequence_set: Element, fs: float | None) -> Iterator[_Strip]:
             continue
         scale, unit = _quantity(sequence.find("value/scale"), 1)
         origin, origin_unit = _quantity(sequence.find("value/origin"), 0)
-        channel = describe(_code(sequence).removeprefix("MDC_ECG_LEAD_"), unit)
+        channel = describe(_lead(sequence), unit)
         to_mv = channel.to_mv or 1
         origin *= describe("", origin_unit).to_mv or to_mv
         samples = _digits(digits, channel.name) * (scale * to_mv) + origin
         yield _Strip(channel, samples, start_s, stated_rate(stated, fs))
+
+
+def _lead(sequence: Element) -> str:
+    name = _code(sequence).removeprefix("MDC_ECG_LEAD_")
+    shown = sequence.find("code[@displayName]")
+    if name in ("CONFIG", ""):  # a lead with no code of its own
+        return "" if shown is None else shown.attrib["displayName"]
+    return "-aVR" if name.upper() == "AVRNEG" else name
 
 
 def _digits(text: str, lead: str) -> Floats:
@@ -125,11 +134,11 @@ def _annotations(series: Element) -> Iterator[tuple[str, object]]:
         for annotation in series.iterfind(place):
             name = _MEASUREMENTS.get(_code(annotation).upper().removeprefix("MDC_ECG_"))
             one_lead = sum("_LEAD_" in _code(b) for b in annotation.iter("boundary")) == 1
-            value = annotation.find("value")
+            value = annotation.find("value[@value]")
             if name and not one_lead and value is not None:
-                if re.fullmatch(r"-?\d+\.?\d*", number := value.get("value", "")):
-                    factor = 1000 if value.get("unit") == "s" else 1
-                    values.setdefault(name, []).append(float(number) * factor)
+                with suppress(ValueError):
+                    number, unit = _quantity(value, 0)
+                    values.setdefault(name, []).append(number * (1000 if unit == "s" else 1))
         yield from ((name, np.median(found)) for name, found in values.items())
 
 

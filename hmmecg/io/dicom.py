@@ -110,7 +110,10 @@ def _counts(group: Any, *, little_endian: bool) -> Floats:
         raise InputError(f"holds fewer than the {shape[0]} samples that it promises. {DAMAGED}")
     counts = np.frombuffer(data, dtype, shape[0] * shape[1]).reshape(shape).astype(float)
     if padding := group.get("WaveformPaddingValue"):
-        counts[counts == np.frombuffer(padding, dtype, 1)[0]] = np.nan
+        # Some devices name a value that real samples also take, such as 0.
+        value = np.frombuffer(padding, dtype, 1)[0]
+        if value and value in (counts.min(initial=np.inf), counts.max(initial=-np.inf)):
+            counts[counts == value] = np.nan
     return counts
 
 

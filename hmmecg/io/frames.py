@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -48,7 +50,10 @@ def to_column(label: str, cells: pd.Series, mark: str | None, place: str) -> Col
     if 2 * sum(bool(CLOCK.fullmatch(cell)) for cell in probe) > len(probe):
         return Column(label, clock_seconds(texts), 1.0)
     channel = describe(label)
-    if 2 * parse_numbers(probe, mark)[1].sum() > len(probe):
+    words = parse_numbers(probe, mark)[1]
+    if 2 * words.sum() > len(probe) and not (
+        channel.is_ecg and re.search(r"\d\d", " ".join(probe))
+    ):
         return None
     values, wrong = parse_numbers(texts.tolist(), mark)
     if wrong.any() and channel.is_ecg is not False:

@@ -11,6 +11,7 @@ import numpy as np
 from hmmecg.arrays import Columns
 from hmmecg.errors import InputError
 from hmmecg.io import open_stream
+from hmmecg.io.annotations import read_annotations
 from hmmecg.io.limits import reading
 from hmmecg.io.text import decode
 from hmmecg.io.wfdb_files import header_beside, is_part
@@ -107,8 +108,6 @@ def _suffixes_by_record(folders: set[Path]) -> dict[Path, list[str]]:
 def _read_record(
     name: str, record: Path, suffixes: list[str], skipped: list[str]
 ) -> LabelledRecord:
-    from hmmecg.io.annotations import read_annotations
-
     header = header_beside(record)
     if not header:
         raise InputError(f"{record}: listed, but {record.name}.hea is not there.")
@@ -119,8 +118,10 @@ def _read_record(
         try:
             with reading(file):
                 marks = read_annotations(file, stream.fs)
-                if any((times > stream.duration_s).any() for times in marks.values()):
-                    raise InputError("has marks after the end of the recording.")
+                if any(
+                    ((times < 0) | (times > stream.duration_s)).any() for times in marks.values()
+                ):
+                    raise InputError("has marks outside the recording.")
         except InputError as error:
             skipped.append(str(error))
             return None

@@ -10,7 +10,7 @@ from pathlib import Path
 from hmmecg.io.text import decode
 
 MAX_HEADER_BYTES = 4 << 20
-_RECORD_LINE = re.compile(r"[-\w]+(/\d+)?\s+\d+(\s|$)")
+_RECORD_LINE = re.compile(r"[-\w]+(?:\.[A-Za-z]+)?(/\d+)?\s+\d+(\s|$)")
 _SIGNAL_LINE = re.compile(r"(~|[-\w]+\.[A-Za-z]\w*)\s+\d+")
 
 
