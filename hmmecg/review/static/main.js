@@ -1,0 +1,43 @@
+// Puts the page together.
+
+import { openRecording, reload } from "./actions.js";
+import { get } from "./api.js";
+import { drawCalipers, setUpCalipers } from "./calipers.js";
+import { setUpCommands } from "./commands.js";
+import { $ } from "./dom.js";
+import { movedMarks } from "./draft.js";
+import { drawPanel, setUpPanel } from "./panel.js";
+import { drawPaper } from "./paper.js";
+import { drawQueue, firstName, isListed, setQueue, setUpQueue } from "./queue.js";
+import { inTurn, onUpdate, state, update } from "./state.js";
+import { drawStrips, setUpStrips } from "./strip.js";
+import { followView } from "./view.js";
+
+const open = (name) => inTurn(() => openRecording(name));
+
+/** Catch up with other tabs and with a new analysis. */
+async function catchUp() {
+  setQueue(await get("queue"));
+  if (state.recording && !movedMarks().length) await reload();
+}
+
+async function start() {
+  setQueue(await get("queue"));
+  setUpQueue(open);
+  setUpPanel();
+  setUpCalipers();
+  setUpStrips();
+  setUpCommands();
+  [drawPanel, drawQueue, drawStrips, drawPaper, drawCalipers, followView].forEach(onUpdate);
+  new ResizeObserver(() => update()).observe($("paper"));
+  addEventListener("focus", () => inTurn(catchUp));
+  addEventListener("beforeunload", (event) => movedMarks().length && event.preventDefault());
+
+  const last = decodeURIComponent(location.hash.slice(1));
+  const name = isListed(last) ? last : firstName();
+  if (name) open(name);
+}
+
+start().catch((error) => {
+  Object.assign($("message"), { textContent: error.message, className: "error" });
+});

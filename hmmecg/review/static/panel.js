@@ -1,0 +1,147 @@
+// The words and numbers around the paper.
+
+import { $, clock, count, duration, element, whole } from "./dom.js";
+import { intervals, movedMarks } from "./draft.js";
+import { explain, leadIndex, standing, state, update } from "./state.js";
+
+const button = (command) => document.querySelector(`[data-command="${command}"]`);
+const lines = (id, ...texts) =>
+  $(id).replaceChildren(...texts.map((text) => element("div", "", text)));
+let shown = null;
+
+export function setUpPanel() {
+  Object.entries(state.queue.marks).forEach(([mark, name], k) => {
+    const choose = element(
+      "button",
+      "",
+      element("kbd", "", k + 1),
+      name,
+      element("span", "end quiet"),
+    );
+    choose.onclick = () => update({ mark });
+    $("marks").append(choose);
+  });
+  $("lead").onchange = () => update({ lead: $("lead").value });
+  $("reviewer").value = sessionStorage.reviewer ?? state.queue.reviewer;
+  $("reviewer").oninput = () => (sessionStorage.reviewer = $("reviewer").value);
+}
+
+export function drawPanel() {
+  const { recording, stretch, message } = state;
+  $("message").textContent = message.text;
+  $("message").className = message.error ? "error" : "";
+  $("blank").hidden = Boolean(stretch);
+  $("blank").textContent = recording?.problem || "No recording is open. Choose one on the left.";
+  if (recording !== shown) drawRecording((shown = recording));
+  drawBeat();
+  drawControls();
+}
+
+function drawRecording({ name, file, summary, method, duration_s, leads, outdated, history }) {
+  document.title = `${name} · hmmecg review`;
+  Object.assign($("title"), { textContent: name, title: file });
+  Object.assign($("state"), { textContent: summary.state, className: summary.state });
+  $("about").textContent = method ? `${file} · ${duration(duration_s)} · ${method}` : "";
+  const stale = `The file has changed since ${count(outdated ?? 0, "earlier decision")}, which no longer count. `;
+  const why = summary.reasons.map(explain).join(" ") || "The program does not ask for a review.";
+  $("reasons").replaceChildren(element("span", "error", outdated ? stale : ""), method ? why : "");
+  $("lead").replaceChildren(...leads.map((lead) => new Option(lead, lead)));
+  lines(
+    "summary",
+    element(
+      "b",
+      "",
+      `QT ${whole(summary.qt_ms)} · QTcF ${whole(summary.qtcf_ms)} ms`,
+      ` · ${whole(summary.heart_rate_bpm)} bpm`,
+    ),
+    element("span", "quiet", method ? basis(state.recording) : ""),
+  );
+  $("history").replaceChildren(...history.map(historyRow).reverse());
+}
+
+function basis({ summary: { n_beats, n_reliable }, n_doubtful }) {
+  const doubtful = n_doubtful ? `, ${n_doubtful.toLocaleString("en")} doubtful` : "";
+  return `${count(n_beats, "beat")}: ${n_reliable.toLocaleString("en")} reliable${doubtful}`;
+}
+
+function historyRow({ action, scope, beat_s, reviewer, time_utc, note, standing: stands }) {
+  const what = `${action} · ${scope === "beat" ? `beat at ${clock(beat_s)}` : "recording"}`;
+  const when = new Date(time_utc).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
+  const head = element(stands || action === "undo" ? "span" : "s", "", what);
+  return element(
+    "li",
+    "",
+    head,
+    element("div", "quiet", `${reviewer}, ${when}`),
+    element("i", "", note),
+  );
+}
+
+function drawBeat() {
+  const { beat, draft, recording } = state;
+  const now = beat ? intervals() : {};
+  $("beat-title").textContent = beat
+    ? `Beat ${beat.row + 1} of ${recording.summary.n_beats}`
+    : "No beat";
+  for (const name of ["qt", "qtcf", "qtcb"]) $(name).value = whole(now[name]);
+  const chance = Number.isFinite(beat?.confidence)
+    ? `, confidence ${beat.confidence.toFixed(2)}`
+    : "";
+  lines(
+    "beat-facts",
+    `RR ${whole(now.rr)} · PR ${whole(now.pr)} · QRS ${whole(now.qrs)}`,
+    `Program's QT ${whole(beat?.program_qt_ms)}${chance}`,
+  );
+  Object.keys(state.queue.marks).forEach((mark, k) => {
+    const row = $("marks").children[k];
+    row.ariaPressed = mark === state.mark;
+    row.lastChild.textContent = beat ? change(draft[mark], beat.program[mark]) : "";
+  });
+  $("verdict").className = beat ? standing(beat).replace("doubtful", "waiting") : "";
+  $("verdict").textContent = beat ? verdict(beat) : "";
+}
+
+/** How a mark differs from the program's. */
+function change(at, program) {
+  if (at === null) return "none";
+  if (program === null) return "new";
+  const ms = Math.round(1000 * (at - program));
+  return at === program ? "" : `${ms < 0 ? "−" : "+"}${Math.abs(ms)}`;
+}
+
+function verdict(beat) {
+  if (!beat.review)
+    return beat.flags.map(explain).join(" ") || "The program calls this beat reliable.";
+  const irregular = beat.flags.some((flag) => state.queue.rhythm_flags.includes(flag));
+  const left = irregular && !beat.reliable && beat.qt_ms !== null;
+  const done =
+    beat.review === "unmeasurable"
+      ? "Marked unmeasurable"
+      : beat.review.replace(/^./, (c) => c.toUpperCase());
+  return `${done} by ${beat.reviewer}.${left ? " As it is out of rhythm, it stays out of the recording's QT." : ""}`;
+}
+
+function drawControls() {
+  const [open, moved] = [Boolean(state.stretch), movedMarks().length > 0];
+  for (const [command, enabled, ready] of [
+    ["accept", state.beat && !moved, false],
+    ["correct", moved, moved],
+    ["unmeasurable", state.beat, false],
+    ["acceptAll", !moved, !moved && state.recording?.summary.state === "waiting"],
+    ["correctAll", moved, false],
+    ["unmeasurableAll", true, false],
+  ]) {
+    button(command).disabled = !(open && enabled);
+    button(command).classList.toggle("ready", open && ready);
+  }
+  for (const [command, layout] of [
+    ["oneLead", "one"],
+    ["overlaid", "overlaid"],
+    ["separate", "separate"],
+  ]) {
+    button(command).ariaPressed = state.layout === layout;
+  }
+  $("speed").textContent = `${state.speed} mm/s`;
+  $("gain").textContent = `${state.gain} mm/mV`;
+  if (state.recording) $("lead").selectedIndex = leadIndex();
+}

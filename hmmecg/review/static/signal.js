@@ -1,0 +1,50 @@
+// Levels and lines of the loaded samples, for the paper and the strip.
+
+import { state } from "./state.js";
+
+// A signal whose swing is outside this range, in mV, is in some other unit.
+const PLAUSIBLE_MV = [0.02, 30];
+
+function between(lead, from, to) {
+  const { start_s, step_s, leads } = state.stretch;
+  const index = (seconds) => Math.max(0, Math.round((seconds - start_s) / step_s));
+  return { first: index(from), samples: leads[lead].subarray(index(from), index(to) + 1) };
+}
+
+/** The lowest, middle and highest sample between two times. NaN if there are none. */
+export function levels(lead, from, to) {
+  const sorted = between(lead, from, to).samples.filter(Number.isFinite).sort();
+  const [low, middle, high] = [0, sorted.length >> 1, -1].map((k) => sorted.at(k) ?? NaN);
+  return { low, middle, high };
+}
+
+let known = {};
+
+/** Each lead's level just before the chosen QRS, and a factor for samples that are not in mV. */
+export function calibration() {
+  const { stretch, beat } = state;
+  if (known.stretch === stretch && known.beat === beat) return known;
+  const onset = beat ? (beat.qrs_onset_s ?? beat.r_peak_s - 0.06) : -1;
+  const overall = stretch.leads.map((_, lead) => levels(lead, stretch.from, stretch.to));
+  const baselines = overall.map(({ middle }, lead) => {
+    const before = onset > stretch.start_s ? levels(lead, onset - 0.03, onset - 0.005).middle : NaN;
+    return Number.isFinite(before) ? before : middle;
+  });
+  const swings = overall.map(({ low, high }) => high - low).filter((swing) => swing > 0);
+  const swing = swings.sort((a, b) => a - b)[swings.length >> 1] ?? 1;
+  const inMv = swing > PLAUSIBLE_MV[0] && swing < PLAUSIBLE_MV[1];
+  known = { stretch, beat, baselines, inMv, factor: inMv ? 1 : 1.5 / swing };
+  return known;
+}
+
+/** Draw a lead between two times, lifting the pen where samples are missing. */
+export function strokeLead(pen, lead, from, to, x, y) {
+  const { start_s, step_s } = state.stretch;
+  const { first, samples } = between(lead, from - step_s, to + step_s);
+  pen.beginPath();
+  samples.forEach((value, k) => {
+    const draw = Number.isFinite(samples[k - 1]) ? "lineTo" : "moveTo";
+    if (Number.isFinite(value)) pen[draw](x(start_s + (first + k) * step_s), y(value));
+  });
+  pen.stroke();
+}

@@ -1,0 +1,114 @@
+// Which part of the paper is in view, and loading the samples for it.
+
+import { getStretch } from "./api.js";
+import { $, clamp } from "./dom.js";
+import { complain, state, update } from "./state.js";
+
+const CLOSE_PX_PER_MM = 13;
+const ROW_MM = 13; // the least height of a separate lead
+const STRIP_S = 10;
+const MAX_VIEW_S = 40;
+const MARGIN_S = 3; // loaded beyond the view
+const EDGE_S = 0.4; // of bare paper beyond the recording
+const GAINS = [10, 20, 40, 2.5, 5];
+
+/** The paper's geometry. Zoom magnifies the paper, so its squares keep their meaning. */
+export function geometry(view = state) {
+  const { clientWidth: width, clientHeight: height } = $("paper");
+  const rows = view.layout === "separate" ? Math.max(1, view.recording.leads.length) : 1;
+  const fitted = clamp((height - 40) / (rows * ROW_MM), 2.5, CLOSE_PX_PER_MM);
+  const pxPerMm = Math.max(fitted * view.zoom, width / (MAX_VIEW_S * view.speed));
+  const pxPerS = pxPerMm * view.speed;
+  const span = width / pxPerS;
+  const spare = view.recording.duration_s - span;
+  const from =
+    spare < -2 * EDGE_S ? spare / 2 : clamp(view.centre - span / 2, -EDGE_S, spare + EDGE_S);
+  return {
+    width,
+    height,
+    pxPerMm,
+    pxPerS,
+    from,
+    to: from + span,
+    rowPx: Math.max((height - 40) / rows, ROW_MM * pxPerMm),
+    x: (seconds) => (seconds - from) * pxPerS,
+    seconds: (x) => from + x / pxPerS,
+  };
+}
+
+/** The seconds that the strip under the paper shows. It turns over like a page. */
+export function stripSpan({ recording, centre } = state) {
+  const duration = recording.duration_s;
+  if (duration <= 1.25 * STRIP_S) return [0, duration];
+  const from = clamp(2 * Math.round(centre / 2) - STRIP_S / 2, 0, duration - STRIP_S);
+  return [from, from + STRIP_S];
+}
+
+function needed(view) {
+  const [{ from, to }, strip] = [geometry(view), stripSpan(view)];
+  const end = Math.min(view.recording.duration_s, Math.max(to, strip[1]));
+  return [Math.max(0, Math.min(from, strip[0])), end];
+}
+
+export function loadStretch(view) {
+  const [from, to] = needed(view);
+  return getStretch(view.recording, from - MARGIN_S, to + MARGIN_S);
+}
+
+let loading = false;
+
+/** Load more when the view has left what is loaded. */
+export async function followView() {
+  const { recording, stretch } = state;
+  if (!stretch || loading) return;
+  const [from, to] = needed(state);
+  if (stretch.from <= from && to <= stretch.to) return;
+  loading = true;
+  try {
+    const loaded = await loadStretch(state);
+    update(state.recording === recording ? { stretch: loaded } : {});
+  } catch (error) {
+    update({ stretch: state.recording === recording ? null : state.stretch });
+    complain(error);
+  } finally {
+    loading = false;
+  }
+}
+
+export const centreOn = (beat) => (beat ? beat.r_peak_s + 0.15 : 1);
+
+export function pan(seconds, mm = 0) {
+  if (!state.stretch) return;
+  const { from, to } = geometry();
+  const centre = clamp((from + to) / 2 + seconds, 0, state.recording.duration_s);
+  update({ centre, lift: state.lift + mm });
+}
+
+export function panScreens(share) {
+  const { from, to } = geometry();
+  pan(share * (to - from));
+}
+
+/** Zoom, keeping in place the point of the paper at `x` and `y`, or else the chosen mark. */
+export function zoomBy(factor, x, y) {
+  const before = geometry();
+  const mark = state.draft?.[state.mark] ?? state.centre;
+  x ??= clamp(before.x(mark), 0, before.width);
+  update({ zoom: clamp(state.zoom * factor, 0.08, 16) });
+  const after = geometry();
+  const belowMiddle = y === undefined ? 0 : y - before.height / 2;
+  const lift = belowMiddle * (1 / after.pxPerMm - 1 / before.pxPerMm);
+  pan(before.seconds(x) - after.seconds(x), lift);
+}
+
+export const resetView = () => update({ zoom: 1, lift: 0, centre: centreOn(state.beat) });
+export const setLayout = (layout) => update({ layout, lift: 0, zoom: 1 });
+export const nextSpeed = () => update({ speed: state.speed === 100 ? 25 : 2 * state.speed });
+export const nextGain = () =>
+  update({ gain: GAINS[(GAINS.indexOf(state.gain) + 1) % GAINS.length] });
+
+export function stepLead(step) {
+  const { leads } = state.recording;
+  const at = Math.max(0, leads.indexOf(state.lead));
+  if (leads.length) update({ lead: leads.at((at + step) % leads.length) });
+}
