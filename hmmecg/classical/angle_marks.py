@@ -28,13 +28,13 @@ SLOPE_CRITS = 2.0
 QRS_HALF_MS = 70.0
 FLAT_SEARCH_MS = 160.0
 QRS_SIZE_MS = 500.0
-T_SIZE_MS = 250.0
+T_SIZE_MS = 400.0
 T_AFTER_J_MS = 70.0
 T_USUAL_MS = -100.0
 T_LATE_MS = 200.0
 T_LATE_SHARE = 0.15
 T_BEFORE_NEXT_MS = 280.0
-T_FALL_SHARE = 0.3
+T_FALL_SHARE = 0.35
 T_LEFT_SHARE = 0.2
 NEXT_LOBE_MS = 160.0
 NEXT_LOBE_SHARE = 0.4
@@ -52,7 +52,7 @@ def mark_qrs(x: Floats, beats_idx: Ints) -> Floats:
         level = np.median(x[max(0, middle - 3 * half) : middle + 2 * half])
         peak = int(start + np.argmax(np.abs(qrs - level)))
         size = qrs.max() - qrs.min()
-        rows[k, R_PEAK], rows[k, QRS_SIZE] = peak, size
+        rows[k, R_PEAK], rows[k, QRS_SIZE] = _summit(x, peak), size
         crit = CRIT_SHARE * size
         left, crit = _flat_from(x, min(peak, middle), -1, crit)
         if left >= 0:
@@ -89,7 +89,8 @@ def find_t_windows(x: Floats, qrs: Floats) -> Floats:
         if wings[peak] >= 0 or peak == last - 1 or stop + ARM_MS >= len(x):
             continue
         steepest = peak + np.argmax(wings[peak:stop])
-        right = steepest + np.argmin(np.abs(wings[steepest:stop]))
+        # The least magnitude, and of several zeros the first.
+        right = steepest + np.argmin(np.maximum(wings[steepest:stop], 0.0))
         height = x[peak] - x[right]
         left = peak + np.argmax(
             np.abs(x[peak : right + 1] - x[right]) <= T_LEFT_SHARE * abs(height)
@@ -114,6 +115,15 @@ def mark_t_ends(x: Floats, windows: Floats) -> Floats:
                 x, int(window[T_LEFT]), int(window[T_RIGHT]), scale, np.sign(height)
             )
     return ends
+
+
+@kernel
+def _summit(x: Floats, peak: int) -> float:
+    """A peak's place between samples, so that rounding does not decide which RR is steadiest."""
+    if not 0 < peak < len(x) - 1:
+        return float(peak)
+    behind, ahead = x[peak] - x[peak - 1], x[peak] - x[peak + 1]
+    return peak + (behind - ahead) / (2 * (behind + ahead)) if behind * ahead > 0 else float(peak)
 
 
 @kernel

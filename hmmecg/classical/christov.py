@@ -16,6 +16,8 @@ SMOOTHING_MS = 31
 DRIFT_HZ = 0.64
 LEAST_T_SHARE = 0.03  # the paper's 0.03 mV, beside a QRS of 1 mV, so that gain does not matter
 
+# Ours.
+TYPICAL_QT_MS = 10.0  # from the median, so that one bad mark cannot stand for a recording
 DETECTOR_HZ = 250.0
 DRIFT_PADDING_S = 2.0
 
@@ -51,17 +53,17 @@ class Christov:
             "t_peak_s": windows[:, angle.T_PEAK] / fs,
             "t_offset_s": angle.mark_t_ends(lead, windows) / fs,
             "borrowed": borrowed,
-            "has_j_point": np.isfinite(qrs[:, angle.J_POINT]),
+            "isoelectric": np.isfinite(qrs).all(axis=1),
         }
 
     def judge(self, beats: Columns) -> dict[str, Bools]:
         return {
-            "no_isoelectric": np.isnan(beats["qrs_onset_s"]) | ~beats["has_j_point"],
+            "no_isoelectric": ~(beats["isoelectric"] | beats["cut_off"] | beats["gap"]),
             "t_from_other_lead": beats["borrowed"],
         }
 
     def represent(self, beats: Columns) -> Representative | None:
-        """The beat whose RR intervals, before and after, differ least."""
+        """Of the beats with a typical QT, that whose RR intervals, before and after, differ least."""
         change_ms = np.abs(np.diff(beats["rr_ms"], append=np.nan))
         usable = np.isfinite(change_ms) & np.isfinite(beats["qt_ms"])
         borrowed = usable & (beats["flags"] == "t_from_other_lead")
@@ -70,13 +72,19 @@ class Christov:
         rows = np.flatnonzero(borrowed if borrowed.sum() > trusted.sum() else trusted)
         if not len(rows):
             return None
+        distance_ms = np.abs(beats["qt_ms"][rows] - np.median(beats["qt_ms"][rows]))
+        rows = rows[distance_ms <= max(TYPICAL_QT_MS, distance_ms.min())]
         row = int(rows[np.argmin(change_ms[rows].round(6))])
         return Representative(row, reasons=("t_from_other_lead",) if borrowed[row] else ())
 
 
 def apply_filters(lead: Floats, fs: float, mains_hz: float) -> Floats:
     """The paper's filters against mains hum, muscle noise and drift, for a lead near 1 kHz."""
-    lead = savgol_filter(prepare.moving_average(lead, fs / mains_hz), SMOOTHING_MS, 2)
+    lead = prepare.moving_average(lead, fs / mains_hz)
+    if mains_hz > np.mean(prepare.MAINS_HZ):
+        # Blur as much as at 50 Hz, or the marks would depend on the country.
+        lead = prepare.moving_average(lead, fs * np.sqrt(prepare.MAINS_HZ[0] ** -2 - mains_hz**-2))
+    lead = savgol_filter(lead, SMOOTHING_MS, 2)
     tangent = np.tan(np.pi * DRIFT_HZ / fs)
     c1, c2 = 1 / (1 + tangent), (1 - tangent) / (1 + tangent)
     padding = min(len(lead) - 1, round(DRIFT_PADDING_S * fs))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 from scipy.signal import butter, sosfiltfilt
 
 from hmmecg.arrays import Bools, Columns, Floats
@@ -12,6 +11,7 @@ from hmmecg.classical import wavelet_waves as waves
 from hmmecg.marks import MARKS, Piece, Representative
 from hmmecg.measures.intervals import BAZETT_EXPONENT, correct_qt
 from hmmecg.resample import resample
+from hmmecg.rolling import previous, rolling_median
 
 # Section 2.3 of the paper.
 WINDOW_S = 30.0
@@ -23,9 +23,17 @@ NEAR_MEDIAN_MS = (10.0, 20.0)
 
 # Ours.
 WANDER_HZ = 0.5
-P_BEATS = 9
+P_NEIGHBOURS = 4
 P_WANDER_S = 0.03
-RR_BEATS = 31  # about the paper's 30 s, but moving, so that a change of rate is followed
+RR_NEIGHBOURS = 15  # about the paper's 30 s, but moving, so that a change of rate is followed
+
+_RULES = {
+    "p_onset_s": multilead.earliest,
+    "p_offset_s": multilead.latest,
+    "qrs_onset_s": multilead.earliest,
+    "qrs_offset_s": multilead.latest,
+    "t_offset_s": multilead.latest,
+}
 
 
 class Martinez:
@@ -46,16 +54,13 @@ class Martinez:
         return beats
 
     def judge(self, beats: Columns) -> dict[str, Bools]:
-        rr_ms, lead_qt_ms = beats["rr_ms"], beats["lead_qt_ms"]
-        usual_rr_ms = _usual_rr(rr_ms)
+        rr_ms, lead_qt_ms = beats["rr_ms"], _lead_qt(beats)
+        usual_rr_ms = rolling_median(rr_ms, RR_NEIGHBOURS, True)
         premature = np.pad(rr_ms < PREMATURE_SHARE * usual_rr_ms, 1)
         qtc_ms = correct_qt(lead_qt_ms, _first_known(rr_ms, usual_rr_ms), BAZETT_EXPONENT)
         excess_ms = lead_qt_ms - beats["qt_ms"]
         too_short, too_long = LEAD_LESS_GLOBAL_MS
-        # A stand-in for the global QT is not the longest, so the lead's may well exceed it.
-        fits = (excess_ms >= too_short) & (
-            excess_ms <= np.where(beats["is_global"], too_long, -too_short)
-        )
+        fits = (excess_ms >= too_short) & (excess_ms <= too_long)
         return {
             "near_premature": premature[:-2] | premature[1:-1] | premature[2:],
             "qtc_under_340": qtc_ms < QTC_RANGE_MS[0],
@@ -68,9 +73,8 @@ class Martinez:
         if not len(peak_s):
             return None
         rows = np.flatnonzero(peak_s < peak_s[0] + WINDOW_S)
-        qt_ms, valid = beats["lead_qt_ms"][rows], beats["reliable"][rows]
-        flags = [str(text).split(";") for text in beats["flags"][rows]]
-        whole = np.array(["cut_off" not in names and "gap" not in names for names in flags])
+        qt_ms, valid = _lead_qt(beats)[rows], beats["reliable"][rows]
+        whole = ~(beats["cut_off"] | beats["gap"])[rows]
         if np.isfinite(qt_ms[whole]).sum() < LEAST_T_SHARE * whole.sum():
             return Representative(None, reasons=("few_t_waves",))
         # Naming a rule that refused most beats also keeps the few left from hiding a long QT.
@@ -96,16 +100,13 @@ def _without_wander(lead: Floats, fs: float) -> Floats:
     return sosfiltfilt(sections, lead, padtype="even", padlen=min(len(lead) - 1, round(2 * fs)))
 
 
+def _lead_qt(beats: Columns) -> Floats:
+    """The main lead's QT, except in the beats that the shared checks have left without one."""
+    return np.where(np.isnan(beats["qt_ms"]), np.nan, beats["lead_qt_ms"])
+
+
 def _first_known(preferred: Floats, fallback: Floats) -> Floats:
     return np.where(np.isnan(preferred), fallback, preferred)
-
-
-def _usual_rr(rr_ms: Floats) -> Floats:
-    known = np.flatnonzero(np.isfinite(rr_ms))
-    if len(known) <= RR_BEATS:
-        return np.full(len(rr_ms), np.median(rr_ms[known]) if len(known) else np.nan)
-    medians = ndimage.median_filter(rr_ms[known], RR_BEATS, mode="mirror")
-    return np.interp(np.arange(len(rr_ms)), known, medians)
 
 
 def _drop_broken(leads: Floats, valid: Bools, fs: float) -> None:
@@ -121,30 +122,25 @@ def _drop_broken(leads: Floats, valid: Bools, fs: float) -> None:
 def _drop_wandering_p(beats: Columns) -> None:
     """Forget P waves that keep no steady distance from the QRS, as in atrial fibrillation."""
     lag_s = beats["r_peak_s"] - (beats["p_onset_s"] + beats["p_offset_s"]) / 2
-    rows = np.flatnonzero(np.isfinite(lag_s))
-    if len(rows) > 2:
-        change_s = np.abs(np.diff(lag_s[rows], prepend=lag_s[rows[1]]))
-        wandering = rows[ndimage.median_filter(change_s, P_BEATS, mode="mirror") > P_WANDER_S]
-        beats["p_onset_s"][wandering] = beats["p_offset_s"][wandering] = np.nan
+    wandering = rolling_median(np.abs(lag_s - previous(lag_s)), P_NEIGHBOURS, True) > P_WANDER_S
+    beats["p_onset_s"][wandering] = beats["p_offset_s"][wandering] = np.nan
 
 
 def _join(leads: Floats, lead_ii: int | None) -> Columns:
     """The beats' columns, from the delineator's (leads, beats, values)."""
-    times_s = dict(zip(MARKS, np.moveaxis(leads, 2, 0), strict=False))
     steepness = np.nan_to_num(leads[:, :, waves.T_SLOPE]) + 1e-100
-    beats = {mark: multilead.weighted_median(times, steepness) for mark, times in times_s.items()}
-    is_global = np.ones(leads.shape[1], bool)
-    for mark in ("p_onset_s", "p_offset_s", "qrs_onset_s", "qrs_offset_s", "t_offset_s"):
-        rule = multilead.earliest_supported if "onset" in mark else multilead.latest_supported
-        supported_s = rule(times_s[mark])
-        beats[mark] = _first_known(supported_s, beats[mark])
-        if mark in ("qrs_onset_s", "t_offset_s"):
-            is_global &= np.isfinite(supported_s)
-    main = leads[lead_ii if lead_ii is not None else np.argmax(steepness.sum(axis=1))]
+    beats = {
+        mark: _RULES.get(mark, multilead.weighted_median)(leads[:, :, k], steepness)
+        for k, mark in enumerate(MARKS)
+    }
+    if lead_ii is None:
+        n_t_waves = np.isfinite(leads[:, :, waves.T_OFFSET]).sum(axis=1)
+        main = leads[np.argmax(n_t_waves >= LEAST_T_SHARE * n_t_waves.max())]
+        lead_qt_s = beats["t_offset_s"] - beats["qrs_onset_s"]
+    else:
+        main = leads[lead_ii]
+        lead_qt_s = main[:, waves.T_OFFSET] - main[:, waves.QRS_ONSET]
     # One lead's R peak throughout, since a change of lead would show as a change of RR.
     beats["r_peak_s"] = _first_known(main[:, waves.R_PEAK], beats["r_peak_s"])
-    lead_qt_s = beats["t_offset_s"] - beats["qrs_onset_s"]
-    if lead_ii is not None:
-        lead_qt_s = main[:, waves.T_OFFSET] - main[:, waves.QRS_ONSET]
     shape = np.array(waves.T_SHAPES, object)[np.nan_to_num(main[:, waves.T_SHAPE]).astype(int)]
-    return {**beats, "t_shape": shape, "lead_qt_ms": 1000 * lead_qt_s, "is_global": is_global}
+    return {**beats, "t_shape": shape, "lead_qt_ms": 1000 * lead_qt_s}

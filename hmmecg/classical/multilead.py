@@ -9,18 +9,26 @@ from hmmecg.arrays import Floats
 # Martínez and others (2006), section 2.3.
 SUPPORTERS = 3
 SUPPORT_S = 0.012
+# Ours, chosen on the training records of QTDB.
+OUTLIER_S = 0.05
 
 
-def earliest_supported(times_s: Floats) -> Floats:
-    """Of (leads, beats) times, each beat's earliest that three more follow within 12 ms, or NaN."""
+def earliest(times_s: Floats, weights: Floats) -> Floats:
+    """Of (leads, beats) times, each beat's earliest that three more follow within 12 ms.
+
+    Where there is none, as always under four leads, the earliest that is near the weighted median.
+    """
     ordered = np.sort(times_s, axis=0)
     starts = ordered[:-SUPPORTERS]
     supported = ordered[SUPPORTERS:] - starts <= SUPPORT_S + 1e-9
-    return np.fmin.reduce(np.where(supported, starts, np.nan), axis=0, initial=np.nan)
+    by_rule_s = np.fmin.reduce(starts, axis=0, where=supported, initial=np.nan)
+    near = times_s >= weighted_median(times_s, weights) - OUTLIER_S
+    fallback_s = np.fmin.reduce(times_s, axis=0, where=near, initial=np.nan)
+    return np.where(np.isnan(by_rule_s), fallback_s, by_rule_s)
 
 
-def latest_supported(times_s: Floats) -> Floats:
-    return -earliest_supported(-times_s)
+def latest(times_s: Floats, weights: Floats) -> Floats:
+    return -earliest(-times_s, weights)
 
 
 def weighted_median(times_s: Floats, weights: Floats) -> Floats:
