@@ -1,0 +1,108 @@
+"""hmmecg evaluate"""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hmmecg.cli.output import MISSING, number, print_json, print_table, printable
+
+if TYPE_CHECKING:
+    from hmmecg.study.evaluate import Evaluation
+
+QT_ROWS = {
+    "measured_pct": "Measured (%)",
+    "bias_ms": "Bias (ms)",
+    "sd_ms": "SD (ms)",
+    "mae_ms": "Mean absolute error (ms)",
+    "within_20_pct": "Within 20 ms (%)",
+    "gross_pct": "Over 50 ms off (%)",
+    "reliable_pct": "Called reliable (%)",
+    "reliable_bias_ms": "  their bias (ms)",
+    "reliable_sd_ms": "  their SD (ms)",
+    "reliable_mae_ms": "  their mean absolute error (ms)",
+    "reliable_gross_pct": "  over 50 ms off (%)",
+}
+MARK_ROWS = {"found_pct": "found (%)", "bias_ms": "bias (ms)", "sd_ms": "SD (ms)"}
+
+
+def command(
+    labels: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="LABELS...",
+            help="Annotated databases, tables of marks or reviewed folders, as for train.",
+            readable=False,
+        ),
+    ],
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="hybrid, hughes, martinez or christov. Repeat it; by default all."
+        ),
+    ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Your own model, in place of the shipped one."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the tables and plots here.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object per method, not tables.")
+    ] = False,
+) -> None:
+    """Compare the methods with a person's marks."""
+    from hmmecg.methods import METHODS
+    from hmmecg.study.evaluate import evaluate
+
+    names = [name.strip() for given in method or [] for name in given.split(",")]
+    for name in names:
+        if name not in METHODS:
+            remedy = f"'{printable(name)}' is unknown. Choose from {', '.join(METHODS)}."
+            raise typer.BadParameter(remedy, param_hint="--method")
+    result = evaluate(labels, methods=names or None, model=model, out=out, progress=True)
+    if as_json:
+        _print_json(result)
+    else:
+        _print_marks(result)
+        _print_qt(result)
+    if out is not None:
+        print(f"Tables and plots are in {printable(out)}", file=sys.stderr)
+
+
+def _print_json(result: Evaluation) -> None:
+    for row in result.qt.to_dict("records"):
+        own = result.marks[result.marks["method"] == row["method"]].drop(columns="method")
+        print_json({**row, "marks": own.set_index("mark").to_dict("index")})
+
+
+def _print_marks(result: Evaluation) -> None:
+    rows = []
+    for mark, group in result.marks.groupby("mark", sort=False):
+        wave, part = mark.split("_")
+        lead_in = [f"{wave.upper()} {part}", str(group["n_labelled"].iloc[0])]
+        for column, label in MARK_ROWS.items():
+            rows.append([*lead_in, label, *(number(value, 1) for value in group[column])])
+            lead_in = ["", ""]
+    n_records = result.qt["n_records"].iloc[0]
+    title = f"Marks in {n_records} record{'s' * int(n_records != 1)}, method less labels"
+    print_table(["Mark", "Labelled", "", *result.qt["method"]], rows, title)
+
+
+def _print_qt(result: Evaluation) -> None:
+    table = result.qt
+    n_labelled = table["n_labelled"].iloc[0]
+    if not n_labelled:
+        print("\nNo beat has both its QRS onset and its T end labelled, so QT is not scored.")
+        return
+    rows = [
+        [label, *(number(value, 1) for value in table[column])] for column, label in QT_ROWS.items()
+    ]
+    if table["n_trained_on"].any():
+        rows.append(["Records seen in training", *(n or MISSING for n in table["n_trained_on"])])
+    print()
+    print_table(["", *table["method"]], rows, f"QT of {n_labelled} labelled beats")
