@@ -97,6 +97,17 @@ def _draw_leads(axes: Axes, stream: Stream, start_s: float, end_s: float) -> Non
     axes.tick_params(axis="y", length=0, labelsize=10)
     axes.grid(False, axis="y")
     axes.spines["left"].set_visible(False)
+    if stream.metadata.get("unit") == "mV":
+        _scale_bar(axes, top, tallest)
+
+
+def _scale_bar(axes: Axes, bottom: float, tallest: float) -> None:
+    height_mv = 10.0 ** math.floor(math.log10(tallest))
+    beside = axes.get_yaxis_transform()
+    ends = [bottom, bottom + height_mv]
+    axes.plot([1.006, 1.006], ends, transform=beside, color=GREY, linewidth=1.5, clip_on=False)
+    label = f"{height_mv:g} mV"
+    axes.text(1.01, sum(ends) / 2, label, transform=beside, rotation=90, va="center", size=8)
 
 
 def _shade(axes: Axes, beats: pd.DataFrame, lift_pt: float) -> None:

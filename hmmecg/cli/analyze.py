@@ -1,0 +1,106 @@
+"""hmmecg analyze"""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="PATH...", help="ECG files, or folders to search for them.", readable=False
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the results here. The same command resumes a run."),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="hybrid (the default), hughes, martinez or christov."),
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A model made by `hmmecg train`.")
+    ] = None,
+    leads: Annotated[
+        str | None, typer.Option(metavar="II,V5", help="The leads to use. By default all.")
+    ] = None,
+    fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Sampling rate, for files that have none.")
+    ] = None,
+    min_confidence: Annotated[
+        float | None,
+        typer.Option(metavar="0..1", help="Flag the beats whose confidence is below this."),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object per recording, not a table.")
+    ] = False,
+    plot: Annotated[
+        bool | None,
+        typer.Option(
+            help="Draw each recording into DIR/plots. By default only a single one is drawn."
+        ),
+    ] = None,
+    plot_start: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Where the drawn stretch starts.")
+    ] = None,
+    plot_end: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Where the drawn stretch ends.")
+    ] = None,
+    jobs: Annotated[
+        int, typer.Option("--jobs", "-j", metavar="N", help="Processes to use; -1 is one per core.")
+    ] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    ] = None,
+) -> None:
+    """Measure the intervals of ECGs, and flag the beats not to trust."""
+    stretch = [plot_start, plot_end]
+    if plot is None and stretch != [None, None]:
+        plot = True
+    _require(fs is None or 0 < fs < math.inf, "--fs", "give a number of Hz above zero.")
+    _require(min_confidence is None or 0 <= min_confidence <= 1, "--min-confidence", "give 0 to 1.")
+    _require(jobs > 0 or jobs == -1, "--jobs", "give 1 or more, or -1 for one per core.")
+    _require(jobs == 1 or scheduler is None, "--jobs", "use either it or --scheduler.")
+    _require(not plot or out is not None, "--plot", "add --out DIR, where the plots will go.")
+    _require(0 <= (plot_start or 0) < math.inf, "--plot-start", "give 0 or more.")
+    _require(
+        plot_end is None or (plot_start or 0) < plot_end < math.inf,
+        "--plot-end",
+        "give a time after the start.",
+    )
+
+    from hmmecg.cli.results import report
+    from hmmecg.methods import METHODS
+    from hmmecg.study.batch import Batch
+    from hmmecg.study.sources import find_sources
+    from hmmecg.study.task import Settings
+
+    _require(method is None or method in METHODS, "--method", f"choose from {', '.join(METHODS)}.")
+    settings = Settings.of(method, model, leads, fs, min_confidence)
+    paths = [Path(os.path.expanduser(path)) for path in paths]  # noqa: PTH111
+    sources = find_sources(paths)
+    # Lines of JSON on the terminal are their own progress, and would tear a bar.
+    progress = len(sources) == 1 or not (as_json and sys.stdout.isatty())
+    batch = Batch(sources, settings, jobs, scheduler, progress)
+    if plot is None:
+        plot = len(sources) == 1
+    finished = batch.run() if out is None else batch.run_into(out, paths, stretch if plot else None)
+    try:
+        failures = report(finished, len(sources), settings.options["method"], out, as_json)
+    except KeyboardInterrupt:
+        print("Stopped." + (" The same command resumes the run." if out else ""), file=sys.stderr)
+        raise typer.Exit(130) from None
+    raise typer.Exit(1 if failures else 0)
+
+
+def _require(holds: bool, option: str, remedy: str) -> None:
+    if not holds:
+        raise typer.BadParameter(remedy, param_hint=option)

@@ -1,0 +1,154 @@
+"""What `analyze` and `demo` print."""
+
+from __future__ import annotations
+
+import math
+import shlex
+import sys
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hmmecg.cli.output import number, print_json, print_table, printable
+from hmmecg.methods import FLAGS
+from hmmecg.study.batch import Finished
+from hmmecg.study.folder import SUMMARY_FILE, open_results
+from hmmecg.study.task import SUMMARY_FIELDS
+
+MAX_BEATS = 60  # more would scroll the summary's context away
+MAX_RECORDINGS = 50  # where summary.csv has them all
+_INTERVALS = {"PR": "pr_ms", "QRS": "qrs_ms", "QT": "qt_ms", "QTcF": "qtcf_ms", "QTcB": "qtcb_ms"}
+
+
+def report(
+    finished: Iterable[Finished], total: int, method: str, out: Path | None, as_json: bool
+) -> int:
+    """Print a run's results, with its failures and warnings on standard error. Count failures."""
+    rows: list[list[str]] = []
+    reasons: set[str] = set()
+    tally: Counter[str] = Counter()
+    for item in finished:
+        file, outcome = item.source.file, item.outcome
+        for message in outcome.warnings:
+            _tell(f"Warning: {file}: {message}")
+        if outcome.error is not None:
+            _tell(f"Error: {file}: {outcome.error}")
+        tally["failed"] += outcome.error is not None
+        tally["unchanged"] += item.reused
+        tally["review"] += outcome.row.get("needs_review", False)
+        if as_json:
+            summary = {name: outcome.row.get(name) for name in SUMMARY_FIELDS}
+            if outcome.error is not None:
+                summary |= {"needs_review": True, "reasons": [], "error": outcome.error}
+            print_json({"file": file, **summary})
+        elif out is None or len(rows) < MAX_RECORDINGS:
+            rows.append(_summary_cells(file, outcome.row))
+            reasons.update(outcome.row.get("reasons", ()))
+
+    if total == 1 and not as_json and not tally["failed"]:
+        beats = open_results(out).beats(item.name) if out and item.name else outcome.beats
+        print_recording(file, method, outcome.row, beats)
+    elif total > 1 and not as_json:
+        intervals = (f"{label}\nms" for label in _INTERVALS)
+        print_table(["File", "Beats", "Reliable", "HR\nbpm", *intervals, "Review"], rows)
+        if out is not None and total > len(rows):
+            print(printable(f"... and {total - len(rows):,} more in {out / SUMMARY_FILE}"))
+        _explain(sorted(reasons))
+    sys.stdout.flush()
+    _conclude(tally, total, out)
+    return tally["failed"]
+
+
+def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.DataFrame) -> None:
+    """One recording's beats, its summary, and what its flags mean."""
+    leads = row["leads"]
+    which = f"{len(leads)} leads" if len(leads) > 3 else ", ".join(leads)
+    length = _duration(row["duration_s"])
+    print(printable(f"{title}: {length} at {row['fs_hz']:g} Hz, {which}, method {method}"))
+    if len(beats) > MAX_BEATS:
+        counts = Counter(flag for flags in beats["flags"] for flag in flags.split(";") if flag)
+        shares = [[f, f"{n:,}", f"{n / len(beats):.1%}"] for f, n in counts.most_common()]
+        if shares:
+            print()
+            print_table(["Flag", "Beats", "Share"], shares)
+    elif len(beats):
+        print()
+        _print_beats(beats)
+    print(
+        f"\n{row['n_reliable']:,} of {row['n_beats']:,} beats are reliable. "
+        f"Heart rate {number(row['heart_rate_bpm'])} bpm."
+    )
+    measured = [
+        f"{label} {number(row[name])}"
+        for label, name in _INTERVALS.items()
+        if math.isfinite(row[name])
+    ]
+    if measured:
+        print(f"Intervals in ms: {', '.join(measured)}.")
+    if row["machine_qt_ms"] is not None:
+        print(f"The device's own QT is {number(row['machine_qt_ms'])} ms.")
+    if row["needs_review"]:
+        print(f"NEEDS REVIEW: {', '.join(row['reasons'])}.")
+    _explain(dict.fromkeys([*row["reasons"], *row["flags"]]))
+
+
+def _print_beats(beats: pd.DataFrame) -> None:
+    def whole(name: str) -> list[str]:
+        return [number(value) for value in beats[name]]
+
+    columns = {
+        "Beat": [str(k + 1) for k in range(len(beats))],
+        "Time\ns": [number(value, 2) for value in beats["r_peak_s"]],
+        "RR\nms": whole("rr_ms"),
+        "PR\nms": whole("pr_ms"),
+        "QRS\nms": whole("qrs_ms"),
+        "QT\nms": whole("qt_ms"),
+    }
+    if beats["qt_low_ms"].notna().any():
+        ends = zip(whole("qt_low_ms"), whole("qt_high_ms"), strict=True)
+        columns["QT 90%\nms"] = [f"{low}-{high}" if low != "-" else low for low, high in ends]
+    columns["QTcF\nms"] = whole("qtcf_ms")
+    if beats["confidence"].notna().any():
+        columns["Confidence"] = [number(value, 2) for value in beats["confidence"]]
+    columns["Reliable"] = ["yes" if reliable else "NO" for reliable in beats["reliable"]]
+    columns["Flags"] = [flags.replace(";", ", ") for flags in beats["flags"]]
+    print_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _summary_cells(file: str, row: Mapping[str, Any]) -> list[str]:
+    names = ("n_beats", "n_reliable", "heart_rate_bpm", *_INTERVALS.values())
+    review = "FAILED" if not row else ", ".join(row["reasons"]) if row["needs_review"] else ""
+    return [file, *(number(row.get(name)) for name in names), review]
+
+
+def _explain(flags: Iterable[str]) -> None:
+    lines = [f"  {flag}: {FLAGS[flag]}" for flag in flags if flag in FLAGS]
+    if lines:
+        print("", *lines, sep="\n")
+
+
+def _conclude(tally: Counter[str], total: int, out: Path | None) -> None:
+    done = total - tally["failed"]
+    if total > 1:
+        unchanged = f" ({tally['unchanged']:,} unchanged)" if tally["unchanged"] else ""
+        _tell(
+            f"{total:,} recordings: {done:,} done{unchanged}, {tally['failed']:,} failed. "
+            f"To be reviewed: {tally['review']:,}."
+        )
+    elif tally["unchanged"]:
+        _tell("Nothing has changed, so the stored result was used.")
+    if out is not None and done:
+        _tell(f"Results are in {out}. To check them: hmmecg review {shlex.quote(str(out))}")
+
+
+def _duration(seconds: float) -> str:
+    if seconds >= 7200:
+        return f"{seconds / 3600:.1f} h"
+    return f"{seconds / 60:.1f} min" if seconds >= 120 else f"{round(seconds, 1):g} s"
+
+
+def _tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
