@@ -75,13 +75,16 @@ def causes_of_doubt(beats: Columns) -> dict[str, Bools]:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Each is weights on the CLUES, then an intercept: of the log odds, and of the log half-width."""
+    """Weights on the CLUES, then an intercept: for the log odds, and for the log half-width."""
 
     odds: Floats
     half_width: Floats
 
+    def log_odds(self, clues: Floats) -> Floats:
+        return clues @ self.odds[:-1] + self.odds[-1]
+
     def confidence(self, clues: Floats) -> Floats:
-        return 1 / (1 + np.exp(-(clues @ self.odds[:-1] + self.odds[-1])))
+        return 1 / (1 + np.exp(-self.log_odds(clues)))
 
     def half_width_ms(self, clues: Floats) -> Floats:
         return np.exp(clues @ self.half_width[:-1] + self.half_width[-1])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def _beat_steps(beat: dict[str, float], exhaustive: bool) -> list[tuple[float, i
     names = ("p_onset_s", "p_offset_s", "qrs_onset_s", "qrs_offset_s", "t_onset_s", "t_offset_s")
     marked = [(beat[name], state) for state, name in enumerate(names) if np.isfinite(beat[name])]
     steps = []
-    for (time, state), (next_time, next_state) in zip(marked, marked[1:], strict=False):
+    for (time, state), (next_time, next_state) in pairwise(marked):
         steps.append((time, bits(*range(state, next_state))))
         if state == QRS and next_state > ST:  # no QRS is shorter than 40 ms, or longer than 240
             steps[-1] = (time, bits(QRS))

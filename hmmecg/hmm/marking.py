@@ -42,7 +42,7 @@ def boundaries(path: Ints) -> Ints:
 
 @kernel
 def refine(edges: Ints, posterior: Floats) -> tuple[Floats, Floats]:
-    """Each boundary as a fraction of frames, and the posterior's spread there. NaN if absent or cut.
+    """Each boundary in fractional frames, and the posterior's spread there. NaN if absent or cut.
 
     Across a boundary, a wave's posterior is that boundary's distribution function. Its integral
     would give the mean; sharpening it first gives a smooth stand-in for the median.

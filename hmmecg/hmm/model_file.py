@@ -43,6 +43,15 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     return _shipped(source) if source in HMM_METHODS else _read(Path(source).expanduser())
 
 
+def is_model_file(path: Path) -> bool:
+    """Whether it was saved as a model, of any version."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "model.json" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 @cache
 def _shipped(method: str) -> Model:
     package = Path(__file__).parents[1]

@@ -1,0 +1,83 @@
+"""Fine-tune the hybrid model on a user's labels, and recalibrate it where they allow."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hmmecg.fitting.calibrate import Errors, adjust_calibration, errors_of
+from hmmecg.fitting.descent import Schedule, train_network
+from hmmecg.fitting.examples import Example
+from hmmecg.hmm.model import Model
+from hmmecg.progress import track
+
+LEARNING_RATE = 3e-4
+STEP_LIMITS = (60, 500)
+STEPS_PER_RECORD = 15
+HELD_OUT_EVERY = 3
+MIN_CALIBRATION_RECORDS = 12
+MIN_CALIBRATION_BEATS = 100
+
+
+def fine_tune(
+    start: Model, examples: Sequence[Example], familiar: Collection[str], progress: bool = False
+) -> Model:
+    """`familiar` names the records that `start` was trained on, which cannot calibrate it."""
+    assert start._network is not None and start._calibration is not None
+    qts: Counter[str] = Counter()
+    for example in examples:
+        if example.record not in familiar:
+            qts[example.record] += example.n_qts
+    qts = +qts
+    enough = len(qts) >= MIN_CALIBRATION_RECORDS and qts.total() >= MIN_CALIBRATION_BEATS
+    held_out = sorted(qts)[::HELD_OUT_EVERY] if enough else []
+
+    used = [example for example in examples if example.record not in held_out]
+    steps = int(np.clip(STEPS_PER_RECORD * len({e.record for e in used}), *STEP_LIMITS))
+    schedule = Schedule(steps, LEARNING_RATE)
+    network = train_network(
+        used, equal_records(used), schedule, start=start._network, progress=progress
+    )
+    model = replace(start, _network=network)
+
+    parts = [
+        _record_errors(model, [example for example in examples if example.record == record])
+        for record in track(held_out, "Recalibrating", len(held_out), progress)
+    ]
+    if not any(len(part.error_ms) for part in parts):
+        note = (
+            f"Too few labels to recalibrate: that needs {MIN_CALIBRATION_BEATS} QTs in "
+            f"{MIN_CALIBRATION_RECORDS} records that are new to the model, and there are "
+            f"{qts.total()} in {len(qts)}. The confidence and the 90% interval keep the shipped "
+            "calibration, which may not hold for this model."
+        )
+        return replace(model, notes=(note,))
+    errors = Errors.join(parts)
+    note = (
+        f"Recalibrated on {len(errors.error_ms)} QTs in {len(held_out)} records, "
+        "which were kept out of the fine-tuning."
+    )
+    calibration = adjust_calibration(start._calibration, errors)
+    return replace(model, _calibration=calibration, notes=(note,))
+
+
+def equal_records(examples: Sequence[Example]) -> np.ndarray:
+    """Shares that add up to one, and give each record the same."""
+    totals: Counter[str] = Counter()
+    for example in examples:
+        totals[example.record] += example.n_beats
+    return np.array([e.n_beats / totals[e.record] for e in examples]) / len(totals)
+
+
+def _record_errors(model: Model, examples: Sequence[Example]) -> Errors:
+    """Each set of marks against the leads that it was made on."""
+    parts = [
+        errors_of(model, example.signal if lead is None else example.signal[[lead]], marks)
+        for example in examples
+        for lead, marks in example.marks.items()
+        if lead is not None or example.joint_only
+    ]
+    return Errors.join(parts).weighing(1.0)
