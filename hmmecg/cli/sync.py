@@ -1,5 +1,6 @@
 """`hmmecg sync`."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,11 +23,12 @@ def command(
         Path, typer.Argument(help="Table with file, lead, qrs_onset_s and t_offset_s.")
     ],
     out: Annotated[
-        Path, typer.Option(metavar="FILE", help="CSV file to write. The plot goes beside it.")
+        Path,
+        typer.Option(metavar="FILE", help="CSV file to write. The report's files go beside it."),
     ],
     threshold: Annotated[
         float, typer.Option(help="Correlation that every pair in a group must reach.")
-    ] = 0.96,
+    ] = 0.97,
     orders: Annotated[int, typer.Option(min=1, help="Random orders to average over.")] = 100,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the random orders.")] = 0,
     min_leads: Annotated[
@@ -52,8 +54,7 @@ def command(
     for name, value in (("--max-rr-deviation", max_rr_deviation), ("--fs", fs)):
         if value is not None and not value > 0:
             raise typer.BadParameter("give a number above 0.", param_hint=name)
-    if out.is_dir() or out.suffix.lower() in (".xlsx", ".xls"):
-        raise typer.BadParameter("name a CSV file, such as synced.csv.", param_hint="--out")
+    _check_out(out, marks)
 
     from dataclasses import asdict
 
@@ -87,9 +88,24 @@ def command(
         )
     else:
         _print_report(result, excluded)
-        print(printable(f"Wrote {written[0]} and {written[1]}."))
+        print(printable(f"Wrote {written[0]}, {written[1]} and {written[2]}."))
     if excluded.keys() & {"unreadable_file", "unknown_lead"}:
         raise typer.Exit(1)
+
+
+def _check_out(out: Path, marks: Path) -> None:
+    """Refuse now what would otherwise fail after minutes of work."""
+    place = Path(os.path.realpath(out))
+    folder = next(filter(os.path.exists, place.parents), place.parent)
+    if os.path.isdir(place) or out.suffix.lower() in (".xlsx", ".xls"):  # noqa: PTH112 (never raises)
+        problem = "name a CSV file, such as synced.csv."
+    elif place == Path(os.path.realpath(marks)):
+        problem = f"{marks} would be overwritten. Name a new file."
+    elif not (folder.is_dir() and os.access(folder, os.W_OK)):
+        problem = f"nothing can be written in {folder}. Choose another place."
+    else:
+        return
+    raise typer.BadParameter(problem, param_hint="--out")
 
 
 def _print_report(result: "Synchronisation", excluded: dict[str, int]) -> None:
@@ -112,4 +128,8 @@ def _print_report(result: "Synchronisation", excluded: dict[str, int]) -> None:
     print(
         f"\nSplit-half correlation of the shifts: T end {number(result.split_half_t_offset, 3)}, "
         f"QRS onset {number(result.split_half_qrs_onset, 3)}."
+    )
+    print(
+        "A QT change that only widens the T wave is partly lost in synchronising. "
+        "Report a drug's effect from both sets of marks."
     )

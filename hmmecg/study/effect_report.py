@@ -52,7 +52,7 @@ div { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e7eb; }
 th { border-color: #7b8794; vertical-align: bottom; }
-th:first-child, td:first-child { text-align: left; padding-left: 0; }
+th:first-child, td:first-child { text-align: left; padding-left: 0; white-space: nowrap; }
 .note { border-left: 4px solid #e69f00; background: #fdf6e7; padding: .4rem .8rem; }
 footer { margin-top: 2rem; color: #52606d; font-size: .85rem; }
 """

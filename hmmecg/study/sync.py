@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # Comparing every pair takes time and memory in proportion to the square of the rows, so a table
 # well over the paper's 42,612 is dealt into pools.
 MAX_ROWS_TOGETHER = 50_000
-POOL_ROWS = 20_000
+POOL_ROWS = 10_000
 _SHOWN_ERRORS = 5
 
 
@@ -71,13 +71,16 @@ class Synchronisation:
         )
 
     def save(self, path: str | os.PathLike[str]) -> list[Path]:
-        """Write the table as CSV and the plot beside it, as NAME-qt-rr.png. Returns both paths."""
+        """Write the table as CSV, with NAME-ecgs.csv and NAME-qt-rr.png. Returns the paths."""
         from hmmecg.plots import save_figure
 
         write_csv(self.table, path)
-        picture = Path(path).with_name(f"{Path(path).stem}-qt-rr.png")
+        ecgs, picture = (
+            Path(path).with_name(Path(path).stem + end) for end in ("-ecgs.csv", "-qt-rr.png")
+        )
+        write_csv(self.ecgs.round(3), ecgs)
         save_figure(self.plot(), picture)
-        return [Path(path), picture]
+        return [Path(path), ecgs, picture]
 
     def __repr__(self) -> str:
         included = (self.table["excluded"] == "").sum()
@@ -87,7 +90,7 @@ class Synchronisation:
 def synchronise(
     marks: TableSource,
     *,
-    threshold: float = 0.96,
+    threshold: float = 0.97,
     orders: int = 100,
     seed: int = 0,
     min_leads: int = 6,
@@ -125,6 +128,7 @@ def synchronise(
     """
     _check_options(threshold, max_rr_deviation, orders=orders, seed=seed, min_leads=min_leads)
     table, folder = open_table(marks)
+    _check_columns(table)
     rate = None if fs is None else checked_rate(fs)
     study = read_marks(table, folder, rate, min_leads, max_rr_deviation, progress)
     kept = study.kept(np.arange(len(table)))
@@ -162,6 +166,21 @@ def _check_options(threshold: object, max_rr_deviation: object, **counts: object
             raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
 
 
+def _check_columns(table: pd.DataFrame) -> None:
+    try:
+        for name in ("file", "lead", *WINDOWS):
+            require_column(table, name)
+    except InputError as error:
+        raise InputError(
+            f"{error} For an analysed folder, `hmmecg export DIR --table by_lead --out marks.csv` "
+            "writes a table that fits."
+        ) from None
+    if "excluded" in table and "t_offset_sync_s" not in table:
+        raise InputError(
+            f"{title(table)}: its column 'excluded' would be replaced by the output's. Rename it."
+        )
+
+
 def _moves(
     study: Marks,
     kept: Ints,
@@ -176,7 +195,7 @@ def _moves(
     # At random, so that no pool holds one treatment or one reader only.
     pool_of = rng.permutation(ecgs.max() + 1)[ecgs] % n_pools
     moves_s = np.full((len(WINDOWS), 3, len(study.columns["ecg"])), np.nan)
-    with threadpool_limits(1):  # the products are too small to share between threads
+    with threadpool_limits(1):  # each product is small, and has a thread of ours to itself
         for pool in np.unique(pool_of):
             rows = kept[pool_of == pool]
             part = f", pool {pool + 1} of {n_pools}" * (n_pools > 1)

@@ -6,9 +6,12 @@ every shift. A *shape* is one window as a unit vector, so that a correlation is 
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from joblib import Parallel, cpu_count, delayed
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dct
 
@@ -19,6 +22,7 @@ from hmmecg.progress import track
 STEP_S = 0.002  # the paper's sampling interval, and its step between shifts
 # One product of this many seeds and candidates, at every shift, stays in the processor's cache.
 _TILE_SEEDS, _TILE_CANDIDATES = 256, 8
+_MAX_THREADS = 8  # the loop over tiles is Python, so threads queue for the interpreter
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,13 @@ def mean_moves(
     shapes = to_shapes(traces, window)
     matches = find_matches(shapes, threshold, label)
     sums = np.zeros((2, len(traces)))
-    for k in track(range(orders), f"Grouping at {label}", orders, bool(label)):
-        group, shift = decompose(shapes, matches, rng.permutation(len(traces)), threshold)
+    groupings = _in_threads(
+        lambda order: decompose(shapes, matches, order, threshold),
+        (rng.permutation(len(traces)) for _ in range(orders)),
+    )
+    for k, (group, shift) in enumerate(
+        track(groupings, f"Grouping at {label}", orders, bool(label))
+    ):
         group_mean = np.bincount(group, shift) / np.bincount(group)
         sums[int(k >= orders // 2)] += STEP_S * (shift - group_mean[group])
     first = orders // 2 or np.nan
@@ -97,8 +106,8 @@ def find_matches(shapes: Floats, threshold: float, label: str | None = None) -> 
         shapes[start : start + _TILE_CANDIDATES].reshape(-1, n_cosines)
         for start in range(0, n_marks, _TILE_CANDIDATES)
     ]
-    starts = range(0, n_marks, _TILE_SEEDS)
-    for start in track(starts, f"Correlating at {label}", len(starts), bool(label)):
+
+    def fill_rows(start: int) -> None:
         seeds = np.ascontiguousarray(shapes[start : start + _TILE_SEEDS, n_shifts // 2].T)
         found = np.zeros((len(tiles), seeds.shape[1]), np.uint8)
         products = np.empty((len(tiles[0]), seeds.shape[1]), np.float32)
@@ -106,7 +115,17 @@ def find_matches(shapes: Floats, threshold: float, label: str | None = None) -> 
             r = np.matmul(tile, seeds, out=products[: len(tile)])
             _set_bits(r, n_shifts, np.float32(threshold), bits)
         matches[start : start + _TILE_SEEDS] = found.T
+
+    starts = range(0, n_marks, _TILE_SEEDS)
+    filled = _in_threads(fill_rows, starts)
+    list(track(filled, f"Correlating at {label}", len(starts), bool(label)))
     return matches
+
+
+def _in_threads(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """Results come in the items' order, so the number of cores changes nothing."""
+    threads = Parallel(min(cpu_count(), _MAX_THREADS), "threading", return_as="generator")
+    yield from threads(delayed(work)(item) for item in items)
 
 
 @kernel
