@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hmmecg.arrays import Bools, Floats, Ints
+from hmmecg.arrays import Bools, Columns, Floats, Ints
 from hmmecg.measures.pairing import pair_times
 from hmmecg.recording import Stream
 
@@ -64,37 +64,42 @@ def compare_leads(beats: pd.DataFrame, by_lead: pd.DataFrame, stream: Stream) ->
     """Compare the leads of `stream`, on the same heartbeats in each."""
     stable = _stable(beats)
     run = _first_run(stable)
-    rows = []
-    for column, lead in enumerate(stream.leads):
-        own = by_lead[by_lead["lead"] == lead].reset_index(drop=True)
-        partner = pair_times(_floats(beats, "r_peak_s"), _floats(own, "r_peak_s"))
-        trusted = own["reliable"].to_numpy(bool)
-        qt_ms = _floats(own, "qt_ms")
-        in_run = own.reindex(partner[run])  # a beat that the lead missed becomes a row of NaN
+    joint, alone = _columns(beats), _columns(by_lead)
+    names, reliable = by_lead["lead"].to_numpy(object), by_lead["reliable"].to_numpy(bool)
+    rows, runs = [], []
+    for lead in stream.leads:
+        own = np.flatnonzero(names == lead)
+        trusted = own[reliable[own]]
+        # Row -1, which is all NaN, stands for a beat that the lead missed.
+        same = np.append(own, -1)[pair_times(joint["r_peak_s"][:-1], alone["r_peak_s"][own])]
+        runs.append({name: values[same[run]] for name, values in alone.items()})
         rows.append(
             {
                 "lead": lead,
-                "n_reliable": int(trusted.sum()),
-                "qt_ms": _median(qt_ms[trusted] if trusted.any() else qt_ms),
-                "sd_qt_ms": _sd(np.append(qt_ms, np.nan)[partner[stable]], MIN_BEATS_FOR_SD),
-                **_stability(in_run),
-                "t_amplitude_mv": _t_amplitudes(in_run, stream)[column],
+                "n_reliable": len(trusted),
+                "qt_ms": _median(alone["qt_ms"][trusted if len(trusted) else own]),
+                "sd_qt_ms": _sd(alone["qt_ms"][same[stable]], MIN_BEATS_FOR_SD),
+                **_stability(runs[-1]),
             }
         )
-    table = pd.DataFrame(rows)
+    runs.append({name: values[run] for name, values in joint.items()})
+    amplitudes = _t_amplitudes(runs, stream)
+    table = pd.DataFrame(rows).assign(t_amplitude_mv=np.diag(amplitudes))
     measured = table[table["n_reliable"] > 0]
     spread = "sqt10_ms" if measured["sqt10_ms"].notna().any() else "sd_qt_ms"
     steadiest = measured.dropna(subset=spread).sort_values(spread, kind="stable")
     return AcrossLeads(
         table,
-        float(np.ptp(_floats(measured, "qt_ms"))) if len(measured) > 1 else np.nan,
+        float(np.ptp(measured["qt_ms"].to_numpy())) if len(measured) > 1 else np.nan,
         tuple(steadiest["lead"][:N_STEADIEST]),
-        _frontal_axis(_t_amplitudes(beats.iloc[run], stream), stream.leads),
+        _frontal_axis(amplitudes[-1], stream.leads),
     )
 
 
-def _floats(table: pd.DataFrame, column: str) -> Floats:
-    return table[column].to_numpy(float)
+def _columns(table: pd.DataFrame) -> Columns:
+    """The columns that are compared, each with NaN appended."""
+    names = ("qrs_onset_s", "r_peak_s", "t_peak_s", "t_offset_s", "qt_ms")
+    return {name: np.append(table[name].to_numpy(float), np.nan) for name in names}
 
 
 def _median(values: Floats) -> float:
@@ -109,7 +114,7 @@ def _sd(values: Floats, at_least: int) -> float:
 
 def _stable(beats: pd.DataFrame) -> Bools:
     """Whole, non-ectopic beats whose RR is near the median."""
-    rr_ms = _floats(beats, "rr_ms").copy()
+    rr_ms = beats["rr_ms"].to_numpy(float, copy=True)
     if len(rr_ms) > 1:
         rr_ms[0] = rr_ms[1]  # the first beat has no RR, and a 10 s strip has no beat to spare
     median_ms = _median(rr_ms)
@@ -126,32 +131,41 @@ def _first_run(stable: Bools) -> Ints:
     return rows[starts[0] :][:RUN_BEATS] if len(starts) else rows[:last]
 
 
-def _stability(run: pd.DataFrame) -> dict[str, float]:
-    peak_s = _floats(run, "r_peak_s")
+def _stability(run: Columns) -> dict[str, float]:
     return {
-        "sqt10_ms": _sd(_floats(run, "qt_ms"), RUN_BEATS),
-        "sqrson10_ms": _sd(1000 * (_floats(run, "qrs_onset_s") - peak_s), RUN_BEATS),
-        "stend10_ms": _sd(1000 * (_floats(run, "t_offset_s") - peak_s), RUN_BEATS),
+        "sqt10_ms": _sd(run["qt_ms"], RUN_BEATS),
+        "sqrson10_ms": _sd(1000 * (run["qrs_onset_s"] - run["r_peak_s"]), RUN_BEATS),
+        "stend10_ms": _sd(1000 * (run["t_offset_s"] - run["r_peak_s"]), RUN_BEATS),
     }
 
 
-def _t_amplitudes(run: pd.DataFrame, stream: Stream) -> Floats:
-    """Every lead's mean height at these T peaks, over the line from before QRS to after T."""
-    times_s = run[["qrs_onset_s", "t_peak_s", "t_offset_s"]].to_numpy(float)
-    heights = []
-    for onset_s, peak_s, end_s in times_s[np.isfinite(times_s).all(axis=1)]:
-        before_s, after_s = onset_s - LEVEL_S, end_s + LEVEL_S
-        before, peak, after = (_level(stream, time_s) for time_s in (before_s, peak_s, after_s))
-        heights.append(
-            peak - before - (after - before) * (peak_s - before_s) / (after_s - before_s)
-        )
-    return pd.DataFrame(heights, columns=range(len(stream.leads)), dtype=float).mean().to_numpy()
+def _t_amplitudes(runs: list[Columns], stream: Stream) -> Floats:
+    """Shape (runs, leads): every lead's mean height at the T peaks of each set of marks.
+
+    A height counts from the line that joins the levels before the QRS and after the T wave.
+    """
+    times_s = np.array(
+        [(r["qrs_onset_s"] - LEVEL_S, r["t_peak_s"], r["t_offset_s"] + LEVEL_S) for r in runs]
+    )
+    heights = np.full((times_s.shape[2], len(runs), len(stream.leads)), np.nan)
+    for beat_s, height in zip(times_s.T, heights, strict=True):
+        marked = np.isfinite(beat_s).all(axis=0)
+        if marked.any():
+            before_s, peak_s, after_s = beat_s[:, marked, None]
+            before, peak, after = _levels(stream, beat_s[:, marked])
+            drift = (after - before) * (peak_s - before_s) / (after_s - before_s)
+            height[marked] = peak - before - drift
+    counts = np.isfinite(heights).sum(axis=0)
+    return np.nansum(heights, axis=0) / np.where(counts, counts, np.nan)
 
 
-def _level(stream: Stream, time_s: float) -> Floats:
+def _levels(stream: Stream, times_s: Floats) -> Floats:
+    """Every lead's mean over LEVEL_S around each time, along a new last axis."""
     width = max(1, round(LEVEL_S * stream.fs))
-    start = min(max(0, round(time_s * stream.fs - (width - 1) / 2)), stream.n_samples - 1)
-    return stream.read(start, min(start + width, stream.n_samples)).mean(axis=0)
+    first = np.rint(times_s * stream.fs - (width - 1) / 2).astype(int)
+    samples = np.clip(first[..., None] + np.arange(width), 0, stream.n_samples - 1)
+    start, stop = int(samples.min()), int(samples.max()) + 1
+    return stream.read(start, stop)[samples - start].mean(axis=-2)
 
 
 def _frontal_axis(amplitudes: Floats, leads: tuple[str, ...]) -> float:
