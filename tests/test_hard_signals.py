@@ -142,10 +142,11 @@ def half_minute(method):
 )
 def test_a_gap_costs_only_the_beats_that_touch_it(method, from_qrs_s, length_s, value):
     truth, before = half_minute(method)
-    start_s = truth.beats["qrs_onset_s"][10] + from_qrs_s
-    stop_s = start_s + length_s
+    start = round((truth.beats["qrs_onset_s"][10] + from_qrs_s) * FS)
+    stop = start + round(length_s * FS)
+    start_s, stop_s = start / FS, (stop - 1) / FS
     signal = truth.recording.signal.copy()
-    signal[round(start_s * FS) : round(start_s * FS) + round(length_s * FS)] = value
+    signal[start:stop] = value
     beats = analyze(signal, FS, method).beats
 
     touched = (truth.beats["t_offset_s"] > start_s) & (truth.beats["qrs_onset_s"] < stop_s)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -10,6 +13,7 @@ from hmmecg.marks import Piece
 
 LEAD_II_NAMES = ("II", "MLII")
 
+# All ours, set on simulated signals and the training records.
 MAINS_HZ = (50.0, 60.0)
 MAINS_DRIFT_HZ = 0.7
 HUM_OVER_BACKGROUND = 15.0  # in power, over the median of the 10 Hz around it
@@ -18,6 +22,8 @@ HUM_WINDOW_S = 1.0
 SPIKE_WINDOW_S = 0.012
 SPIKE_OVER_STEP = 4.0
 SPIKE_SHARE = 0.1  # of the lead's usual range
+
+NOISE_CREST = 6.0  # Gaussian noise gives about 4.5
 
 SHARPNESS_S = 0.016
 QRS_S = 0.12
@@ -29,14 +35,30 @@ BLOCKS_AROUND = 7
 
 
 def clean(piece: Piece) -> tuple[Piece, float | None]:
-    """The piece without its mostly dead leads, hum and spikes; and the frequency of the hum."""
+    """The piece without its dead leads, hum and spikes; and the frequency of the hum."""
     share = piece.valid.mean(axis=0)
-    live = np.flatnonzero(share >= share.max() / 2)
-    leads = tuple(piece.leads[k] for k in live)
-    signal = piece.signal[:, live]
+    piece = _only(piece, share >= share.max() / 2)
+    signal = piece.signal
     if hum_hz := find_hum(signal, piece.fs):
         signal = remove_hum(signal, piece.fs, hum_hz)
-    return Piece(remove_spikes(signal, piece.fs), piece.valid[:, live], piece.fs, leads), hum_hz
+    piece = replace(piece, signal=remove_spikes(signal, piece.fs))
+    if len(piece.leads) > 1:
+        crest = _crest(piece.signal, piece.fs)
+        piece = _only(piece, crest >= min(NOISE_CREST, crest.max() / 2))
+    return piece, hum_hz
+
+
+def _only(piece: Piece, kept: Bools) -> Piece:
+    leads = tuple(compress(piece.leads, kept))
+    return Piece(piece.signal[:, kept], piece.valid[:, kept], piece.fs, leads)
+
+
+def _crest(signal: Floats, fs: float) -> Floats:
+    """How far each lead's steepest slopes stand above its usual one. A loose lead's do not."""
+    lag = round(SHARPNESS_S * fs)
+    smooth = moving_average(signal, lag)
+    slopes = np.abs(smooth[lag:] - smooth[:-lag])
+    return np.median(block_peaks(slopes, fs), axis=0) / (np.median(slopes[::lag], axis=0) + 1e-100)
 
 
 def valid_at(piece: Piece, times_s: Floats) -> Bools:
