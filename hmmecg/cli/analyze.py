@@ -67,6 +67,7 @@ def command(
         plot = True
     _require(fs is None or 0 < fs < math.inf, "--fs", "give a number of Hz above zero.")
     _require(min_confidence is None or 0 <= min_confidence <= 1, "--min-confidence", "give 0 to 1.")
+    _require(leads is None or bool(leads.strip(", ")), "--leads", "name at least one lead.")
     _require(jobs > 0 or jobs == -1, "--jobs", "give 1 or more, or -1 for one per core.")
     _require(jobs == 1 or scheduler is None, "--jobs", "use either it or --scheduler.")
     _require(not plot or out is not None, "--plot", "add --out DIR, where the plots will go.")
@@ -78,12 +79,16 @@ def command(
     )
 
     from hmmecg.cli.results import report
+    from hmmecg.hmm.model import HMM_METHODS
     from hmmecg.methods import METHODS
     from hmmecg.study.batch import Batch
     from hmmecg.study.sources import find_sources
     from hmmecg.study.task import Settings
 
     _require(method is None or method in METHODS, "--method", f"choose from {', '.join(METHODS)}.")
+    if method not in (None, *HMM_METHODS):
+        _require(model is None, "--model", f"{method} has no model.")
+        _require(min_confidence is None, "--min-confidence", f"{method} gives no confidence.")
     settings = Settings.of(method, model, leads, fs, min_confidence)
     paths = [Path(os.path.expanduser(path)) for path in paths]  # noqa: PTH111
     sources = find_sources(paths)

@@ -51,6 +51,8 @@ def report(
     if total == 1 and not as_json and not tally["failed"]:
         beats = open_results(out).beats(item.name) if out and item.name else outcome.beats
         print_recording(file, method, outcome.row, beats)
+        if out is None and len(beats) > MAX_BEATS:
+            print("\nAdd --out DIR for a table of every beat, and a plot.")
     elif total > 1 and not as_json:
         intervals = (f"{label}\nms" for label in _INTERVALS)
         print_table(["File", "Beats", "Reliable", "HR\nbpm", *intervals, "Review"], rows)
@@ -77,9 +79,11 @@ def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.D
     elif len(beats):
         print()
         _print_beats(beats)
+    count = f"{row['n_reliable']:,} of {row['n_beats']:,} beats are reliable."
+    rate = row["heart_rate_bpm"]
     print(
-        f"\n{row['n_reliable']:,} of {row['n_beats']:,} beats are reliable. "
-        f"Heart rate {number(row['heart_rate_bpm'])} bpm."
+        f"\n{count if len(beats) else 'No beat was measured.'}"
+        + (f" Heart rate {rate:.0f} bpm." if math.isfinite(rate) else "")
     )
     measured = [
         f"{label} {number(row[name])}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hmmecg.conditioning import RATE_HZ
 from hmmecg.errors import InputError
+from hmmecg.hmm.method import LONGEST_BEAT_FRAMES
 from hmmecg.plots import BLUE, GREY, INK, RED, new_figure, style_axes
 from hmmecg.plots.trace import MAX_LABELLED_BEATS, draw_trace
 from hmmecg.plots.trend import draw_trend
@@ -29,20 +31,27 @@ def plot_analysis(
     start_s: float | None = None,
     end_s: float | None = None,
     leads: str | Iterable[str] | None = None,
+    reasons: Sequence[str] = (),
 ) -> Figure:
-    """Draw a stretch of up to three leads, or of those named. Only that stretch is read."""
-    stream = stream.select(_usual_leads(stream) if leads is None else leads)
+    """Draw a stretch of up to three leads, or of those named. Only that stretch is read.
+
+    `reasons` say why the recording as a whole needs review.
+    """
     start_s, end_s = _stretch(beats, stream.duration_s, start_s, end_s)
-    beats = beats.assign(number=np.arange(1, len(beats) + 1), length_ms=_lengths_ms(beats))
+    stream = stream.select(_usual_leads(stream, start_s) if leads is None else leads)
+    length_ms = _lengths_ms(beats, stream.duration_s)
+    beats = beats.assign(number=np.arange(1, len(beats) + 1), length_ms=length_ms)
     shown = beats[beats["r_peak_s"].between(start_s, end_s)]
 
     heights_in = {
         "trend": 4.2 if stream.duration_s > WHOLE_UP_TO_S and len(beats) else 0,
-        "trace": 1.9 + len(stream.leads) * (1.0 if len(stream.leads) <= 3 else 0.7),
+        "trace": 2.3 + len(stream.leads) * (1.0 if len(stream.leads) <= 3 else 0.7),
         "scores": 2.6 if len(shown) else 0,
     }
     heights_in = {part: height for part, height in heights_in.items() if height}
     figure = new_figure(WIDTH_IN, sum(heights_in.values()))
+    if reasons:
+        figure.suptitle(f"Needs review: {', '.join(reasons)}", color=RED, size=12, weight="bold")
     grid = figure.add_gridspec(
         len(heights_in), height_ratios=list(heights_in.values()), hspace=0.05
     )
@@ -59,10 +68,15 @@ def plot_analysis(
     return figure
 
 
-def _usual_leads(stream: Stream) -> list[str]:
-    usual = [lead for lead in USUAL_LEADS if lead in stream.leads]
-    chosen = list(dict.fromkeys([*usual, *stream.leads]))[: len(USUAL_LEADS)]
-    return [lead for lead in stream.leads if lead in chosen]
+def _usual_leads(stream: Stream, start_s: float) -> list[str]:
+    """USUAL_LEADS, with others in the place of those that are absent or dead."""
+    if len(stream.leads) <= len(USUAL_LEADS):
+        return list(stream.leads)
+    start = int(start_s * stream.fs)
+    signal = stream.read(start, min(start + int(STRETCH_S * stream.fs), stream.n_samples))
+    live = dict(zip(stream.leads, (np.abs(np.diff(signal, axis=0)) > 0).any(axis=0), strict=True))
+    ranked = sorted(stream.leads, key=lambda lead: (not live[lead], lead not in USUAL_LEADS))
+    return [lead for lead in stream.leads if lead in ranked[: len(USUAL_LEADS)]]
 
 
 def _stretch(
@@ -89,10 +103,12 @@ def _stretch(
     return start, min(end, duration_s)
 
 
-def _lengths_ms(beats: pd.DataFrame) -> pd.Series:
-    """From each beat's P onset to the next one's; from the QRS onset where there is no P."""
+def _lengths_ms(beats: pd.DataFrame, duration_s: float) -> pd.Series:
+    """The spans that the likelihoods cover: from a beat's first mark to the next beat's."""
     start_s = beats["p_onset_s"].fillna(beats["qrs_onset_s"])
-    return 1000 * (start_s.shift(-1) - start_s)
+    length_s = start_s.shift(-1) - start_s
+    length_s.iloc[-1:] = np.fmin(duration_s - start_s, start_s.diff()).iloc[-1:]
+    return 1000 * length_s.clip(upper=LONGEST_BEAT_FRAMES / RATE_HZ)
 
 
 def _dots(axes: Axes, beats: pd.DataFrame, x: str, y: str) -> None:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 from matplotlib.ticker import MultipleLocator
 from matplotlib.transforms import offset_copy
 
@@ -16,10 +18,12 @@ from hmmecg.plots import GREEN, GREY, GRID, INK, ORANGE, RED, SKY, plain, style_
 from hmmecg.recording import Stream
 
 MAX_POINTS = 40_000
+MAX_ROOMY_BEATS = 16
 MAX_LABELLED_BEATS = 45
 MAX_SHADED_BEATS = 300
 READ_AT_ONCE = 1 << 18
 SHADE = 0.28
+FLAG_PT = 7.5
 WAVES = (
     ("P", "p_onset_s", "p_offset_s", GREEN),
     ("QRS", "qrs_onset_s", "qrs_offset_s", ORANGE),
@@ -55,9 +59,10 @@ def _headline(beats: pd.DataFrame) -> str:
         return "No heartbeat was found here"
     reliable = beats[beats["reliable"]]
     text = f"{len(reliable):,} of {len(beats):,} beats reliable"
-    for name, column in (("median QT", "qt_ms"), ("QTcF", "qtcf_ms")):
-        if reliable[column].notna().any():
-            text += f", {name} {reliable[column].median():.0f} ms"
+    chosen, label = (reliable, "median QT") if len(reliable) else (beats, "doubtful median QT")
+    for name, column in ((label, "qt_ms"), ("QTcF", "qtcf_ms")):
+        if chosen[column].notna().any():
+            text += f", {name} {chosen[column].median():.0f} ms"
     return text
 
 
@@ -160,30 +165,27 @@ def _bands(
 
 
 def _label(axes: Axes, beats: pd.DataFrame, span_s: float) -> None:
-    """Above each beat its number and QT; up the side of a doubtful one, its flags."""
-    roomy = len(beats) <= 16
+    """Above each beat its number and QT, and below a doubtful one its flags."""
+    roomy = len(beats) <= MAX_ROOMY_BEATS
+    where = axes.get_xaxis_transform()
+
+    def write(x: float, y: float, lift_pt: float, text: str, **style: Any) -> Text:
+        moved = offset_copy(where, axes.figure, y=lift_pt, units="points")
+        return axes.text(x, y, text, transform=moved, ha="center", **style)
+
+    lane_pt = 0.0
     for beat in beats.itertuples():
-        colour = INK if beat.reliable else RED
         middle_s = beat.r_peak_s + min(0.1, span_s / 100)
         qt = "-" if math.isnan(beat.qt_ms) else f"{'QT ' if roomy else ''}{beat.qt_ms:.0f}"
-        where = axes.get_xaxis_transform()
-        if beat.number < 1000 or roomy:
-            number = f"#{beat.number}"
-            above = offset_copy(where, axes.figure, y=14, units="points")
-            axes.text(middle_s, 1, number, transform=above, ha="center", size=7, color=GREY)
-        above = offset_copy(where, axes.figure, y=3.5, units="points")
-        axes.text(middle_s, 1, qt, transform=above, ha="center", size=8.5, color=colour)
-        if beat.flags:
-            axes.text(
-                middle_s,
-                0.035,
-                beat.flags.replace(";", "\n" if roomy else ", "),
-                transform=where,
-                rotation=0 if roomy else 90,
-                ha="center",
-                va="bottom",
-                size=7.5,
-                color=RED,
-                bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5},
-                zorder=4,
-            ).set_in_layout(False)
+        write(middle_s, 1, 3.5, qt, size=8.5 if roomy else 7.5, color=INK if beat.reliable else RED)
+        if roomy or (beat.number < 1000 and beat.number % 2):
+            write(middle_s, 1, 14, f"#{beat.number}", size=7, color=GREY)
+        if not beat.flags:
+            continue
+        first, *others = flags = beat.flags.split(";")
+        text = "\n".join(flags) if roomy else first + " +" * bool(others)
+        style = {"rotation": 0 if roomy else 90, "va": "top", "size": FLAG_PT, "color": RED}
+        write(middle_s, 0, -3, text, **style).set_in_layout(False)
+        lane_pt = max(lane_pt, 6 + FLAG_PT * (1.25 * len(flags) if roomy else 0.6 * len(text)))
+    # The flags get a lane of their own, so that they hide none of the trace.
+    axes.spines["bottom"].set_position(("outward", lane_pt))

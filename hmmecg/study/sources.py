@@ -8,12 +8,14 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, count, takewhile
 from pathlib import Path
 
 from hmmecg.errors import HmmecgWarning, InputError
 from hmmecg.io.detect import identify, is_recording
+from hmmecg.io.wfdb_files import header_beside
 from hmmecg.study.folder import is_results_folder
 
 MAX_NAME_BYTES = 180  # file systems allow 255, and a counter and a suffix may follow
@@ -80,6 +82,10 @@ def _main_file(path: Path) -> Path:
     try:
         return identify(path)[1]
     except (InputError, OSError):
+        # `100.*` in a shell names the record's annotations too.
+        with suppress(OSError):
+            if path.is_file() and not is_recording(path):
+                return header_beside(path.with_suffix("")) or path
         return path
 
 

@@ -16,10 +16,13 @@ from hmmecg._version import __version__
 from hmmecg.analysis import Analysis, analyze
 from hmmecg.errors import HmmecgError, HmmecgWarning, InputError
 from hmmecg.files import hash_files
+from hmmecg.hmm.model import HMM_METHODS
 from hmmecg.io import open_stream
 from hmmecg.io.write import csv_text
 from hmmecg.measures.summary import Summary
 from hmmecg.methods import Choice, choose
+from hmmecg.pieces import PIECE_SAMPLES
+from hmmecg.recording import Stream
 from hmmecg.study.folder import PLOTS
 
 if TYPE_CHECKING:
@@ -54,8 +57,8 @@ class Settings:
     ) -> Settings:
         """Check the method and the model once, before any recording is read."""
         choice = choose(method, model, min_confidence)
-        if model is not None and Path(model).exists():
-            model = str(Path(model).resolve())
+        if model is not None and model not in HMM_METHODS:
+            model = str(Path(model).expanduser().resolve())
         options = {
             "method": choice.name,
             "model": model,
@@ -133,6 +136,8 @@ def _measure(task: Task) -> Outcome:
     if task.store:
         outcome.files = [os.path.relpath(file, Path(task.path).parent) for file in stream.files]
         outcome.sha256 = hash_files(stream.files)
+    if stream.n_samples * len(stream.leads) <= PIECE_SAMPLES:
+        stream = Stream.of(stream.load())  # the tables of single leads would each read it again
     result = analyze(
         stream,
         method=choice.name,

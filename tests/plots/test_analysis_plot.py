@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hmmecg import InputError, Recording, simulate
+from hmmecg import InputError, Recording, analyze, simulate
 from hmmecg.marks import SCORES
 from hmmecg.plots.analysis import plot_analysis
 from hmmecg.recording import Stream
@@ -32,6 +32,29 @@ def test_waves_are_shaded_at_their_marks_and_doubtful_beats_named():
     assert ends == pytest.approx(list(beats["t_offset_s"].dropna()))
     (flag,) = [text for text in trace.texts if text.get_text() == "ectopic"]
     assert flag.get_position()[0] == pytest.approx(beats["r_peak_s"][3], abs=0.15)
+
+
+def test_dead_leads_give_way_to_live_ones():
+    beats, stream = truth(leads=12)
+    signal = stream.load().signal.copy()
+    signal[:, 6:] = 0
+    trace = trace_of(plot_analysis(beats, Stream.of(Recording(signal, stream.fs, stream.leads))))
+    assert [label.get_text() for label in trace.get_yticklabels()] == ["I", "II", "III"]
+
+
+def test_a_long_qt_is_shown_even_if_no_beat_is_reliable():
+    beats, stream = truth(qt_ms=560)
+    figure = plot_analysis(beats.assign(reliable=False), stream, reasons=["long_qt"])
+    assert "long_qt" in figure.get_suptitle()
+    assert "doubtful median QT 560 ms" in trace_of(figure).get_title("left")
+
+
+def test_every_beat_is_in_the_plot_of_likelihood_against_length():
+    result = analyze(simulate.ecg(heart_rate_bpm=60).recording, method="hughes")
+    _, *dots = result.plot().axes[-1].lines
+    length_ms, likelihood = np.concatenate([line.get_xydata() for line in dots]).T
+    assert sorted(likelihood) == sorted(result.beats["log_likelihood"])
+    assert np.median(length_ms) == pytest.approx(1000, abs=50)
 
 
 def test_a_long_recording_gets_a_trend_and_only_the_stretch_is_read():

@@ -1,0 +1,96 @@
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from hmmecg import HmmecgError
+from hmmecg.study import runners
+from hmmecg.study.task import Settings, Task
+
+N_FILES = 60
+
+
+def contents(folder):
+    files = [*Path(folder).rglob("*.csv"), Path(folder, "run.json")]
+    return {str(file.relative_to(folder)): file.read_bytes() for file in files}
+
+
+@pytest.fixture
+def expected(strip, analyze):
+    """The folder that one process writes."""
+    for k in range(N_FILES):
+        shutil.copy(strip("in/0.csv", seed=k), f"in/{k + 1}.csv")
+    Path("in/0.csv").unlink()
+    analyze("in", "--out", "plain")
+    return contents("plain")
+
+
+def start_and_wait_for_results(*options):
+    command = [sys.executable, "-m", "hmmecg", "analyze", "in", "--out", "out", *options]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    while len(list(Path("out/records").glob("[!.]*.json"))) < 3:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.002)
+    return process
+
+
+def test_a_killed_run_is_resumed_by_two_jobs_to_the_same_results(expected, cli):
+    process = start_and_wait_for_results()
+    process.kill()
+    process.communicate()
+    assert not Path("out/summary.csv").exists()
+    for table in Path("out/beats").glob("[!.]*"):
+        assert table.read_bytes() == expected[str(table.relative_to("out"))]
+    done = cli("analyze", "in", "--out", "out", "--jobs", 2)
+    assert done.returncode == 0
+    assert "unchanged" in done.stderr
+    assert contents("out") == expected
+
+
+def test_a_file_that_kills_its_process_fails_alone(strip):
+    class Fatal(str):
+        """Ends the worker that receives it, as running out of memory would."""
+
+        def __reduce__(self):
+            return os._exit, (1,)
+
+    paths = [str(strip("a.csv")), Fatal("fatal"), str(strip("b.csv"))]
+    outcomes = runners.run_in_processes((Task(path, Settings.of()) for path in paths), 2)
+    assert {o.path: o.error is None for o in outcomes} == dict(
+        zip(paths, [True, False, True], strict=True)
+    )
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_results(expected):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=0, **options) as cluster:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            cluster.wait_for_workers(2, timeout=300)
+            process = start_and_wait_for_results("--scheduler", cluster.scheduler_address)
+            workers[0].kill()
+            assert not Path("out/summary.csv").exists()
+            _, log = process.communicate(timeout=300)
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert process.returncode == 0, log
+    assert contents("out") == expected
+
+
+def test_a_scheduler_that_is_not_there_is_explained(strip, analyze, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(runners, "CONNECT_TIMEOUT_S", 0.3)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        with pytest.raises(HmmecgError, match="No Dask scheduler"):
+            analyze(strip("a.csv"), "--scheduler", f"127.0.0.1:{unanswered.getsockname()[1]}")
