@@ -162,6 +162,19 @@ def test_a_gap_costs_only_the_beats_that_touch_it(method, from_qrs_s, length_s, 
     assert not ((rr_start_s < start_s) & (beats["r_peak_s"] > stop_s)).any(), "an RR spans it"
 
 
+@pytest.mark.parametrize("from_qrs_s", [0.03, 0.25, 0.33])
+def test_a_gap_in_one_of_two_leads_gives_no_wrong_reliable_qt(method, from_qrs_s):
+    truth = simulate.ecg(15, FS, leads=["II", "V5"], seed=2)
+    before = hmmecg.analyze(truth.recording, method=method).beats
+    start = round((truth.beats["qrs_onset_s"][5] + from_qrs_s) * FS)
+    signal = truth.recording.signal.copy()
+    signal[start : start + round(2.9 * FS), 0] = np.nan
+    beats = analyze(hmmecg.Recording(signal, FS, ["II", "V5"]), None, method).beats
+    assert_one_row_per_beat(beats, truth.beats["r_peak_s"], 15)
+    assert ((beats["qt_ms"] - before["qt_ms"])[beats["reliable"]].abs() < 15).all()
+    assert beats["reliable"].iloc[[2, 3, 11, 12]].all()
+
+
 # Not a human ECG
 
 

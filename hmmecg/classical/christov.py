@@ -20,6 +20,8 @@ LEAST_T_SHARE = 0.03  # the paper's 0.03 mV, beside a QRS of 1 mV, so that gain 
 TYPICAL_QT_MS = 10.0  # from the median, so that one bad mark cannot stand for a recording
 DETECTOR_HZ = 250.0
 DRIFT_PADDING_S = 2.0
+GAP_MARGIN_S = 0.05
+USUAL_T_END_S = 0.4  # after the detection; a gap before this may hide the true T wave
 
 
 class Christov:
@@ -42,12 +44,9 @@ class Christov:
         if spare is not None and np.isnan(windows).any():
             other, _ = _filtered(signal[:, spare], piece.fs, mains_hz)
             spare_windows = _t_windows(other, angle.mark_qrs(other, beats_idx))
-            borrowed = np.isnan(windows[:, angle.T_PEAK]) & np.isfinite(
-                spare_windows[:, angle.T_PEAK]
-            )
+            borrowed = np.isnan(windows).any(axis=1) & np.isfinite(spare_windows).all(axis=1)
             windows[borrowed] = spare_windows[borrowed]
-        return {
-            **empty_marks(len(qrs)),
+        beats = empty_marks(len(qrs)) | {
             "qrs_onset_s": qrs[:, angle.QRS_ONSET] / fs,
             "r_peak_s": qrs[:, angle.R_PEAK] / fs,
             "t_peak_s": windows[:, angle.T_PEAK] / fs,
@@ -55,15 +54,19 @@ class Christov:
             "borrowed": borrowed,
             "isoelectric": np.isfinite(qrs).all(axis=1),
         }
+        _drop_where_lead_is_off(beats, beats_s, piece, main)
+        return beats
 
     def judge(self, beats: Columns) -> dict[str, Bools]:
+        lost = beats["cut_off"] | beats["gap"] | beats["lead_off"]
         return {
-            "no_isoelectric": ~(beats["isoelectric"] | beats["cut_off"] | beats["gap"]),
-            "t_from_other_lead": beats["borrowed"],
+            "gap": beats["lead_off"],
+            "no_isoelectric": ~(beats["isoelectric"] | lost),
+            "t_from_other_lead": beats["borrowed"] & ~lost,
         }
 
     def represent(self, beats: Columns) -> Representative | None:
-        """Of the beats with a typical QT, that whose RR intervals, before and after, differ least."""
+        """Of the beats with a typical QT, the one between the most alike RR intervals."""
         change_ms = np.abs(np.diff(beats["rr_ms"], append=np.nan))
         usable = np.isfinite(change_ms) & np.isfinite(beats["qt_ms"])
         borrowed = usable & (beats["flags"] == "t_from_other_lead")
@@ -100,6 +103,21 @@ def _t_windows(lead: Floats, qrs: Floats) -> Floats:
     windows = angle.find_t_windows(lead, qrs)
     windows[np.abs(windows[:, angle.T_HEIGHT]) < LEAST_T_SHARE * qrs[:, angle.QRS_SIZE]] = np.nan
     return windows
+
+
+def _drop_where_lead_is_off(beats: Columns, detected_s: Floats, piece: Piece, main: int) -> None:
+    """Forget marks made on a bridged stretch. The shared checks see only gaps in all the leads."""
+    off_s = np.flatnonzero(~piece.valid[:, main] & piece.valid.any(axis=1)) / piece.fs
+
+    def is_off(start_s: Floats, stop_s: Floats) -> Bools:
+        return np.searchsorted(off_s, stop_s) > np.searchsorted(off_s, start_s)
+
+    start_s = np.fmin(beats["qrs_onset_s"], detected_s) - GAP_MARGIN_S
+    qrs_off = is_off(start_s, detected_s + GAP_MARGIN_S)
+    stop_s = np.fmax(beats["t_offset_s"], detected_s + USUAL_T_END_S) + GAP_MARGIN_S
+    beats["lead_off"] = is_off(start_s, stop_s)
+    beats["r_peak_s"][qrs_off], beats["qrs_onset_s"][qrs_off] = detected_s[qrs_off], np.nan
+    beats["t_peak_s"][beats["lead_off"]] = beats["t_offset_s"][beats["lead_off"]] = np.nan
 
 
 def _spare_lead(leads: tuple[str, ...], main: int) -> int | None:

@@ -66,12 +66,14 @@ def compare_leads(beats: pd.DataFrame, by_lead: pd.DataFrame, stream: Stream) ->
     run = _first_run(stable)
     joint, alone = _columns(beats), _columns(by_lead)
     names, reliable = by_lead["lead"].to_numpy(object), by_lead["reliable"].to_numpy(bool)
-    rows, runs = [], []
+    is_beat = np.append(~_flagged(by_lead, "not_ecg"), False)
+    rows, runs, live = [], [], []
     for lead in stream.leads:
         own = np.flatnonzero(names == lead)
         trusted = own[reliable[own]]
         # Row -1, which is all NaN, stands for a beat that the lead missed.
         same = np.append(own, -1)[pair_times(joint["r_peak_s"][:-1], alone["r_peak_s"][own])]
+        live.append(2 * is_beat[same[run]].sum() > len(run))
         runs.append({name: values[same[run]] for name, values in alone.items()})
         rows.append(
             {
@@ -84,6 +86,7 @@ def compare_leads(beats: pd.DataFrame, by_lead: pd.DataFrame, stream: Stream) ->
         )
     runs.append({name: values[run] for name, values in joint.items()})
     amplitudes = _t_amplitudes(runs, stream)
+    amplitudes[:, ~np.array(live)] = np.nan  # a dead lead reads zero, which is no measurement
     table = pd.DataFrame(rows).assign(t_amplitude_mv=np.diag(amplitudes))
     measured = table[table["n_reliable"] > 0]
     spread = "sqt10_ms" if measured["sqt10_ms"].notna().any() else "sd_qt_ms"
@@ -102,6 +105,10 @@ def _columns(table: pd.DataFrame) -> Columns:
     return {name: np.append(table[name].to_numpy(float), np.nan) for name in names}
 
 
+def _flagged(table: pd.DataFrame, pattern: str) -> Bools:
+    return table["flags"].astype(str).str.contains(pattern).to_numpy(bool)
+
+
 def _median(values: Floats) -> float:
     values = values[np.isfinite(values)]
     return float(np.median(values)) if len(values) else np.nan
@@ -118,7 +125,7 @@ def _stable(beats: pd.DataFrame) -> Bools:
     if len(rr_ms) > 1:
         rr_ms[0] = rr_ms[1]  # the first beat has no RR, and a 10 s strip has no beat to spare
     median_ms = _median(rr_ms)
-    spoilt = beats["flags"].astype(str).str.contains("ectopic|gap|cut_off|not_ecg").to_numpy(bool)
+    spoilt = _flagged(beats, "ectopic|gap|cut_off|not_ecg")
     return (np.abs(rr_ms - median_ms) <= STABLE_RR_SHARE * median_ms) & ~spoilt
 
 
@@ -171,7 +178,6 @@ def _levels(stream: Stream, times_s: Floats) -> Floats:
 def _frontal_axis(amplitudes: Floats, leads: tuple[str, ...]) -> float:
     """The direction of the one vector that best explains the frontal leads' amplitudes."""
     views = np.array([FRONTAL_VIEWS.get(lead.lower(), (np.nan, np.nan)) for lead in leads])
-    # A dead lead reads zero, which is not a measurement.
-    known = np.isfinite(views[:, 0]) & (np.abs(amplitudes) > 1e-12)
+    known = np.isfinite(views[:, 0]) & np.isfinite(amplitudes)
     (left, down), _, rank, _ = np.linalg.lstsq(views[known], amplitudes[known])
     return float(np.degrees(np.arctan2(down, left))) if rank == 2 else np.nan

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pandas as pd
 from hmmecg.analysis import analyze
 from hmmecg.arrays import Columns
 from hmmecg.errors import HmmecgError, HmmecgWarning, InputError
-from hmmecg.files import hash_files
+from hmmecg.files import check_writable, hash_files
 from hmmecg.io import open_stream
 from hmmecg.io.write import write_csv
 from hmmecg.labels import LabelledRecord
@@ -102,7 +102,7 @@ def evaluate(
     choices = _choices(methods, model)
     found = collect_labels(labels)
     if out is not None and found.records:
-        _make_folder(Path(out).expanduser())
+        check_writable(Path(out).expanduser() / "evaluation-qt.csv")
     skipped, marks, qts, hashes = list(found.skipped), [], [], []
     for record in track(found.records, "Evaluating", len(found.records), progress):
         try:
@@ -136,11 +136,14 @@ def evaluate(
     return result
 
 
-def _choices(methods: str | Iterable[str] | None, model: Any) -> list[Choice]:
+def _choices(
+    methods: str | Iterable[str] | None, model: str | os.PathLike[str] | Model | None
+) -> list[Choice]:
     names = list(METHODS if methods is None else [methods] if isinstance(methods, str) else methods)
-    own = [] if model is None else [choose(None, model, None)]
-    choices = {choice.name: choice for choice in (choose(name, None, None) for name in names)}
-    choices.update({choice.name: choice for choice in own})
+    choices = {choice.name: choice for choice in map(choose, names)}
+    if model is not None:
+        own = choose(model=model)
+        choices[own.name] = own
     if not choices:
         raise InputError(f"No method was named. Choose from: {', '.join(METHODS)}.")
     return list(choices.values())
@@ -218,15 +221,6 @@ def _count_trained_on(choice: Choice, hashes: list[tuple[str, str]]) -> int:
             stacklevel=3,
         )
     return len(seen)
-
-
-def _make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be made a folder ({error.strerror}). Choose another place."
-        ) from None
 
 
 def _save(result: Evaluation, folder: Path) -> None:
