@@ -21,7 +21,7 @@ _MILLIVOLTS = {
 }  # fmt: skip
 _OTHER_UNITS = re.compile(
     r"%|bpm|[b1]?/min|hz|mmhg|cmh2o|k?pa|mbar|m?g|m/s.*|(deg|°) ?[cf]?|celsius|[km]?ohms?|[mun]?s"
-    r"|sec(ond)?s?|min|m?l(/.+)?|dps|rad.*"
+    r"|m?sec(ond)?s?|milliseconds?|min|h|hours?|m?l(/.+)?|dps|rad.*"
 )
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _VOLT_SUFFIX = re.compile(r"(.+?)(?:[\s_/,]+(?:in[\s_])?)([mun\u03bc]v|\w*volts?|(?-i:V))", re.I)
@@ -59,20 +59,24 @@ class Channel:
 
 def millivolts(unit: str) -> float | None:
     """How many mV one of this unit is."""
-    # After the two real mu signs come the ways in which a wrong code page mangles them.
-    plain = re.sub("Âµ|Î¼|ƒÊ|¦Ì|[\u00b5\u03bc\ufffdæ?]", "u", unit.strip(" ()[]'\""))
-    return _MILLIVOLTS.get(plain.lower().removesuffix("s"))
+    plain = re.sub(r"[\s()\[\]'\"]", "", _plain(unit)).lower()
+    return _MILLIVOLTS.get(re.sub(r"^[\u03bc\ufffdæ?]", "u", plain).removesuffix("s"))
+
+
+def _plain(text: str) -> str:
+    """With one mu sign for all its forms, among them those that a wrong code page makes."""
+    return unicodedata.normalize("NFKC", re.sub("Âµ|Î¼|ƒÊ|¦Ì|¥ì", "\u03bc", text))
 
 
 def is_unit(text: str) -> bool:
-    plain = text.strip(" ()[]'\"").lower().replace("\u00b5", "u").replace("\u03bc", "u")
+    plain = _plain(text).strip(" ()[]'\"").lower().replace("\u03bc", "u")
     counted = re.fullmatch(r"-?|adu|adc|a\.?u\.?|nu|counts?|lsb|samples?|n/a|h*:?m+:s+.*", plain)
     return bool(counted or millivolts(text) or _OTHER_UNITS.fullmatch(plain))
 
 
 def split_unit(label: str) -> tuple[str, str]:
     """``lead ii [µV]`` gives ``lead ii`` and ``µV``."""
-    text = " ".join(unicodedata.normalize("NFKC", label[:200]).strip(" '\"").split())
+    text = " ".join(_plain(label[:200]).strip(" '\"").split())
     match = _BRACKETED.fullmatch(text)
     if match and is_unit(match[2]):
         return match[1], match[2]

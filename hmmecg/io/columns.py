@@ -23,7 +23,7 @@ RATE_NAME = re.compile(
     r"|abtast(?:rate|frequenz)|messrate)(?:[\s_(\[]*hz[)\]]?)?",
     re.I,
 )
-_TIME_NAME = re.compile(
+TIME_NAME = re.compile(
     r"time|elapsed|clock|zeit|temps|tiempo|tempo|tijd|^date|^ts?(?:$|[\s_(\[])(?!\W*wave)"
     r"|^\W*(?:m?s|m?secs?|(?:milli)?seconds?|millis|micros)\W*$",
     re.I,
@@ -106,7 +106,7 @@ def from_columns(
 def _keeps_time(column: Column, *, alone: bool) -> bool:
     """Whether this is a time or a counter, by its name or because it only ever climbs."""
     label = column.label.strip()
-    if column.seconds or _TIME_NAME.search(label) or (_COUNTER_NAME.fullmatch(label) and not alone):
+    if column.seconds or TIME_NAME.search(label) or (_COUNTER_NAME.fullmatch(label) and not alone):
         return True
     if describe(label).is_ecg and label != "i":
         return False
@@ -124,7 +124,7 @@ def _clock(column: Column) -> _Clock | None:
         return None
     label = column.label.strip()
     seconds = column.seconds or stated_seconds(label)
-    named = bool(column.seconds or _TIME_NAME.search(label))
+    named = bool(column.seconds or TIME_NAME.search(label))
     if not named and (axis.back is not None or axis.uneven or axis.jitter > 1.01):
         return None  # a counter that wraps, or something else that climbs
     if _COUNTER_NAME.fullmatch(label) and not seconds:
@@ -135,9 +135,10 @@ def _clock(column: Column) -> _Clock | None:
     return _Clock(label, axis, 1 / (axis.step * seconds) if seconds else None)
 
 
-def _rank(clock: _Clock) -> tuple[bool, bool, float]:
+def _rank(clock: _Clock) -> tuple[bool, bool, bool, float]:
     """A device's clock is steadier than that of the phone which received the samples."""
-    return clock.rate is None, clock.axis.uneven or clock.axis.back is not None, clock.axis.jitter
+    axis = clock.axis
+    return clock.rate is None, axis.uneven or axis.back is not None, axis.coarse, axis.jitter
 
 
 def _rate(

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import io
 import re
 import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydicom
+from pydicom.filereader import read_dataset, read_preamble
+from pydicom.uid import DeflatedExplicitVRLittleEndian
 from pydicom.waveforms.numpy_handler import WAVEFORM_DTYPES
 
 from hmmecg.arrays import Floats
@@ -19,6 +23,7 @@ from hmmecg.io.limits import DAMAGED, check_channels, check_size, stated_rate
 from hmmecg.io.machine import measurements
 from hmmecg.recording import Stream
 
+MAX_BYTES = 512 << 20
 # SCP-ECG's lead numbers, which end the codes of both the SCPECG and the MDC scheme.
 _LEADS = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {
     2 + k: f"V{k}" for k in range(1, 7)
@@ -41,17 +46,31 @@ _SINGLE_BEAT = re.compile(r"median|average|representative|template|mean", re.I)
 
 
 def open_stream(path: Path, fs: float | None) -> Stream:
-    check_size(path)
+    check_size(path, MAX_BYTES)
     # Devices break many small rules, and pydicom warns of each as the element is first used.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        dataset = pydicom.dcmread(path, force=True, stop_before_pixels=True)
+        dataset = pydicom.dcmread(_in_memory(path), force=True, stop_before_pixels=True)
         groups = _rhythm_groups(dataset)
         stream = _read_group(dataset, groups[0], fs)
     if len(groups) > 1:
         message = f"{path}: holds {len(groups)} rhythm strips. Only the largest was read."
         warnings.warn(message, HmmecgWarning, stacklevel=2)
     return stream
+
+
+def _in_memory(path: Path) -> io.BytesIO:
+    """pydicom allocates what an element of a file on disk claims, and inflates without limit."""
+    data = path.read_bytes()
+    if DeflatedExplicitVRLittleEndian.encode() in data[:2048]:
+        file = io.BytesIO(data)
+        read_preamble(file, force=True)
+        read_dataset(file, False, True, stop_when=lambda tag, *_: tag >> 16 != 2)
+        inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
+        while not inflater.eof and (block := file.read(1 << 14)):
+            if (size := size + len(inflater.decompress(block))) > MAX_BYTES:
+                raise InputError(f"unpacks to over {MAX_BYTES >> 20} MB. Export it as EDF or WFDB.")
+    return io.BytesIO(data)
 
 
 def _rhythm_groups(dataset: Any) -> list[Any]:

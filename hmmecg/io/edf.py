@@ -147,8 +147,13 @@ def _channel(signal: dict[str, str]) -> Channel:
 def _pick(channels: list[Channel], counts: list[int]) -> list[int]:
     """The ECG channels at the highest rate that any of them has."""
     picked = pick_ecg(channels)
-    if len(picked) > 16 and not channels[picked[0]].is_ecg:
-        raise InputError(f"none of its {len(channels)} channels is named as an ECG. Rename it.")
+    # Among EEG channels, one with an unknown name is more likely an electrode on the head.
+    others = sum(bool(channel.to_mv) and channel.is_ecg is False for channel in channels)
+    if not channels[picked[0]].is_ecg and not others <= len(picked) <= 16:
+        raise InputError(
+            f"none of its {len(channels)} channels is named as an ECG. "
+            "If one is an ECG, name it ECG or after its lead."
+        )
     return [k for k in picked if counts[k] == max(counts[k] for k in picked)]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hmmecg.errors import InputError
 from hmmecg.io.channels import describe
-from hmmecg.io.columns import Column, from_columns
+from hmmecg.io.columns import TIME_NAME, Column, from_columns
 from hmmecg.io.limits import check_rate_agrees, reading
 from hmmecg.io.numbers import CLOCK, parse_numbers
 from hmmecg.io.time_axis import clock_seconds
@@ -50,11 +50,11 @@ def to_column(label: str, cells: pd.Series, mark: str | None, place: str) -> Col
     if 2 * sum(bool(CLOCK.fullmatch(cell)) for cell in probe) > len(probe):
         return Column(label, clock_seconds(texts), 1.0)
     channel = describe(label)
-    words = parse_numbers(probe, mark)[1]
-    if 2 * words.sum() > len(probe) and not (
-        channel.is_ecg and re.search(r"\d\d", " ".join(probe))
-    ):
-        return None
+    if 2 * parse_numbers(probe, mark)[1].sum() > len(probe):
+        # Samples or times written in a way that we do not read are reported, and not passed over.
+        odd = {cell for cell in probe if re.fullmatch(r"\W?[\d.,]+\W?[^\W\d]{0,4}", cell)}
+        if len(odd) < 5 or not (channel.is_ecg or TIME_NAME.search(label)):
+            return None
     values, wrong = parse_numbers(texts.tolist(), mark)
     if wrong.any() and channel.is_ecg is not False:
         k = int(wrong.argmax())

@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
+import os
+import unicodedata
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from hmmecg.arrays import Columns, Floats
+from hmmecg.arrays import Columns
 from hmmecg.errors import InputError
 from hmmecg.io import open_stream
 from hmmecg.io.channels import describe
-from hmmecg.io.tables import find_column, numbers, read_table, require_column
+from hmmecg.io.limits import reading
+from hmmecg.io.tables import find_column, mark_times, numbers, read_table, require_column
 from hmmecg.io.wfdb_files import header_beside
 from hmmecg.labels import LabelledRecord, LabelSet
 from hmmecg.leads import find_leads
 from hmmecg.marks import MARKS
 from hmmecg.recording import Stream
 
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "": 1.0}
-
 
 def read_label_table(path: Path) -> LabelSet:
-    """Columns: ``file``, optionally ``lead`` and ``fs``, and any of MARKS, in s or ms."""
+    """Columns: ``file``, optionally ``lead`` and ``fs``, and any of MARKS, in any unit."""
     table = read_table(path)
     files = table[require_column(table, "file", "path", "recording", "record", "filename")]
     lead, rate = find_column(table, "lead", "channel"), find_column(table, "fs", "fs_hz")
-    beats = pd.DataFrame({mark: _seconds(table, mark) for mark in MARKS}, index=table.index)
+    found = {mark: times for mark in MARKS if (times := mark_times(table, mark))}
+    counted = [mark for mark, (_, in_samples) in found.items() if in_samples]
+    beats = pd.DataFrame({mark: found[mark][0] for mark in found}, table.index, list(MARKS), float)
     if beats.isna().all(axis=None):
         raise InputError(f"{path}: holds no marks. Fill one of the columns {', '.join(MARKS)}.")
     beats["lead"] = table[lead] if lead else ""
@@ -37,29 +40,34 @@ def read_label_table(path: Path) -> LabelSet:
         try:
             if not name:
                 raise InputError("no file is named.")
-            labels.records.append(_record(path, str(name), rows, labels.skipped))
+            labels.records.append(_record(path, str(name), rows, counted, labels.skipped))
         except InputError as error:
             labels.skipped.append(f"{path}, line {rows.index[0]}: {error}")
     return labels
 
 
-def _seconds(table: pd.DataFrame, mark: str) -> Floats:
-    stem = mark.removesuffix("_s")
-    for unit, factor in _SECONDS.items():
-        if column := find_column(table, stem + unit, stem.replace("offset", "end") + unit):
-            return numbers(table, column) * factor
-    return np.full(len(table), np.nan)
+def _locate(table: Path, name: str) -> Path:
+    """Beside the table, or else in the working folder. macOS spells accents in two characters."""
+    spellings = [unicodedata.normalize(form, name) for form in ("NFC", "NFD")]
+    places = [
+        (folder / os.path.expanduser(spelling.replace("\\", "/"))).absolute()  # noqa: PTH111
+        for folder in (table.parent, Path())
+        for spelling in (name, *spellings)
+    ]
+    with reading(name):
+        return next((p for p in places if p.exists() or header_beside(p)), places[0])
 
 
-def _record(table: Path, name: str, rows: pd.DataFrame, skipped: list[str]) -> LabelledRecord:
-    relative = Path(name.replace("\\", "/")).expanduser()
-    places = [(folder / relative).absolute() for folder in (table.parent, Path())]
-    file = next((place for place in places if place.exists() or header_beside(place)), places[0])
+def _record(
+    table: Path, name: str, rows: pd.DataFrame, counted: list[str], skipped: list[str]
+) -> LabelledRecord:
+    """`counted` are the marks that are given in samples."""
     rates = rows["fs"].dropna().unique()
     if len(rates) > 1:
         raise InputError(f"{name} is given several sampling rates. Give it one.")
     fs = float(rates[0]) if len(rates) else None
-    stream = open_stream(file, fs)
+    stream = open_stream(_locate(table, name), fs)
+    rows = rows.assign(**{mark: rows[mark] / stream.fs for mark in counted})
 
     keys: dict[int, str] = {}
     for given, group in rows.groupby("lead", sort=False):
@@ -72,7 +80,7 @@ def _record(table: Path, name: str, rows: pd.DataFrame, skipped: list[str]) -> L
     waves = times.drop(columns=["r_peak_s", "t_peak_s"])
     disordered = (waves < waves.cummax(axis=1)).any(axis=1) & ~outside
     for wrong, cause in (
-        (outside, f"marks outside the {stream.duration_s:g} s of {name}; give them in seconds"),
+        (outside, f"marks outside the {stream.duration_s:g} s of {name}; check their unit"),
         (disordered, "marks out of order"),
     ):
         if wrong.any():

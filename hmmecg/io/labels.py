@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,10 @@ from hmmecg.io.limits import reading
 from hmmecg.io.text import decode
 from hmmecg.io.wfdb_files import header_beside, is_part
 from hmmecg.labels import LabelledRecord, LabelSet
+from hmmecg.recording import Stream
 
-# QTDB's first and second cardiologist: the final pass, then the first one.
-_PEOPLE = ("q1c", "q2c", "qt1", "qt2")
+# Marks for all leads, best first: QTDB's two cardiologists' final pass, then their first.
+_ALL_LEADS = ("q1c", "q2c", "qt1", "qt2", "atr")
 _PROGRAMS = ("pu", "pu0", "pu1")
 _NOT_ANNOTATIONS = ("hea", "hea-", "dat", "mat", "xyz", "xws", "txt", "csv", "json", "png", "pdf")
 _BRACKET_MARKS = ("p_onset_s", "qrs_onset_s", "qrs_offset_s", "t_offset_s")
@@ -54,7 +56,7 @@ def read_labels(path: str | os.PathLike[str]) -> LabelSet:
     for record in dict.fromkeys(records):
         name = Path(os.path.relpath(record, root)).as_posix()
         try:
-            labels.records.append(_read_record(name, record, suffixes[record], labels.skipped))
+            _read_record(name, record, suffixes[record], labels)
         except InputError as error:
             labels.skipped.append(str(error))
     return labels
@@ -105,48 +107,50 @@ def _suffixes_by_record(folders: set[Path]) -> dict[Path, list[str]]:
     return suffixes
 
 
-def _read_record(
-    name: str, record: Path, suffixes: list[str], skipped: list[str]
-) -> LabelledRecord:
+def _read_record(name: str, record: Path, suffixes: list[str], labels: LabelSet) -> None:
+    """Add the record to `labels`, or the reasons for leaving it or some of its files out."""
     header = header_beside(record)
     if not header:
         raise InputError(f"{record}: listed, but {record.name}.hea is not there.")
     stream = open_stream(header)
+    already_skipped = len(labels.skipped)
 
     def read(suffix: str) -> Columns | None:
-        file = Path(f"{record}.{suffix}")
         try:
-            with reading(file):
-                marks = read_annotations(file, stream.fs)
-                if any(
-                    ((times < 0) | (times > stream.duration_s)).any() for times in marks.values()
-                ):
-                    raise InputError("has marks outside the recording.")
+            return _boundaries(Path(f"{record}.{suffix}"), stream)
         except InputError as error:
-            skipped.append(str(error))
+            labels.skipped.append(str(error))
             return None
-        return marks if any(np.isfinite(marks[mark]).any() for mark in _BRACKET_MARKS) else None
 
     # LUDB's first release has atr_ii where the later one has ii.
-    leads = {lead.lower(): lead for lead in stream.leads}
-    own = {s: leads.get(s.lower().removeprefix("atr_")) for s in suffixes}
     by_lead: dict[str | None, Columns] = {
         lead: marks
         for lead in stream.leads
         for suffix in suffixes
-        if own[suffix] == lead and (marks := read(suffix))
+        if suffix.lower().removeprefix("atr_") == lead.lower() and (marks := read(suffix))
     }
     if by_lead:
-        return LabelledRecord(name, header.absolute(), by_lead, exhaustive=True)
-    others = [s for s in suffixes if not own[s] and s not in _PEOPLE + _PROGRAMS + _NOT_ANNOTATIONS]
-    for suffix in (s for s in (*_PEOPLE, "atr") if s in suffixes):
-        if marks := read(suffix):
-            return LabelledRecord(name, header.absolute(), {None: marks})
-    programs = [f".{suffix}" for suffix in suffixes if suffix in _PROGRAMS]
-    if programs:
-        raise InputError(f"{record}: has only a program's marks ({', '.join(programs)}).")
-    unread = [f".{suffix}" for suffix in others if suffix != "atr"]
-    raise InputError(
-        f"{record}: no wave boundaries are marked in a .q1c or .atr file, or in one named after "
-        "a lead." + (f" If a person made {unread[0]}, rename it to .q1c." if unread else "")
+        labels.records.append(LabelledRecord(name, header.absolute(), by_lead, exhaustive=True))
+    elif marks := next(filter(None, (read(s) for s in _ALL_LEADS if s in suffixes)), None):
+        labels.records.append(LabelledRecord(name, header.absolute(), {None: marks}))
+    elif len(labels.skipped) == already_skipped:
+        labels.skipped.append(f"{record}: {_why_unlabelled(suffixes, stream.leads)}")
+
+
+def _boundaries(file: Path, stream: Stream) -> Columns | None:
+    """The file's marks, or None if it marks only peaks."""
+    with reading(file):
+        marks = read_annotations(file, stream.fs)
+        if any(((times < 0) | (times > stream.duration_s)).any() for times in marks.values()):
+            raise InputError("has marks outside the recording. Check that the two belong together.")
+    return marks if any(np.isfinite(marks[mark]).any() for mark in _BRACKET_MARKS) else None
+
+
+def _why_unlabelled(suffixes: list[str], leads: Sequence[str]) -> str:
+    if programs := [f".{suffix}" for suffix in suffixes if suffix in _PROGRAMS]:
+        return f"has only a program's marks ({', '.join(programs)})."
+    known = (*_ALL_LEADS, *_NOT_ANNOTATIONS, *map(str.lower, leads))
+    unread = [s for s in suffixes if s.lower().removeprefix("atr_") not in known]
+    return "no wave boundaries are marked in a .q1c or .atr file, or in one named after a lead." + (
+        f" If a person made .{unread[0]}, rename it to .q1c." if unread else ""
     )

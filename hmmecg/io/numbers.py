@@ -10,24 +10,9 @@ import pandas as pd
 
 from hmmecg.arrays import Bools, Floats
 
-MISSING = frozenset(
-    (
-        "",
-        "-",
-        "--",
-        ".",
-        "?",
-        "\u2013",
-        "\u2014",
-        "na",
-        "n/a",
-        "#n/a",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-    )
-)
+NOT_A_NUMBER = frozenset(("na", "n/a", "#n/a", "nan", "-nan", "null"))
+MISSING = NOT_A_NUMBER | {"", "-", "--", ".", "?", "\u2013", "\u2014", "none"}
+SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 NUMBER = re.compile(
     r"[-+\u2212\u2013]?(?:(?:\d[\d.,'\u2019\u00a0\u202f]*(?: \d{3}\b[\d.,]*)*|[.,]\d+)"
     r"(?:e[-+]?\d+)?|inf)",

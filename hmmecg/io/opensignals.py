@@ -31,7 +31,7 @@ def open_stream(path: Path, fs: float | None) -> Stream:
     if not header:
         raise InputError(f"its OpenSignals header is missing. {DAMAGED}")
     devices = sorted(json.loads(header[1]).values(), key=lambda device: device.get("position", 0))
-    rows = re.sub(r"(?m)^#.*", "", text)
+    rows = re.sub(r"(?m)^#[ {].*", "", text)
     table = parse_sheet(rows, as_text=False).body.dropna(how="all")
     table.attrs["path"] = "its samples"
 

@@ -43,12 +43,13 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
             fs = float(digits.replace(",", ".")) * (1000 if rate[2] else 1)
         if pair := _KEY_VALUE.fullmatch(line):
             key, value = pair[1].lower(), pair[2]
+            first = re.split("[,;]", value)[0].strip('" ')
             if re.fullmatch(r"unit[sé]?|einheit|unidade?|unità|eenheid|enhet|単位|单位", key):
-                unit = value if millivolts(value) else ""
+                unit = first if millivolts(first) else ""
             elif key == "labels":
                 leads = re.split(r"[,;] ?" if re.search("[,;]", value) else " ", value)
             elif re.fullmatch(r"lead|ableitung|d[ée]riva\w+|afleiding", key):
-                leads = [value] if describe(value).is_ecg else []
+                leads = [first] if describe(first).is_ecg else []
     if lines and "Simple Text Format" in lines[0]:
         name = "BioSPPy text"
     elif fs and unit and any(re.search(r"Watch ?\d|Apple", line) for line in lines):

@@ -16,13 +16,14 @@ import pandas as pd
 from hmmecg.errors import InputError
 from hmmecg.io.channels import is_unit
 from hmmecg.io.limits import check_size
-from hmmecg.io.numbers import CLOCK, MISSING, NUMBER, decimal_mark
+from hmmecg.io.numbers import CLOCK, MISSING, NOT_A_NUMBER, NUMBER, SPREADSHEET_ERROR, decimal_mark
 from hmmecg.io.text import decode, is_text
 
 HEAD_ROWS = 400
 MAX_COLUMNS = 100_000
 _SPACES, _ONE_COLUMN = " ", "\x1f"
 _DECIMAL_COMMA = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
 Row = list[str]
 
 
@@ -59,13 +60,16 @@ def parse_sheet(text: str, *, as_text: bool, delimiter: str | None = None) -> Sh
         raise InputError("the file is empty. Copy or export it again.")
     if not is_text(text) or "\0" in text:
         raise InputError("not a table, or damaged. Save it again as CSV or xlsx.")
+    # A cell may be wrapped, as in a header with the unit below the name.
+    head = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[: 1 << 17])
+    text = head + text[len(head) :]
     lines = [line.rstrip("\n") for line in islice(io.StringIO(text[: 1 << 24]), HEAD_ROWS)]
     delimiter = delimiter or _delimiter(lines)
     rows = [_split(line, delimiter) for line in lines]
+    if max(map(len, rows)) > MAX_COLUMNS:
+        raise InputError(f"has over {MAX_COLUMNS} columns. Save it with one column for each lead.")
     header, start = _find_header(rows, lines, delimiter)
     width = max(len(row) for row in [header, *rows[start:]])
-    if width > MAX_COLUMNS:
-        raise InputError(f"has over {MAX_COLUMNS} columns. Save it with one column for each lead.")
     mark = decimal_mark(cell for row in rows[start:] for cell in row)
     comma = mark == "," or (mark is None and delimiter == ";")
     offset = sum(len(line) + 1 for line in lines[:start])
@@ -98,7 +102,7 @@ def _split(line: str, delimiter: str) -> Row:
     if delimiter == _SPACES:
         line = " ".join(line.split())
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip().strip("'") if cell[:1] == cell[-1:] else cell.strip() for cell in cells]
+    return [c[1:-1].strip() if c[:1] == c[-1:] == "'" else c for c in map(str.strip, cells)]
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -112,8 +116,9 @@ def _delimiter(lines: list[str]) -> str:
         return 2 * sum(bool(re.search(pattern, line)) for line in body) > len(body)
 
     for delimiter in ";\t|":
-        # Several commas within one cell show that the other sign is only part of a text.
-        if usual(re.escape(delimiter)) and not usual(rf",[^{delimiter}, ]*,"):
+        # Several commas within one cell, unless they group thousands, show that the other sign is
+        # only part of a text.
+        if usual(re.escape(delimiter)) and not usual(rf",(?!\d{{3}},)[^{delimiter}, ]*,"):
             return delimiter
     if usual(rf"^\s*(?:[\d:]+(?:,\d+)?|{_DECIMAL_COMMA})(?: +{_DECIMAL_COMMA})+\s*$"):
         return _SPACES
@@ -146,7 +151,8 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[Row
         raise InputError("the table is empty. Copy or export it again.")
     late = [rows[k] for k in filled[len(filled) // 2 :][-20:]]
     values = Counter(c for row in late for c, cell in enumerate(row) if is_value(cell))
-    numeric = [c for c, count in values.items() if 2 * count >= max(values.values())]
+    most = max(values.values(), default=0)
+    numeric = sorted(c for c, count in values.items() if 2 * count >= most)
     used = max(sum(map(bool, row)) for row in late)
 
     def words(row: Row) -> int:
@@ -158,7 +164,10 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[Row
         return rows[at], at + 1
 
     # The data begin at the first of three rows with no words where the numbers belong.
-    is_data = [not words(rows[k]) and any(map(is_value, rows[k])) for k in filled]
+    is_data = [
+        not words(rows[k]) and any(is_value(c) or c.lower() in NOT_A_NUMBER for c in rows[k])
+        for k in filled
+    ]
     first = next((n for n in range(len(filled)) if all(is_data[n : n + 3])), len(filled))
     if True in is_data[:first]:
         # Or earlier, if what interrupts them is a stray word and no header.
@@ -167,11 +176,13 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[Row
             words(rows[k]) == len(numeric) > 1 for k in filled[early:first]
         ):
             first = early
+    while first and _is_spoilt(rows[filled[first - 1]], numeric, used):
+        first -= 1
     start = filled[first] if first < len(filled) else len(rows)
     if start < len(rows) and _is_numbering(rows[start]):
         return [""] * len(rows[start]), start + 1
 
-    above = [(k, _names(rows[k], lines[k], delimiter, used)) for k in filled[:first]]
+    above = [(k, _names(lines[k], delimiter, used)) for k in filled[:first]]
     wordy = [(k, row) for k, row in above if 2 * words(row) >= len(numeric) or _is_units(row)]
     if not wordy:
         return [], start
@@ -180,13 +191,29 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[Row
     if len(wordy) > 1 and _is_units(names):
         units, (at, names) = names, wordy[-2]
         units = [unit.strip("()[]") for unit in units] + [""] * len(names)
-        names = [f"{a} [{b}]" if b.strip("-") else a for a, b in zip(names, units, strict=False)]
+        names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
     elif _is_units(names):
         names = [f"[{unit.strip('()[]')}]" if unit else "" for unit in names]
     return names, end if any(is_value(c) for k, r in above if k >= end for c in r) else start
 
 
-def _names(row: Row, line: str, delimiter: str, n_columns: int) -> Row:
+def _is_spoilt(row: Row, numeric: list[int], n_columns: int) -> bool:
+    """Whether this is a row of data with a bad cell, which must not pass for the header."""
+    cells = [row[c] for c in numeric if c < len(row)]
+    if sum(map(bool, row)) != n_columns or not cells or row[0].startswith("# "):
+        return False
+    if any(map(SPREADSHEET_ERROR.fullmatch, cells)):
+        return True
+    # A setting, such as "Rate, 500", begins with a word that has no digit.
+    return any(map(is_value, cells)) and bool(re.search(r"\d", row[0] or cells[0]))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    has_it = re.search(rf"(?i)[\W_]{re.escape(unit)}\W*$", name)
+    return name if has_it or not unit.strip("-") else f"{name} [{unit}]"
+
+
+def _names(line: str, delimiter: str, n_columns: int) -> Row:
     """A row as a header: without a comment sign, and with names like ``Time (s)`` kept whole."""
     line = line.lstrip("#% ") if re.match(r"[#%] ?[^\s,;]", line) else line
     row = _split(line, delimiter)

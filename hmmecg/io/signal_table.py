@@ -15,6 +15,7 @@ from hmmecg.io.channels import describe, split_unit
 from hmmecg.io.columns import RATE_NAME, Column, from_columns
 from hmmecg.io.frames import to_column
 from hmmecg.io.limits import check_channels
+from hmmecg.io.numbers import MISSING, SPREADSHEET_ERROR
 from hmmecg.io.preamble import Preamble, read_preamble
 from hmmecg.io.sheet import Sheet, is_value, read_sheets
 from hmmecg.recording import Stream
@@ -72,10 +73,11 @@ def _without_layout(header: list[str], body: pd.DataFrame, path: Path) -> pd.Dat
     wordy = np.zeros(len(body), bool)
     for k, (column, cells) in enumerate(body.items()):
         if cells.dtype.kind == "O":
-            text = cells.fillna("").astype(str).str.strip()
+            text = cells.fillna("").astype(str).str.strip(" \t,;")
             empty[:, k] = text == ""
             if k == 0:
-                wordy = np.array(text.str.match("#[^N]") | (text == (header[column] or None)))
+                comment = text.str.match(rf"(?!#N/A|{SPREADSHEET_ERROR.pattern})#")
+                wordy = np.array(comment | (text == (header[column] or None)))
     blank = empty.all(axis=1)
     end = len(body)
     while end and (blank[end - 1] or _is_footer(body.iloc[end - 1], body.iloc[0])):
@@ -94,8 +96,9 @@ def _without_layout(header: list[str], body: pd.DataFrame, path: Path) -> pd.Dat
 def _is_footer(row: pd.Series, first: pd.Series) -> bool:
     """Whether a word stands where the first row has its first number."""
     for cell, model in zip(row, first, strict=True):
-        if pd.notna(model) and is_value(str(model).strip()):
-            return isinstance(cell, str) and bool(re.match(r"\W*(?!nan?\b)[^\W\d]{2}", cell, re.I))
+        if pd.notna(model) and is_value(str(model).strip(" '")):
+            text = cell.strip() if isinstance(cell, str) else ""
+            return text.lower() not in MISSING and not re.match(r"\W*(\d|inf\b)", text, re.I)
     return False
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,13 @@ from hmmecg.io.limits import reading
 from hmmecg.io.numbers import parse_numbers
 from hmmecg.io.sheet import read_sheets
 from hmmecg.io.write import unescape
+
+_SPELLINGS = {
+    "sec": "s", "secs": "s", "seconds": "s", "msec": "ms", "milliseconds": "ms",
+    "hr": "h", "hrs": "h", "hour": "h", "hours": "h", "sample": "samples", "idx": "samples",
+}  # fmt: skip
+_MARK_UNITS = {"s": 1.0, "ms": 1e-3, "samples": None, "": 1.0}
+_ELAPSED = r"^(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)$"
 
 
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -88,8 +96,29 @@ def numbers(table: pd.DataFrame, column: str) -> Floats:
     return values
 
 
+def mark_times(table: pd.DataFrame, mark: str) -> tuple[Floats, bool] | None:
+    """A mark such as ``t_offset_s`` in seconds or, if the second item says so, in samples.
+
+    Its column may be in s, ms, samples or clock form, and say "end" for "offset".
+    """
+    stem = mark.removesuffix("_s")
+    for unit, seconds in _MARK_UNITS.items():
+        if column := find_column(
+            table, f"{stem} {unit}", f"{stem} {unit}".replace("offset", "end")
+        ):
+            if not seconds:
+                return numbers(table, column), True
+            clocks = table[column].astype(str).str.replace(",", ".").str.extract(_ELAPSED)
+            times_s = clocks.astype(float).fillna({0: 0}).to_numpy() @ (3600.0, 60.0, 1.0)
+            plain = np.isnan(times_s)
+            times_s[plain] = numbers(table[plain], column) * seconds
+            return times_s, False
+    return None
+
+
 def _key(name: object) -> str:
-    return re.sub(r"[\W_]", "", str(name)).casefold()
+    words = [_SPELLINGS.get(word, word) for word in re.findall(r"[^\W_]+", str(name).casefold())]
+    return "".join(word for word, _ in groupby(words))  # "qt_ms [msec]" is qt_ms
 
 
 def _where(table: pd.DataFrame) -> str:

@@ -29,7 +29,7 @@ class TimeAxis:
     """``step`` is the time per row, known to within the share ``error``.
 
     ``missing[k]`` samples were lost before row ``before[k]``. ``back`` is the first row where
-    time runs backwards, and ``uneven`` says that no one rate fits.
+    time runs backwards. ``uneven`` says that no one rate fits, ``coarse`` that rows share times.
     """
 
     step: float
@@ -39,10 +39,13 @@ class TimeAxis:
     missing: Floats
     back: int | None
     uneven: bool
+    coarse: bool
 
 
 def stated_seconds(label: str) -> float | None:
     """The seconds in one unit of a column named like ``time_ms`` or ``Time (s)``."""
+    if interval := re.search(r"\[(0\.\d*[1-9]\d*) sec\]$", label):  # PhysioNet's sample interval
+        return float(interval[1])
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label).lower()
     for unit, seconds in _SECONDS.items():
         if re.search(rf"(?<![a-zµμ:/])(?:{unit})\W*$", words):
@@ -104,6 +107,7 @@ def measure_axis(times: Floats) -> TimeAxis | None:
         back=int(rows[1:][back][0]) if back.any() else None,
         uneven=_too_gappy(gaps, missing, len(times))
         or _wanders(spans[steady], counts[steady], step, jitter),
+        coarse=repeats,
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,7 @@ class _Part:
     start: int
     stop: int
 
-    @property
+    @cached_property
     def signals(self) -> dict[str, Signal]:
         signals = self.segment.header.signals
         return dict(zip(unique_names(s.channel.name for s in signals), signals, strict=True))

@@ -52,7 +52,6 @@ def read_csv(path: str | os.PathLike[str], *, text: Iterable[str] = ()) -> pd.Da
             dtype=dict.fromkeys(as_text, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
             low_memory=False,
         )
     for name in frame.columns:
