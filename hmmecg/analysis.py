@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hmmecg.arrays import Columns
+from hmmecg.beat_table import beat_table
 from hmmecg.errors import InputError
 from hmmecg.judging import measure
 from hmmecg.marks import BEAT_COLUMNS
@@ -46,7 +46,7 @@ class Analysis:
     def __init__(self, stream: Stream, choice: Choice, progress: bool = False) -> None:
         self._stream, self._choice, self._progress = stream, choice, progress
         beats, self.summary = measure(stream, choice.method, progress)
-        self.beats = _frame(beats)
+        self.beats = beat_table(beats)
         self.method = choice.name
         self.model_hash = choice.model.hash if choice.model else None
         self.leads, self.fs, self.duration_s = stream.leads, stream.fs, stream.duration_s
@@ -61,7 +61,9 @@ class Analysis:
             for lead in self.leads:
                 beats, _ = measure(self._stream.select([lead]), self._choice.method, self._progress)
                 parts.append({name: beats[name] for name in BEAT_COLUMNS})
-            table = _frame({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+            table = beat_table(
+                {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+            )
             counts = [len(part["reliable"]) for part in parts]
         table.insert(0, "lead", np.repeat(self.leads, counts))
         return table
@@ -86,7 +88,7 @@ class Analysis:
         """
         from hmmecg.plots.analysis import plot_analysis
 
-        return plot_analysis(self.beats, self._stream, start_s, end_s, leads)
+        return plot_analysis(self.beats, self._stream, start_s, end_s, leads, self.summary.reasons)
 
     def __repr__(self) -> str:
         return f"Analysis({self.method!r}, {self.summary})"
@@ -160,7 +162,3 @@ def _usable(stream: Stream, leads: str | Iterable[str] | None) -> Stream:
             "check the rate, or record again."
         )
     return stream.select(leads)
-
-
-def _frame(beats: Columns) -> pd.DataFrame:
-    return pd.DataFrame({name: beats[name] for name in BEAT_COLUMNS}, copy=False)

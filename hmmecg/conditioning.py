@@ -7,6 +7,7 @@ import numpy as np
 from hmmecg.arrays import Floats
 from hmmecg.jit import kernel
 from hmmecg.resample import resample
+from hmmecg.rolling import moving_mean
 
 # All ours. Stored models depend on them: a change needs a new model format.
 RATE_HZ = 125.0
@@ -22,25 +23,11 @@ def condition(signal: Floats, fs: float) -> Floats:
 
 
 @kernel
-def _moving_mean(values: Floats, width: int) -> Floats:
-    """Centred; the window shrinks at the ends."""
-    n, half = len(values), width // 2
-    total = np.zeros(n + 1)
-    for i in range(n):
-        total[i + 1] = total[i] + values[i]
-    out = np.empty(n)
-    for i in range(n):
-        start, stop = max(i - half, 0), min(i + half + 1, n)
-        out[i] = (total[stop] - total[start]) / (stop - start)
-    return out
-
-
-@kernel
 def _level_and_scale(signal: Floats) -> Floats:
     n = len(signal)
     baseline = signal
     for _ in range(3):
-        baseline = _moving_mean(baseline, BASELINE_SAMPLES)
+        baseline = moving_mean(baseline, BASELINE_SAMPLES)
     n_blocks = max(1, (n + RANGE_SAMPLES // 2) // RANGE_SAMPLES)
     ranges = np.empty(n_blocks)
     for block in range(n_blocks):

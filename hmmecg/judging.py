@@ -27,7 +27,7 @@ def measure(stream: Stream, method: Method, progress: bool = False) -> tuple[Col
         return _nothing("no_beats")
     beats |= intervals(beats, beats["rr_ms"])
     flags = shared_flags(beats)
-    beats["not_ecg"] = flags["not_ecg"]
+    beats["not_ecg"], beats["ectopic"] = flags["not_ecg"], flags["ectopic"]
     beats["suspect"] = np.any(list(flags.values()), axis=0)
     for name, raised in method.judge(beats).items():
         flags[name] = flags.get(name, False) | raised

@@ -90,8 +90,9 @@ class Method(Protocol):
     def judge(self, beats: Columns) -> dict[str, Bools]:
         """The method's own flags by name, for the whole recording's beats.
 
-        ``beats`` also has INTERVALS and ``suspect``, which is True where a shared check has
-        already flagged the beat. SCORES may be written into it.
+        ``beats`` also has INTERVALS, ``not_ecg``, ``ectopic``, and ``suspect``, which is True
+        where any shared check has flagged the beat. SCORES, and refined marks with their
+        INTERVALS, may be written into it.
         """
 
     def represent(self, beats: Columns) -> Representative | None:

@@ -1,4 +1,4 @@
-"""Statistics over each beat's neighbours."""
+"""Statistics over the neighbours of each beat or sample."""
 
 from __future__ import annotations
 
@@ -31,6 +31,20 @@ def rolling_median(values: Floats, reach: int, with_self: bool) -> Floats:
                 near[count] = values[j]
                 count += 1
         out[i] = median_in_place(near, count)
+    return out
+
+
+@kernel
+def moving_mean(values: Floats, width: int) -> Floats:
+    """Centred; the window shrinks at the ends."""
+    n, half = len(values), width // 2
+    total = np.zeros(n + 1)
+    for i in range(n):
+        total[i + 1] = total[i] + values[i]
+    out = np.empty(n)
+    for i in range(n):
+        start, stop = max(i - half, 0), min(i + half + 1, n)
+        out[i] = (total[stop] - total[start]) / (stop - start)
     return out
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from hmmecg import HmmecgError, __version__
+from hmmecg.cli.output import printable
 
 COMMANDS = (
     "demo", "analyze", "info", "review", "export", "train", "evaluate", "qtv", "sync", "study",
@@ -25,8 +25,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    if find_spec(f"hmmecg.cli.{_name}"):
-        app.command(_name)(import_module(f"hmmecg.cli.{_name}").command)
+    app.command(_name)(import_module(f"hmmecg.cli.{_name}").command)
+
+
+def _shown(message: object) -> str:
+    return "\n".join(map(printable, str(message).split("\n")))
 
 
 def _print_version(asked: bool) -> None:
@@ -42,7 +45,7 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {_shown(message)}\n"
 
 
 def main() -> None:
@@ -50,5 +53,5 @@ def main() -> None:
     try:
         app(prog_name="hmmecg")
     except HmmecgError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {_shown(error)}", file=sys.stderr)
         sys.exit(1)

@@ -34,7 +34,7 @@ def clues(beats: Columns) -> Floats:
 
     QT itself is no clue, so that a long one is not doubted for being long.
     """
-    jump_ms = _qt_jump_ms(beats)
+    jump_ms = beats["qt_jump_ms"]
     t_height = beats["t_height"] + 0.01
     sizes = np.array(
         [
@@ -56,10 +56,10 @@ def clues(beats: Columns) -> Floats:
     return np.log(sizes.T)
 
 
-def _qt_jump_ms(beats: Columns) -> Floats:
+def qt_jump_ms(qt_ms: Floats) -> Floats:
     """Distance from the neighbours' QT; a middling 10 ms where there are none."""
-    jump_ms = np.abs(beats["qt_ms"] - rolling_median(beats["qt_ms"], 4, False))
-    return np.where(np.isnan(jump_ms) & ~np.isnan(beats["qt_ms"]), 10.0, jump_ms)
+    jump_ms = np.abs(qt_ms - rolling_median(qt_ms, 4, False))
+    return np.where(np.isnan(jump_ms) & ~np.isnan(qt_ms), 10.0, jump_ms)
 
 
 def causes_of_doubt(beats: Columns) -> dict[str, Bools]:
@@ -69,7 +69,7 @@ def causes_of_doubt(beats: Columns) -> dict[str, Bools]:
         "noisy": (beats["hiss"] > 0.25 * beats["t_height"]) & (beats["hiss"] > 0.02)
         | (beats["t_mismatch"] > 0.4 * beats["t_height"]) & (beats["t_mismatch"] > 0.05),
         "leads_disagree": beats["lead_scatter_ms"] > TOLERANCE_MS,
-        "unsteady": _qt_jump_ms(beats) > TOLERANCE_MS,
+        "unsteady": beats["qt_jump_ms"] > TOLERANCE_MS,
     }
 
 

@@ -23,6 +23,8 @@ EVIDENCE = (
     "steepness",  # the QRS's largest step between two samples, as a share of its height
     "hiss",  # RMS second difference around the T wave
     "rival",  # the largest step outside the QRS, as a share of the largest inside
+    "racing",  # how well the signal repeats at over 240 bpm
+    "qrs_kin",  # like qrs_match, but the third best: high for both shapes of a bigeminy
 )
 NEIGHBOURS = 4
 # Samples of the compared window that lie before the QRS's centre, and after it.
@@ -31,7 +33,7 @@ _FASTEST_LAGS = (6, 31)  # periods of 48 to 250 ms
 
 
 def gather_evidence(piece: Piece, beats: Columns) -> Columns:
-    """The EVIDENCE columns, and `racing`: how well the signal repeats at over 240 bpm."""
+    """The EVIDENCE columns."""
     traces, valid = piece.traces, piece.traces_valid
     peak_s = beats["r_peak_s"]
     stop_s = np.fmax(beats["qrs_offset_s"], peak_s + 0.03)
@@ -42,13 +44,13 @@ def gather_evidence(piece: Piece, beats: Columns) -> Columns:
         np.int64
     )
     measures = _all_leads(traces, valid, places)
-    return dict(zip((*EVIDENCE, "racing"), measures, strict=True))
+    return dict(zip(EVIDENCE, measures, strict=True))
 
 
 @kernel
 def _all_leads(traces: Floats, valid: Bools, places: Ints) -> Floats:
     n_beats = places.shape[1]
-    total, weights = np.zeros((len(EVIDENCE) + 1, n_beats)), np.zeros(n_beats)
+    total, weights = np.zeros((len(EVIDENCE), n_beats)), np.zeros(n_beats)
     for lead in range(len(traces)):
         measures = np.empty(total.shape)
         _measure_sizes(traces[lead], places, measures)
@@ -172,3 +174,5 @@ def _compare_shapes(windows: Floats, out: Floats) -> None:
                         near[count] = product / np.sqrt(power[i] * power[j])
                     count += 1
             out[row, i] = median_in_place(near, count)
+            if row == 0:
+                out[9, i] = near[max(count - 3, count // 2)] if count else np.nan

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns
+from hmmecg.arrays import Bools, Columns, Floats
+from hmmecg.measures.intervals import correct_qt
 from hmmecg.rolling import following, previous, rolling_median
 
 FLAGS = {
@@ -15,11 +16,12 @@ FLAGS = {
     "no_t_wave": "No T wave could be found, so there is no QT.",
     "ectopic": "The beat came early, or its QRS is unlike those around it.",
     "after_ectopic": "The beat follows an ectopic one, which alters its QT.",
+    "interrupted": "The next beat starts before this T wave is over.",
     "noisy": "Noise is large beside the T wave.",
     "flat_t": "The T wave is too flat for its end to be sure.",
     "leads_disagree": "The leads put the end of the T wave in different places.",
     "unsteady": "The QT differs from that of the beats around it.",
-    "implausible": "An interval is outside what human hearts produce. Check the sampling rate.",
+    "implausible": "An interval here is very rare in people. Check it, and the sampling rate.",
     "lone_beat": "There is no other beat to compare this one with.",
     "novel": "The beat is unlike those that the model was trained on.",
     "uncertain": "The confidence in this QT is under the threshold.",
@@ -29,62 +31,107 @@ FLAGS = {
     "no_beats": "No heartbeat was found. Check the channel and the sampling rate.",
     "no_reliable_beats": "No beat is reliable, so the figures are from doubtful beats.",
     "few_reliable_beats": "Under three beats, or under a third of them, are reliable.",
-    "long_qt": "QTc is over 500 ms, overall or for a run of beats.",
+    "long_qt": "QTc is over 500 ms, overall or in some beats.",
 }
 
 # All ours, set on the training records and on simulated signals.
 PREMATURE = 0.85  # of the usual RR
 ABRUPT = 0.9  # of the RR before; breathing changes RR more gradually
-OTHER_SHAPE = 0.85
-NO_REPEAT = 0.65
+OTHER_SHAPE, NEAR_SHAPE = 0.85, 0.95
+WIDER, BLUNTER, MUCH_BLUNTER = 1.2, 0.75, 0.55  # than the usual QRS
+CLEAR_OF_NEXT_S = 0.03
+BURST_HISS, BURST_RIVAL = 0.06, 0.35
+NO_REPEAT = 0.72
 TOO_BLUNT = 0.2
 RACING = 0.55
 NOISY = 0.6  # hiss as a share of the T wave's height
 NO_T = 0.012  # of the QRS's height
 QT_LIMITS_MS = (200.0, 900.0)
 RR_LIMITS_MS = (270.0, 2400.0)
+MIN_QTC_MS = 320.0
 MAX_QRS_MS = 260.0
 
 
 def shared_flags(beats: Columns) -> dict[str, Bools]:
     """Flags from the intervals, the evidence, and `gap` and `cut_off` columns."""
-    rr_ms, qt_ms, match = beats["rr_ms"], beats["qt_ms"], beats["qrs_match"]
-    usual_rr_ms = rolling_median(rr_ms, 5, True)
-    usual_match = rolling_median(match, 5, True)
-    not_ecg = (
-        (usual_match < NO_REPEAT) & (rolling_median(beats["rival"], 5, True) > 0.4)
-        | (rolling_median(beats["steepness"], 5, True) < TOO_BLUNT)
-        | (rolling_median(beats["racing"], 5, True) > RACING)
+    usual_rr_ms = _usual(beats["rr_ms"])
+    lost = beats["gap"] | beats["cut_off"]
+    not_ecg = _not_ecg(beats)
+    odd_shape = _odd_shape(beats) & ~lost
+    hiss = beats["hiss"]
+    noisy = hiss > NOISY * np.maximum(beats["t_height"], 0.05)
+    noisy |= odd_shape & (hiss > BURST_HISS) & (beats["rival"] > BURST_RIVAL)
+    ectopic = (_premature(beats["rr_ms"], usual_rr_ms) | odd_shape & ~noisy) & ~not_ecg
+    return {
+        "not_ecg": not_ecg,
+        "gap": beats["gap"],
+        "cut_off": beats["cut_off"],
+        "no_t_wave": np.isnan(beats["qt_ms"]) & ~lost,
+        "ectopic": ectopic,
+        "after_ectopic": (previous(ectopic) == 1) & np.isfinite(beats["rr_ms"]),
+        "interrupted": _interrupted(beats) & ~not_ecg,
+        "noisy": noisy,
+        "implausible": _implausible(beats, usual_rr_ms),
+        "lone_beat": np.isnan(beats["qrs_match"]),
+    }
+
+
+def _usual(values: Floats) -> Floats:
+    return rolling_median(values, 5, True)
+
+
+def _not_ecg(beats: Columns) -> Bools:
+    return (
+        (_usual(beats["qrs_kin"]) < NO_REPEAT) & (_usual(beats["rival"]) > 0.4)
+        | (_usual(beats["steepness"]) < TOO_BLUNT)
+        | (_usual(beats["racing"]) > RACING)
     )
+
+
+def _premature(rr_ms: Floats, usual_rr_ms: Floats) -> Bools:
     before_ms = previous(rr_ms)
     early = (rr_ms < PREMATURE * usual_rr_ms) & (
         ~(rr_ms > ABRUPT * before_ms) | (before_ms < PREMATURE * usual_rr_ms)
     )
     # In bigeminy the short RR may be the usual one.
-    early |= (rr_ms < 0.75 * np.fmin(before_ms, following(rr_ms))) & (
+    return early | (rr_ms < 0.75 * np.fmin(before_ms, following(rr_ms))) & (
         previous(before_ms) < 0.75 * before_ms
     )
-    lost = beats["gap"] | beats["cut_off"]
-    noisy = beats["hiss"] > NOISY * np.maximum(beats["t_height"], 0.05)
-    ectopic = (early | (match < OTHER_SHAPE) & ~lost & ~noisy) & ~not_ecg
-    implausible = (
+
+
+def _odd_shape(beats: Columns) -> Bools:
+    """Unlike nearly all neighbours; or, where two shapes mix or one runs on, the blunter."""
+    steepness = beats["steepness"]
+    relative = steepness / rolling_median(steepness, 15, True)
+    wider = beats["qrs_ms"] > WIDER * _usual(beats["qrs_ms"])
+    blunter = steepness < np.fmax(previous(steepness), following(steepness))
+    return (
+        (beats["qrs_kin"] < OTHER_SHAPE)
+        | (beats["qrs_match"] < OTHER_SHAPE) & blunter
+        | (beats["qrs_match"] < NEAR_SHAPE) & (relative < np.where(wider, 0.9, BLUNTER))
+        | (relative < MUCH_BLUNTER)
+    )
+
+
+def _interrupted(beats: Columns) -> Bools:
+    """The next QRS starts before this T has ended, or before its neighbours' would have."""
+    delay_s = beats["t_offset_s"] - beats["r_peak_s"]
+    end_s = beats["r_peak_s"] + np.maximum(delay_s, _usual(delay_s))
+    return following(beats["qrs_onset_s"]) < end_s + CLEAR_OF_NEXT_S
+
+
+def _implausible(beats: Columns, usual_rr_ms: Floats) -> Bools:
+    qt_ms = beats["qt_ms"]
+    own = (
         (qt_ms < QT_LIMITS_MS[0])
         | (qt_ms > QT_LIMITS_MS[1])
+        | (correct_qt(qt_ms, usual_rr_ms) < MIN_QTC_MS)
         | (beats["qrs_ms"] > MAX_QRS_MS)
         | (usual_rr_ms < RR_LIMITS_MS[0])
+        | (np.fmax(beats["rr_ms"], following(beats["rr_ms"])) > RR_LIMITS_MS[1])
         | (usual_rr_ms > RR_LIMITS_MS[1])
     )
-    return {
-        "not_ecg": not_ecg,
-        "gap": beats["gap"],
-        "cut_off": beats["cut_off"],
-        "no_t_wave": np.isnan(qt_ms) & ~lost,
-        "ectopic": ectopic,
-        "after_ectopic": (previous(ectopic) == 1) & np.isfinite(rr_ms),
-        "noisy": noisy,
-        "implausible": implausible,
-        "lone_beat": np.isnan(match),
-    }
+    return own | (_usual(np.where(np.isnan(qt_ms), np.nan, own)) > 0)
 
 
 def join_flags(flags: dict[str, Bools]) -> tuple[np.ndarray, Bools]:

@@ -14,6 +14,7 @@ from hmmecg.fitting.targets import ANY, bits
 from hmmecg.hmm.encoding import encode, frame_times
 from hmmecg.hmm.topology import PQ, ST, TP, P, T
 
+ALTERED_SHARE = 0.5  # the other windows only get noise, and a change of pace as a whole
 WINDOW_FRAMES = 768
 WINDOW_S = WINDOW_FRAMES / RATE_HZ
 _TIMES_S = np.arange(int(WINDOW_S * EXAMPLE_HZ)) / EXAMPLE_HZ
@@ -43,18 +44,23 @@ class Augmenter:
         first = int(rng.choice(example.labelled_leads))
         others = [lead for lead in range(len(example.signal)) if lead != first]
         leads = (first, int(rng.choice(others or [first])))
-        source_s = self._source_times(example)
+        altered = self._chance(ALTERED_SHARE)
+        source_s = self._source_times(example, altered)
         frames_s = np.interp(_FRAME_TIMES_S, _TIMES_S, source_s)
         targets = [*(example.target_of(lead) for lead in leads), example.targets[None]]
         allowed = np.array([target.at(frames_s) for target in targets])
         if leads[1] not in example.labelled_leads:
             allowed[1] = ANY
-        drop_p, drop_t = self._chance(0.06), self._chance(0.015)
+        drop_p, drop_t = altered and self._chance(0.08), altered and self._chance(0.02)
         features = []
         for row, lead in enumerate(leads):
             trace = self._sample(example, lead, source_s)
-            marks = _moved(example.marks_of(lead), source_s)
-            self._alter_waves(trace, marks, drop_p, drop_t)
+            if altered:
+                self._alter_waves(trace, _moved(example.marks_of(lead), source_s), drop_p, drop_t)
+            if self._chance(0.15):  # beats of one lead may differ several times in size
+                knots = rng.normal(0, 0.4, int(WINDOW_S / 0.75))
+                gain = np.exp(np.interp(_TIMES_S, np.linspace(0, WINDOW_S, len(knots)), knots))
+                trace = (trace - np.median(trace)) * gain
             if row == 1 and self._chance(0.06):
                 trace, allowed[1] = self._noise(), bits(TP)
             else:
@@ -75,7 +81,7 @@ class Augmenter:
         """Log-uniform between the limits, with this probability; otherwise 1."""
         return low * (high / low) ** self.rng.random() if self._chance(probability) else 1.0
 
-    def _source_times(self, example: Example) -> Floats:
+    def _source_times(self, example: Example, altered: bool) -> Floats:
         """The example's time at each sample of the window.
 
         The QRS, the ST-T and the rest of the cycle are stretched independently, so that the
@@ -91,7 +97,8 @@ class Augmenter:
         jitter = 0.15 * self._chance(0.25)
         knots, factors = [0.0], []
         starts_s = np.fmin(marks["p_onset_s"], marks["qrs_onset_s"] - 0.03)
-        for i in np.flatnonzero(np.abs(marks["qrs_onset_s"] - centre_s) < 2 * WINDOW_S):
+        near = np.abs(marks["qrs_onset_s"] - centre_s) < 2 * WINDOW_S
+        for i in np.flatnonzero(near & altered):
             own = np.exp(jitter * self.rng.normal())
             j_point, t_end = marks["qrs_offset_s"][i], marks["t_offset_s"][i]
             for time_s, factor in (
@@ -157,12 +164,12 @@ class Augmenter:
 
     def _add_noise(self, trace: Floats) -> None:
         spread = trace.std()
-        for probability, loudest in ((0.45, 0.8), (0.2, 0.3)):
+        for probability, loudest in ((0.45, 1.0), (0.2, 0.3)):
             if self._chance(probability):
                 noise = self._noise() * spread * self._factor(0.06, loudest)
                 if self._chance(0.15):
                     centre_s, width_s = self.rng.uniform(0, WINDOW_S), self.rng.uniform(0.2, 1.5)
-                    noise *= 2 * np.exp(-(((_TIMES_S - centre_s) / width_s) ** 2))
+                    noise *= 3 * np.exp(-(((_TIMES_S - centre_s) / width_s) ** 2))
                 trace += noise
 
     def _coloured(self, low_hz: float, high_hz: float) -> Floats:

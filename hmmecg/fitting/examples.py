@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hmmecg.arrays import Bools, Columns, Floats
 from hmmecg.fitting.targets import Target, target_of
+from hmmecg.gaps import bridge
 from hmmecg.labels import LabelledRecord
+from hmmecg.leads import find_leads
 from hmmecg.marks import MARKS
 from hmmecg.recording import Stream
 from hmmecg.resample import resample
@@ -56,9 +60,6 @@ class Example:
 
 def examples_of(record: LabelledRecord, stream: Stream) -> list[Example]:
     """One example for each cluster of marks, with some signal on either side."""
-    from hmmecg.gaps import bridge
-    from hmmecg.leads import find_leads
-
     by_row = {
         None if lead is None else find_leads([lead], stream.leads)[0]: marks
         for lead, marks in record.marks.items()
@@ -97,6 +98,14 @@ def make_example(
         for lead, table in marks.items()
     }
     return Example(record, signal, marks, targets, joint_only)
+
+
+def equal_records(examples: Sequence[Example]) -> Floats:
+    """Shares that add up to one, and give each record the same."""
+    totals: Counter[str] = Counter()
+    for example in examples:
+        totals[example.record] += example.n_beats
+    return np.array([e.n_beats / totals[e.record] for e in examples]) / len(totals)
 
 
 def beat_times(marks: Columns) -> Floats:

@@ -25,12 +25,15 @@ from hmmecg.progress import track
 
 COMPONENTS = 16
 FRAMES_PER_COMPONENT = 150
-MAX_FRAMES = 20_000  # per state
+MAX_FRAMES = 15_000  # per state
 MIN_FRAMES = 20
 REGULARISATION = 2e-3
 MIRROR_ROUNDS = 4
+REWEIGHT_FRAMES = 60_000
+REWEIGHT_ROUNDS = 30
 MAX_BOUND_LEADS = 1500
 MIN_BEATS = 5
+LONGEST_MINIMA = (8, 2, 8, 4, 14, 8)  # frames of each state; together, one beat at 170 bpm
 
 
 def fit_hughes(
@@ -39,18 +42,20 @@ def fit_hughes(
     topology = topology_of(examples)
     features, allowed = _labelled_frames(examples)
     mixtures = _fit_mixtures(features, allowed, components, progress)
+    mixtures = _reweighted(mixtures, features, allowed)
     unbounded = Model(topology, mixtures, LikelihoodBound(0, 0, 1, 3, 0, 1))
     return replace(unbounded, _bound=fit_bound(examples, unbounded, progress))
 
 
-def topology_of(examples: Sequence[Example]) -> Topology:
-    return fit_topology(
+def topology_of(examples: Sequence[Example], longest: Sequence[int] = LONGEST_MINIMA) -> Topology:
+    runs = (
         run
         for example in examples
         for lead, target in example.targets.items()
         if lead is not None or example.joint_only
         for run in target.runs()
     )
+    return fit_topology(runs, longest)
 
 
 def fit_bound(examples: Sequence[Example], model: Model, progress: bool = False) -> LikelihoodBound:
@@ -127,3 +132,22 @@ def _fit_mirrored(frames: Floats, components: int) -> tuple[Floats, Floats, Floa
             mixture.fit(frames)
         flip = mixture.score_samples(-frames) > mixture.score_samples(frames)
     return mixture.weights_, mixture.means_, mixture.precisions_
+
+
+def _reweighted(mixtures: Mixtures, features: Floats, allowed: Ints) -> Mixtures:
+    """Shift each state's weight toward the components that tell it from the other states.
+
+    Beyond the paper. Fitted by likelihood alone, the wide T mixture claims the baseline after it.
+    """
+    chosen = np.random.default_rng(0).permutation(len(features))[:REWEIGHT_FRAMES]
+    densities, _ = mixtures.component_densities(np.ascontiguousarray(features[chosen].T))
+    may_be = allowed[chosen] >> np.arange(N_STATES)[:, None] & 1
+    priors = (may_be / may_be.sum(axis=0)).mean(axis=1)
+    everywhere = densities.reshape(*mixtures.weights.shape, -1) * priors[:, None, None]
+    labelled = everywhere * may_be[:, None]
+    gains = np.ones(mixtures.weights.shape)
+    for _ in range(REWEIGHT_ROUNDS):
+        due, claimed = (part @ (1 / np.tensordot(gains, part)) for part in (labelled, everywhere))
+        gains *= (due + 1) / (claimed + 1)
+        gains /= (gains * mixtures.weights).sum(axis=1, keepdims=True)
+    return replace(mixtures, weights=gains * mixtures.weights)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hmmecg.fitting.calibrate import Errors, adjust_calibration, errors_of
 from hmmecg.fitting.descent import Schedule, train_network
-from hmmecg.fitting.examples import Example
+from hmmecg.fitting.examples import Example, equal_records
 from hmmecg.hmm.model import Model
 from hmmecg.progress import track
 
@@ -62,14 +62,6 @@ def fine_tune(
     )
     calibration = adjust_calibration(start._calibration, errors)
     return replace(model, _calibration=calibration, notes=(note,))
-
-
-def equal_records(examples: Sequence[Example]) -> np.ndarray:
-    """Shares that add up to one, and give each record the same."""
-    totals: Counter[str] = Counter()
-    for example in examples:
-        totals[example.record] += example.n_beats
-    return np.array([e.n_beats / totals[e.record] for e in examples]) / len(totals)
 
 
 def _record_errors(model: Model, examples: Sequence[Example]) -> Errors:

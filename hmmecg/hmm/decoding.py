@@ -13,13 +13,16 @@ from hmmecg.hmm.marking import boundaries, refine
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.topology import N_STATES, TP
 from hmmecg.marks import Piece
+from hmmecg.rolling import moving_mean
 
 GAP_MARGIN_FRAMES = 25
 GAP_PENALTY = 30.0  # on a lead's log weight near its gaps
 LOG_FLOOR = -25.0
 # Neighbouring frames share most of their features, so the mixtures count the same evidence several
-# times. This power undoes that. Ours, tuned on training records.
-TEMPER = 0.5
+# times. These powers undo that, for the path and for the posterior. Ours, from training records.
+PATH_TEMPER, POSTERIOR_TEMPER = 0.25, 0.125
+FIT_FRAMES = 375  # over which the mixtures' fit to a lead gives its weight
+FIT_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,8 @@ def decode(piece: Piece, model: Model) -> Decoded:
     features = [encode(trace) for trace in piece.traces]
     densities = [model._mixtures.densities(lead) for lead in features]
     if model._network is None:
-        logits = TEMPER * np.log([density for density, _ in densities])
-        log_weights = np.zeros(piece.traces.shape, np.float32)
+        logits = PATH_TEMPER * np.log([density for density, _ in densities])
+        log_weights = np.array([_recent_fit(log_scale) for _, log_scale in densities])
     else:
         outputs = np.array([model._network(lead) for lead in features])
         logits, log_weights = outputs[:, :N_STATES], outputs[:, N_STATES]
@@ -60,7 +63,8 @@ def decode(piece: Piece, model: Model) -> Decoded:
     with np.errstate(divide="ignore"):
         edges = boundaries(viterbi(log_emit, np.log(trans), min_frames)[0])
     if model._network is None:
-        posterior = forward_backward(np.exp(log_emit), trans, min_frames)[0]
+        emit = np.exp(POSTERIOR_TEMPER / PATH_TEMPER * log_emit)
+        posterior = forward_backward(emit, trans, min_frames)[0]
     else:
         posterior = softmax(log_emit)  # the network has already seen both sides of each frame
     lead_logits = None if model._network is None else logits
@@ -72,6 +76,11 @@ def softmax(logits: Floats) -> Floats:
     chances = np.exp(np.maximum(logits - logits.max(axis=0), np.float32(-60)))
     chances /= chances.sum(axis=0)
     return chances
+
+
+def _recent_fit(log_density: Floats) -> Floats:
+    """A lead counts for less where the mixtures find it unfamiliar, as they do noise."""
+    return (FIT_WEIGHT * moving_mean(log_density, FIT_FRAMES)).astype(np.float32)
 
 
 def _near_gaps(valid: Bools) -> Bools:

@@ -8,18 +8,22 @@ import numpy as np
 
 from hmmecg.arrays import Bools, Columns, Floats, Ints
 from hmmecg.conditioning import RATE_HZ
-from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, causes_of_doubt, clues
+from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, causes_of_doubt, clues, qt_jump_ms
 from hmmecg.hmm.decoding import Decoded, decode, softmax
 from hmmecg.hmm.kernels import span_likelihoods
 from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, peaks, refine
+from hmmecg.hmm.mixture_checks import false_p, trimmed_t_ends
 from hmmecg.hmm.model import Model
+from hmmecg.hmm.steadying import steadied_t_ends
 from hmmecg.hmm.topology import QRS, P
 from hmmecg.marks import Piece
+from hmmecg.measures.intervals import intervals
 from hmmecg.rolling import rolling_median
 
 LONGEST_BEAT_FRAMES = int(2.5 * RATE_HZ)  # a pause beyond this says nothing about the beat
 OTHER_SIDE = 2.0  # how much larger a QRS's other side must be to take the peak from the usual one
 LEAST_SHARE = 0.25  # of an equal weight, for a lead to give the R peak
+MAX_JUMP_MS = 50.0  # from the neighbours' QT; beyond it a person should look, whatever the odds
 _MS_PER_FRAME = 1000 / RATE_HZ
 
 
@@ -34,6 +38,9 @@ class HmmMethod:
         weights = decoded.lead_weights[:, np.maximum(edges[:, T_OFF], edges[:, QRS_OFF]) - 1]
         r_peak, t_peak = _peaks(piece, decoded, weights)
         length, log_likelihood = self._likelihoods(decoded, piece.traces.shape[1], weights)
+        if self.model._network is None:
+            times_s[false_p(piece, decoded), :QRS_ON] = np.nan
+            times_s[:, T_OFF] = trimmed_t_ends(piece, decoded, weights) / RATE_HZ
         return {
             "p_onset_s": times_s[:, P_ON],
             "p_offset_s": times_s[:, P_OFF],
@@ -56,11 +63,17 @@ class HmmMethod:
         length_s, log_likelihood = beats["length_s"], beats["log_likelihood"]
         beats["log_likelihood_bound"] = bound.lower(length_s)
         beats["likelihood_score"] = bound.score(length_s, log_likelihood)
-        flags = {"novel": log_likelihood < beats["log_likelihood_bound"]}
+        beats["qt_jump_ms"] = qt_jump_ms(beats["qt_ms"])
+        flags = {
+            "novel": log_likelihood < beats["log_likelihood_bound"],
+            "unsteady": (beats["qt_jump_ms"] > MAX_JUMP_MS) & ~beats["suspect"],
+        }
         if calibration is None:
             beats["confidence"] = bound.quantile(length_s, log_likelihood)
             return flags | {"uncertain": beats["confidence"] < (self.min_confidence or 0.0)}
 
+        beats["t_offset_s"] = steadied_t_ends(beats)
+        beats |= intervals(beats, beats["rr_ms"])
         known, qt_ms = clues(beats), beats["qt_ms"]
         measured = ~np.isnan(qt_ms) & ~beats["not_ecg"]
         beats["confidence"] = np.where(measured, calibration.confidence(known), 0.0)
@@ -69,7 +82,8 @@ class HmmMethod:
         threshold = DEFAULT_THRESHOLD if self.min_confidence is None else self.min_confidence
         flags["uncertain"] = doubt = measured & ~(beats["confidence"] >= threshold)
         if doubt.any():
-            flags |= {name: doubt & cause for name, cause in causes_of_doubt(beats).items()}
+            for name, cause in causes_of_doubt(beats).items():
+                flags[name] = flags.get(name, False) | doubt & cause
         return flags
 
     def represent(self, beats: Columns) -> None:
@@ -100,11 +114,11 @@ def _peaks(piece: Piece, decoded: Decoded, t_weights: Floats) -> tuple[Floats, F
     The R peak keeps to the side where the neighbours' QRS is larger, so that it does not jump
     between R and S, and RR with it.
     """
-    edges, rows = decoded.edges, np.arange(len(decoded.edges))
-    weights = decoded.lead_weights[:, edges[:, QRS_ON]]
-    r_peak = np.full(len(edges), np.nan)
+    edges, rows = decoded.edges.T.copy(), np.arange(len(decoded.edges))
+    weights = np.ascontiguousarray(decoded.lead_weights[:, edges[QRS_ON]], float)
+    r_peak = np.full(len(rows), np.nan)
     for lead in sorted(range(len(weights)), key=lambda lead: piece.leads[lead] != "II"):
-        places, heights = peaks(piece.traces[lead], edges[:, QRS_ON], edges[:, QRS_OFF])
+        places, heights = peaks(piece.traces[lead], edges[QRS_ON], edges[QRS_OFF])
         usual = np.sign(rolling_median(heights[0] - heights[1], 12, True))
         side = (heights[1] > heights[0] * OTHER_SIDE**usual).astype(int)
         counts = rolling_median(weights[lead], 12, True) > LEAST_SHARE / len(weights)
@@ -112,9 +126,9 @@ def _peaks(piece: Piece, decoded: Decoded, t_weights: Floats) -> tuple[Floats, F
         r_peak[takes] = places[side, rows][takes]
         if not np.isnan(r_peak).any():
             break
-    r_peak = np.where(np.isnan(r_peak), (edges[:, QRS_ON] + edges[:, QRS_OFF]) / 2, r_peak)
+    r_peak = np.where(np.isnan(r_peak), (edges[QRS_ON] + edges[QRS_OFF]) / 2, r_peak)
 
-    found = [peaks(trace, edges[:, T_ON], edges[:, T_OFF]) for trace in piece.traces]
+    found = [peaks(trace, edges[T_ON], edges[T_OFF]) for trace in piece.traces]
     places, heights = (np.concatenate(part) for part in zip(*found, strict=True))
     return r_peak, places[(heights * np.repeat(t_weights, 2, axis=0)).argmax(axis=0), rows]
 

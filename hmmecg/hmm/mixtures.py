@@ -48,18 +48,22 @@ class Mixtures:
 
     def densities(self, features: Floats) -> tuple[Floats, Floats]:
         """Densities (states, frames) in units of each frame's own scale, and that scale's log."""
-        even, odd = self._coefficients
         n_frames = features.shape[1]
         out = np.empty((len(self.weights), n_frames), np.float32)
         log_scale = np.empty(n_frames, np.float32)
         for start in range(0, n_frames, BLOCK_FRAMES):
             span = slice(start, start + BLOCK_FRAMES)
             block = np.ascontiguousarray(features[:, span])
-            scores = even @ _products(block)
-            log_scale[span] = _mirror_and_shift(scores, odd @ block)
-            np.exp(scores, out=scores)
-            scores.reshape(*self.weights.shape, -1).sum(axis=1, out=out[:, span])
+            parts, log_scale[span] = self.component_densities(block)
+            parts.reshape(*self.weights.shape, -1).sum(axis=1, out=out[:, span])
         return np.maximum(out, np.float32(DENSITY_FLOOR), out=out), log_scale
+
+    def component_densities(self, features: Floats) -> tuple[Floats, Floats]:
+        """The same before the sum over each state's components: (states * components, frames)."""
+        even, odd = self._coefficients
+        scores = even @ _products(features)
+        log_scale = _mirror_and_shift(scores, odd @ features)
+        return np.exp(scores, out=scores), log_scale
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +20,7 @@ ARCS = (
     (P, TP),  # blocked P wave
     (QRS, TP),  # no T wave
 )  # fmt: skip
-MINIMUM_PERCENTILE = 1.0  # not the least duration, which one bad label would spoil
+MINIMUM_PERCENTILE = 2.5  # not the least duration, which one bad label would spoil
 MAX_CHAIN = 20
 
 
@@ -40,8 +40,11 @@ class Topology:
         return replace(self, trans=trans, min_frames=np.ones_like(self.min_frames))
 
 
-def fit_topology(runs: Iterable[tuple[int, float, int]]) -> Topology:
-    """Fit from labelled waves: (state, its duration in frames, the next state or -1)."""
+def fit_topology(runs: Iterable[tuple[int, float, int]], longest: Sequence[int]) -> Topology:
+    """Fit from labelled waves: (state, its duration in frames, the next state or -1).
+
+    `longest` caps each state's minimum, so that fast hearts fit where the labels hold none.
+    """
     durations: list[list[float]] = [[] for _ in STATES]
     counts = np.zeros((N_STATES, N_STATES))
     counts[tuple(zip(*ARCS, strict=True))] = 1
@@ -53,7 +56,7 @@ def fit_topology(runs: Iterable[tuple[int, float, int]]) -> Topology:
     min_frames = np.ones(N_STATES, np.int64)
     for state, seen in enumerate(durations):
         seen = seen or [1.0, 40.0]  # a state that was never marked at both ends: any length
-        min_frames[state] = np.clip(np.percentile(seen, MINIMUM_PERCENTILE), 1, MAX_CHAIN)
+        min_frames[state] = np.clip(np.percentile(seen, MINIMUM_PERCENTILE), 1, longest[state])
         leave = 1 / max(np.mean(seen) - min_frames[state] + 1, 2)
         trans[state] *= leave
         trans[state, state] = 1 - leave

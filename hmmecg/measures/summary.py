@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns, Floats
+from hmmecg.arrays import Columns, Floats
 from hmmecg.marks import Representative
 from hmmecg.measures.intervals import BAZETT_EXPONENT, correct_qt
 from hmmecg.rolling import rolling_median
@@ -16,6 +16,8 @@ from hmmecg.rolling import rolling_median
 LONG_QTC_MS = 500.0  # ICH E14's threshold of particular concern
 MIN_RELIABLE_BEATS = 3
 MIN_RELIABLE_SHARE = 1 / 3
+# Flags that a truly long QT raises by itself, with nothing wrong in the signal.
+_CLEAR = {"", "unsteady", "uncertain", "novel"}
 _MEDIANS = ("pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms")
 
 
@@ -71,7 +73,7 @@ def summarise(
     elif n_reliable < max(MIN_RELIABLE_BEATS, MIN_RELIABLE_SHARE * n_beats):
         why += ["few_reliable_beats" if n_reliable else "no_reliable_beats"]
         why += _common_flags(beats["flags"])
-    if "not_ecg" not in why and _has_long_qt(beats, values, reliable):
+    if "not_ecg" not in why and _has_long_qt(beats, values):
         why.append("long_qt")
     return Summary(
         n_beats=n_beats,
@@ -98,7 +100,7 @@ def _common_flags(flags: np.ndarray) -> list[str]:
     return [name for name, n in counts.most_common(3) if 4 * n >= len(flags)]
 
 
-def _has_long_qt(beats: Columns, values: dict[str, float], reliable: Bools) -> bool:
+def _has_long_qt(beats: Columns, values: dict[str, float]) -> bool:
     """Doubtful beats count too: a long QT is itself a common cause of doubt."""
     corrected = (values["qtcf_ms"], values["qtcb_ms"])
     if (values["qt_ms"] if np.isnan(corrected[0]) else max(corrected)) > LONG_QTC_MS:
@@ -106,7 +108,7 @@ def _has_long_qt(beats: Columns, values: dict[str, float], reliable: Bools) -> b
     long = beats["qtcf_ms"] > LONG_QTC_MS
     if not long.any():
         return False
-    if (long & reliable).any():
+    if any(set(str(text).split(";")) <= _CLEAR for text in beats["flags"][long]):
         return True
     own = [not ("ectopic" in text or "not_ecg" in text) for text in map(str, beats["flags"])]
     qtcf_ms = _known(np.array(beats["qtcf_ms"], float)[own])

@@ -1,0 +1,44 @@
+"""Where noise hides a T end, lean on the beats around it. A clean beat keeps its own mark."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hmmecg.arrays import Columns, Floats
+from hmmecg.jit import kernel
+from hmmecg.rolling import following, rolling_median
+
+# All ours, from validation records with and without added noise.
+NEIGHBOURS = 4
+CLEAN, NOISY = 0.08, 0.25  # beat-to-beat difference of the ST-T, as a share of the T's height
+HALFWAY_SPREAD_MS = 11.0  # in full noise, a beat with this spread moves halfway
+OUTLIER_MS = 25.0
+
+
+def steadied_t_ends(beats: Columns) -> Floats:
+    """``t_offset_s``, moved toward the neighbours' by as much as noise and doubt call for."""
+    own_s = beats["t_offset_s"]
+    delay_ms = np.where(beats["ectopic"], np.nan, 1000 * (own_s - beats["r_peak_s"]))
+    noise = rolling_median(beats["t_mismatch"], NEIGHBOURS, True) / (beats["t_height"] + 0.01)
+    usual_ms = rolling_median(delay_ms, NEIGHBOURS, True)
+    moved_s = own_s + _shifts_ms(delay_ms, usual_ms, beats["t_spread_ms"], noise) / 1000
+    next_s = following(np.fmin(beats["p_onset_s"], beats["qrs_onset_s"]))
+    latest_s = np.where(np.isnan(next_s), np.inf, np.maximum(next_s, own_s))
+    return np.minimum(np.maximum(moved_s, beats["t_peak_s"]), latest_s)
+
+
+@kernel
+def _shifts_ms(delay_ms: Floats, usual_ms: Floats, spread_ms: Floats, noise: Floats) -> Floats:
+    out = np.zeros(len(delay_ms))
+    for i in range(len(out)):
+        if np.isnan(delay_ms[i]) or not noise[i] > CLEAN:
+            continue
+        total = weights = 0.0
+        for j in range(max(0, i - NEIGHBOURS), min(len(out), i + NEIGHBOURS + 1)):
+            if not np.isnan(delay_ms[j]):
+                distance = (delay_ms[j] - usual_ms[j]) / OUTLIER_MS
+                weight = 1 / ((spread_ms[j] ** 2 + 1) * (1 + distance**2))
+                total, weights = total + weight * delay_ms[j], weights + weight
+        doubt = (min((noise[i] - CLEAN) / (NOISY - CLEAN), 1.0) * spread_ms[i]) ** 2
+        out[i] = doubt / (doubt + HALFWAY_SPREAD_MS**2) * (total / weights - delay_ms[i])
+    return out
