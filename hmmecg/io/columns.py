@@ -106,14 +106,16 @@ def from_columns(
 def _keeps_time(column: Column, *, alone: bool) -> bool:
     """Whether this is a time or a counter, by its name or because it only ever climbs."""
     label = column.label.strip()
-    if column.seconds or TIME_NAME.search(label) or (_COUNTER_NAME.fullmatch(label) and not alone):
+    if column.seconds or TIME_NAME.search(label):
         return True
     if describe(label).is_ecg and label != "i":
         return False
     steps = np.diff(column.values[np.isfinite(column.values)])
+    up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if _COUNTER_NAME.fullmatch(label) and not alone:
+        return bool(down <= 0.5 * up) or not label.lower().startswith("sample")  # may be a lead
     if len(steps) < (2 if not alone else _ENOUGH_ROWS):
         return False
-    up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     wraps = np.mean(steps == 1) > 0.7 and down < 0.3 * up
     return bool(wraps or (up > 1 and down <= 0.02 * up))
 

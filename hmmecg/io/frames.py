@@ -56,7 +56,7 @@ def to_column(label: str, cells: pd.Series, mark: str | None, place: str) -> Col
         if len(odd) < 5 or not (channel.is_ecg or TIME_NAME.search(label)):
             return None
     values, wrong = parse_numbers(texts.tolist(), mark)
-    if wrong.any() and channel.is_ecg is not False:
+    if wrong.any() and (channel.is_ecg is not False or TIME_NAME.search(label)):
         k = int(wrong.argmax())
         raise InputError(
             f"'{texts.iloc[k][:20]}' in {place} {cells.index[k]} is not a number. "

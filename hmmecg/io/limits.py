@@ -12,7 +12,7 @@ from hmmecg.recording import MAX_LEADS
 
 MAX_FILE_BYTES = 2 << 30  # for formats that are read whole
 MAX_SAMPLES_IN_MEMORY = 1 << 30  # over all leads
-MAX_GAP_SAMPLES = 1 << 27  # over all leads, where gaps are most of a recording
+MAX_GAP_SAMPLES = 1 << 25  # over all leads, where gaps are most of a recording
 MAX_DURATION_S = 100 * 86_400
 MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 1e6
 # Lets 512 stand for a watch's 512.4 Hz, and moves a QT by less than half a millisecond.

@@ -20,7 +20,7 @@ NUMBER = re.compile(
 )
 # An optional date, then [hours:]minutes:seconds, AM or PM, and a zone.
 CLOCK = re.compile(
-    r"\[?(?:(?P<date>\w{1,9}[-./ ]\w{1,9},?[-./ ]\d{1,4})[T ,_]+)?"
+    r"\[?(?:(?P<date>\w{1,9}[-./ ]\w{1,9},?[-./ ]\d{1,4}|\d+ days?)[T ,_]+)?"
     r"(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d\d?(?:[.,]\d+|:\d{3})?)"
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?(?: (?P<after>\d\d/\d\d/\d{4}))?\]?",
     re.I,

@@ -23,6 +23,7 @@ HEAD_ROWS = 400
 MAX_COLUMNS = 100_000
 _SPACES, _ONE_COLUMN = " ", "\x1f"
 _DECIMAL_COMMA = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+_FRACTION = re.compile(r"-0,|,0\d")  # no whole number is written so
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
 Row = list[str]
 
@@ -122,22 +123,30 @@ def _delimiter(lines: list[str]) -> str:
             return delimiter
     if usual(rf"^\s*(?:[\d:]+(?:,\d+)?|{_DECIMAL_COMMA})(?: +{_DECIMAL_COMMA})+\s*$"):
         return _SPACES
-    if usual(rf"^\s*{_DECIMAL_COMMA}\s*$"):
-        # One column with decimal commas, or two of whole numbers?
-        numbers = [line.strip() for line in filled if re.fullmatch(_DECIMAL_COMMA, line.strip())]
-        above = filled[: next(k for k, line in enumerate(filled) if line.strip() == numbers[0])]
-        if (
-            any(re.search(r"^-0,|,0\d", number) for number in numbers)
-            or any("," not in number for number in numbers[:-1])
-            or (
-                above
-                and re.fullmatch(r"(?i)[^,]*(e[ck]g|[mµu]v\b|lead|^i+$|^v\d$)[^,]*", above[-1])
-            )
-        ):
-            return _ONE_COLUMN
+    if usual(rf"^\s*{_DECIMAL_COMMA}\s*$") and _is_one_column([line.strip() for line in filled]):
+        return _ONE_COLUMN
+    if usual(r"^(?:-?(?:0|[1-9]\d*),\d+(?:,|$)){2,}$") and any(map(_FRACTION.search, body)):
+        raise InputError(
+            "commas serve both as decimal marks and between the columns. "
+            "Save it with semicolons or with decimal points."
+        )
     if usual(","):
         return ","
     return _SPACES if usual(r"\S\s+\S") else _ONE_COLUMN
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether lines like 512,3 are one number with a decimal comma, and not two whole ones."""
+    numbers = [line for line in lines if re.fullmatch(_DECIMAL_COMMA, line)]
+    if not numbers:
+        return False
+    above = ["", *lines][lines.index(numbers[0])]
+    if any(_FRACTION.search(n) for n in numbers) or any("," not in n for n in numbers[:-1]):
+        return True
+    return "," not in above and (
+        all(re.search(r",\d$", number) for number in numbers)
+        or bool(re.search(r"(?i)^e[ck]g\W*$|[mµu]v\b|^(lead )?(i+|v\d)$", above))
+    )
 
 
 def is_value(cell: str) -> bool:
@@ -239,6 +248,7 @@ def _is_time(cells: Sequence[str]) -> bool:
 
 
 def _is_numbering(row: Row) -> bool:
-    """pandas writes 0, 1, 2 above columns that have no names."""
+    """pandas writes 0, 1, 2 above columns that have no names, and people write 1, 2, 3."""
     cells = row[1:] if not row[0] else row
-    return len(row) > 1 and cells == [str(k) for k in range(len(cells))]
+    first = int(len(cells) > 2 and cells[0] == "1")
+    return len(row) > 1 and cells == [str(first + k) for k in range(len(cells))]

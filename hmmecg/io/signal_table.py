@@ -12,7 +12,7 @@ import pandas as pd
 
 from hmmecg.errors import HmmecgWarning, InputError
 from hmmecg.io.channels import describe, split_unit
-from hmmecg.io.columns import RATE_NAME, Column, from_columns
+from hmmecg.io.columns import RATE_NAME, TIME_NAME, Column, from_columns
 from hmmecg.io.frames import to_column
 from hmmecg.io.limits import check_channels
 from hmmecg.io.numbers import MISSING, SPREADSHEET_ERROR
@@ -37,6 +37,12 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         raise InputError(
             "no rows of samples were found. Give a table with one column of numbers for each lead."
         )
+    for k, cells in body.items():
+        if not found[k] and header[k].lower() in ("lead", "channel") and cells.nunique() > 1:
+            raise InputError(
+                f"the column '{header[k]}' puts several leads below one another. "
+                "Give each lead a column of its own."
+            )
     if sum(2 * len(other.body) > len(sheet.body) for other in sheets) > 1:
         message = f"{path}: has several long sheets. Only the first of the longest was read."
         warnings.warn(message, HmmecgWarning, stacklevel=2)
@@ -105,17 +111,10 @@ def _is_footer(row: pd.Series, first: pd.Series) -> bool:
 def _named(columns: list[Column], header: list[str], preamble: Preamble) -> list[Column]:
     """Add what the preamble says, and drop a header that is really its last line."""
     labels = [column.label for column in columns]
-    filled = [name for name in header if name]
     if len(preamble.leads) == len(columns):
         labels = preamble.leads
-    elif not any(describe(label).is_ecg and not re.search("[:=,]", label) for label in labels):
-        first = filled[0] if filled else ""
-        pair = len(filled) <= 2 and (_PERSONAL.search(first) or RATE_NAME.match(first))
-        title = len(columns) == 1 and (
-            len(filled) > 1 or re.search(r"[\s:=,]", split_unit(first)[0])
-        )
-        if (title and not re.search("(?i)time", first)) or (pair and "time" not in first.lower()):
-            labels = [""] * len(columns)
+    elif _is_title(header, labels):
+        labels = [""] * len(columns)
     if preamble.unit:
         labels = [
             label
@@ -124,3 +123,17 @@ def _named(columns: list[Column], header: list[str], preamble: Preamble) -> list
             for label in labels
         ]
     return [replace(column, label=label) for column, label in zip(columns, labels, strict=True)]
+
+
+def _is_title(header: list[str], labels: list[str]) -> bool:
+    """Whether the line above the data is a title, a setting or a patient's name."""
+    first, *others = [name for name in header if name] or [""]
+    if TIME_NAME.search(first):
+        return False
+    if len(labels) > 1 and first == header[0] and not others:
+        return True
+    if any(describe(label).is_ecg and not re.search("[:=,]", label) for label in labels):
+        return False
+    if len(others) <= 1 and (_PERSONAL.search(first) or RATE_NAME.match(first)):
+        return True
+    return len(labels) == 1 and bool(others or re.search(r"[\s:=,]", split_unit(first)[0]))

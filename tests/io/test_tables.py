@@ -115,6 +115,7 @@ TIMES = {
     "Date": clock("%d/%m/%Y %H:%M:%S.%f"),
     "Clock": clock("%H:%M:%S.%f"),
     "US": clock("%I:%M:%S.%f %p"),
+    "pandas": pd.to_timedelta(T, "s"),
     "Minutes": clock("%M:%S.%f"),
 }
 
@@ -190,6 +191,20 @@ def test_no_header(save, signal, sep):
     check(hmmecg.read(save(text_of("", *signal, sep=sep)), 500), signal, numbered)
 
 
+@pytest.mark.parametrize("top", ["Jane Roe", "Jane Roe,,", "ECG export", "1,2,3"])
+def test_line_above_nameless_columns_is_neither_a_lead_name_nor_a_sample(save, signal, top):
+    check(hmmecg.read(save(text_of(top, *signal.T)), 500), signal, ("ch1", "ch2", "ch3"))
+
+
+def test_column_named_sample_may_hold_the_samples(save, signal):
+    check(hmmecg.read(save(text_of("time,sample", T, signal[:, 1]))), signal[:, 1:2], ("sample",))
+
+
+def test_leads_below_one_another_are_refused(save, signal, refused):
+    text = text_of("time,lead,value", T.repeat(3), LEADS * 1000, signal.ravel())
+    refused(save(text), "Give each lead a column")
+
+
 def test_what_pandas_writes(save, signal):
     for frame, leads in (
         (pd.DataFrame(signal), ("ch1", "ch2", "ch3")),
@@ -199,9 +214,10 @@ def test_what_pandas_writes(save, signal):
         check(hmmecg.read(save(frame.to_csv()), 500), signal, leads)
 
 
-def test_comma_may_be_a_decimal_mark_or_a_delimiter(save, signal):
-    decimal = text_of("", signal[:, 1]).replace(".", ",")
-    check(hmmecg.read(save(decimal), 500), signal[:, 1:2], ("ch1",))
+def test_comma_may_be_a_decimal_mark_or_a_delimiter_but_not_both(save, signal, refused):
+    for lead in (signal[:, 1:2], np.round(signal[:, 1:2] * 100 + 512, 1)):
+        check(hmmecg.read(save(text_of("", *lead.T).replace(".", ",")), 500), lead, ("ch1",))
+    refused(save(text_of("time,II", T, signal[:, 1]).replace(".", ",")), "with semicolons")
     counts = np.round(signal[:, :2] * 200 + 1024).astype(int)
     check(hmmecg.read(save(text_of("", *counts.T)), 500), counts, ("ch1", "ch2"))
 
