@@ -27,7 +27,7 @@ def plot_qt_rr(rr_ms: Floats, qt_ms: Floats, fitted_ms: Floats) -> Figure:
             error_ms = errors_ms[k, fitted]
             label += f", SD {error_ms.std(ddof=1):.1f} ms"
             residuals.hist(error_ms, bins, histtype="step", color=colour, lw=1.4, label=label)
-    cloud.legend(frameon=False, fontsize=9)
+    cloud.legend(fontsize=9)  # framed, or its markers pass for ECGs
     if fitted.any():
         residuals.margins(y=0.2)
         residuals.legend(frameon=False, fontsize=9)

@@ -16,7 +16,7 @@ from hmmecg.errors import HmmecgWarning, InputError
 from hmmecg.files import write_text
 from hmmecg.io.write import write_csv
 from hmmecg.study import effect_stats as stats
-from hmmecg.study.effect_table import read_ecgs
+from hmmecg.study.effect_table import name_key, read_ecgs
 from hmmecg.study.source_table import TableSource, listing, open_table, title
 
 if TYPE_CHECKING:
@@ -133,7 +133,12 @@ def drug_effect(
     except InputError as error:
         raise InputError(f"{title(source)}: {error}") from None
 
+    missing = stats.missing(ecgs, points, *terms)
     notes += _losses(ecgs, points, effects, *terms)
+    if absent := missing["without_qtcf"].sum():
+        notes.append(
+            f"Times at which a subject has no QTcF at all: {absent}. missing.csv says where."
+        )
     if waiting := int(ecgs["awaits_review"].sum()):
         notes.append(
             f"{waiting} of {len(ecgs)} ECGs still await review, and the program's values stand in "
@@ -144,7 +149,7 @@ def drug_effect(
     return DrugEffect(
         effects,
         stats.outliers(points, baseline_h),
-        stats.missing(ecgs, points, *terms),
+        missing,
         points if points["period"].any() else points.drop(columns="period"),
         design,
         placebo,
@@ -155,8 +160,8 @@ def drug_effect(
 
 
 def _find_placebo(ecgs: pd.DataFrame, placebo: object) -> str:
-    treatments = {name.casefold(): name for name in sorted(ecgs["treatment"].unique())}
-    found = treatments.get(str(placebo).strip().casefold())
+    treatments = {name_key(name): name for name in sorted(ecgs["treatment"].unique())}
+    found = treatments.get(name_key(placebo))
     if found is None:
         raise InputError(
             f"no treatment is named '{placebo}'. Its treatments are: "
@@ -212,6 +217,9 @@ def _losses(
     notes = []
     if blank := ecgs["qtcf_ms"].isna().sum():
         notes.append(f"{blank} of {len(ecgs)} ECGs have no QT or no RR, and were left out.")
+    later = ecgs["treatment"][ecgs["time_h"] != baseline_h]
+    if len(idle := ecgs["treatment"][~ecgs["treatment"].isin(later)]):
+        notes.append(f"Treatments with only a baseline, perhaps mistyped: {listing(idle)}.")
     if len(lost := points[points["baseline_qtcf_ms"].isna()]):
         notes.append(
             f"Left out for want of a baseline at {baseline_h:g} h: subject "

@@ -78,7 +78,7 @@ def overview(result: DrugEffect) -> str:
     person = ["subject"] if result.design == "crossover" else ["subject", "treatment"]
     text = (
         f"{result.design.capitalize()} design: {len(result.changes[person].drop_duplicates())} "
-        f"subjects, {n_ecgs} ECGs, of which {result.missing['ecgs_without_qtcf'].sum()} have no "
+        f"subjects, {n_ecgs} ECGs, {result.missing['ecgs_without_qtcf'].sum()} of them without a "
         f"QTcF. Compared with {result.placebo}, from a baseline at {result.baseline_time:g} h."
     )
     if result.n_awaiting_review is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -37,9 +38,11 @@ def read_ecgs(
     else:
         ecgs = ecgs.join(_final_qtcf(table, folder, results, notes))
     for column in ("subject", "treatment"):
-        usual = ecgs.groupby(ecgs[column].str.casefold())[column].transform(lambda s: s.mode()[0])
+        usual = ecgs.groupby(ecgs[column].map(name_key))[column].transform(lambda s: s.mode()[0])
         if len(others := ecgs[column][ecgs[column] != usual]):
-            notes.append(f"Joined to the {column} that differs only in case: {listing(others)}.")
+            notes.append(
+                f"Joined to the {column} that differs only in case or spacing: {listing(others)}."
+            )
         ecgs[column] = usual
     placed = (ecgs["subject"] != "") & (ecgs["treatment"] != "") & np.isfinite(ecgs["time_h"])
     if not placed.any():
@@ -51,6 +54,11 @@ def read_ecgs(
             f"(line {lines})."
         )
     return ecgs[placed], notes
+
+
+def name_key(name: object) -> str:
+    """The same for every spelling of one name: macOS and Windows encode an accent differently."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
 def _own_qtcf(table: pd.DataFrame) -> Floats:

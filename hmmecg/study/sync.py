@@ -104,7 +104,8 @@ def synchronise(
     ----------
     marks : path or DataFrame
         One row per beat and lead: ``file``, ``lead``, ``qrs_onset_s`` and ``t_offset_s``. A file
-        is absolute, or relative to the table (for a DataFrame, to the working folder).
+        is absolute, or relative to the table (for a DataFrame, to the working folder). Marks
+        may be in ms or samples if the name says so, as ``t_offset_ms`` does.
     threshold : float
         The absolute correlation that every pair in a group must reach, above 0 and below 1.
     orders : int
@@ -128,7 +129,10 @@ def synchronise(
     """
     _check_options(threshold, max_rr_deviation, orders=orders, seed=seed, min_leads=min_leads)
     table, folder = open_table(marks)
-    _check_columns(table)
+    if "excluded" in table and "t_offset_sync_s" not in table:
+        raise InputError(
+            f"{title(table)}: its column 'excluded' would be replaced by the output's. Rename it."
+        )
     rate = None if fs is None else checked_rate(fs)
     study = read_marks(table, folder, rate, min_leads, max_rr_deviation, progress)
     kept = study.kept(np.arange(len(table)))
@@ -164,21 +168,6 @@ def _check_options(threshold: object, max_rr_deviation: object, **counts: object
         least = 0 if name == "seed" else 1
         if not (isinstance(value, Integral) and int(value) >= least):
             raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
-
-
-def _check_columns(table: pd.DataFrame) -> None:
-    try:
-        for name in ("file", "lead", *WINDOWS):
-            require_column(table, name)
-    except InputError as error:
-        raise InputError(
-            f"{error} For an analysed folder, `hmmecg export DIR --table by_lead --out marks.csv` "
-            "writes a table that fits."
-        ) from None
-    if "excluded" in table and "t_offset_sync_s" not in table:
-        raise InputError(
-            f"{title(table)}: its column 'excluded' would be replaced by the output's. Rename it."
-        )
 
 
 def _moves(

@@ -13,7 +13,7 @@ from hmmecg.classical import wavelet_qrs
 from hmmecg.errors import InputError
 from hmmecg.io import open_stream
 from hmmecg.io.channels import describe
-from hmmecg.io.tables import find_column, numbers, require_column
+from hmmecg.io.tables import find_column, mark_times, numbers, require_column
 from hmmecg.leads import find_leads
 from hmmecg.progress import track
 from hmmecg.recording import Stream
@@ -26,7 +26,7 @@ REASONS = {
     "unreadable_file": "the recording could not be read",
     "unknown_lead": "the recording has no such lead",
     "missing_mark": "the QRS onset or the T end is empty",
-    "outside_recording": "a mark lies outside the recording (marks are in seconds)",
+    "outside_recording": "a mark lies outside the recording (is it in its column's unit?)",
     "marks_out_of_order": "the T end is not after the QRS onset",
     "no_signal": "the window around a mark is flat, has a gap or runs past the recording's end",
     "too_few_leads": "the ECG has too few measurable leads (see --min-leads)",
@@ -68,8 +68,9 @@ def read_marks(
     progress: bool,
 ) -> Marks:
     """Read each recording once. `fs` is for the files to which the table gives no rate."""
-    files, leads = (texts(table, require_column(table, name)) for name in ("file", "lead"))
-    columns: Columns = {mark: numbers(table, require_column(table, mark)) for mark in WINDOWS}
+    files, leads = (texts(table, _required(table, name)) for name in ("file", "lead"))
+    found = {mark: _times(table, mark) for mark in WINDOWS}
+    columns: Columns = {mark: times.copy() for mark, (times, _) in found.items()}
     columns |= {name: np.full(len(table), -1) for name in ("lead", "ecg")}
     columns |= {"rr_ms": _optional(table, "rr_ms"), "excluded": np.full(len(table), "", object)}
     traces = {
@@ -84,6 +85,8 @@ def read_marks(
                 raise InputError(f"Line {table.index[rows[0]]} names no file.")
             rate = next((float(rate) for rate in rates[rows] if rate == rate), fs)
             stream = open_stream(locate(folder, name), rate)
+            for mark, (_, in_samples) in found.items():
+                columns[mark][rows] /= stream.fs if in_samples else 1
             _check_rows(marks, rows, lead_names[rows], name, stream)
             rows = marks.kept(rows)
             minutes = columns["qrs_onset_s"][rows] // ECG_S
@@ -93,6 +96,21 @@ def read_marks(
             marks.errors.append(str(error))
             marks.exclude(rows, "unreadable_file")
     return marks
+
+
+def _required(table: pd.DataFrame, name: str) -> str:
+    try:
+        return require_column(table, name)
+    except InputError as error:
+        raise InputError(
+            f"{error} For an analysed folder, `hmmecg export DIR --table by_lead --out marks.csv` "
+            "writes a table that fits."
+        ) from None
+
+
+def _times(table: pd.DataFrame, mark: str) -> tuple[Floats, bool]:
+    """The mark in seconds, or in samples if the second item says so."""
+    return mark_times(table, mark) or (numbers(table, _required(table, mark)), False)
 
 
 def _optional(table: pd.DataFrame, name: str) -> Floats:

@@ -88,6 +88,16 @@ def test_missing_values_are_counted_and_not_filled_in():
         assert words in " ".join(result.notes)
 
 
+def test_an_absent_row_and_a_mistyped_treatment_are_reported():
+    table = trial().drop(index=[2, 3])
+    table.loc[28, "treatment"] = "Placebo."
+    with pytest.warns(HmmecgWarning):
+        result = effect(table)
+    assert estimate(result)[0] == 3
+    for words in ("no QTcF at all: 1", "mistyped: Placebo."):
+        assert words in " ".join(result.notes)
+
+
 def test_one_subject_gives_no_interval_and_no_verdict(tmp_path):
     with pytest.warns(HmmecgWarning, match="Too few subjects.*Drug at 2 h"):
         result = effect(trial([3], [1]))
@@ -95,11 +105,12 @@ def test_one_subject_gives_no_interval_and_no_verdict(tmp_path):
     assert "<td>unknown</td>" in result.save(tmp_path)[-1].read_text("utf-8")
 
 
-def test_names_that_differ_in_case_are_joined():
-    table = trial()
-    table.loc[31, "treatment"] = "PLACEBO "
-    with pytest.warns(HmmecgWarning, match="PLACEBO"):
-        assert estimate(effect(table, placebo="placebo"))[:2] == pytest.approx((4, 31))
+@pytest.mark.parametrize("spelling", ["PLACÉBO A ", "Place\u0301bo A", "Placébo\xa0 A"])
+def test_spellings_of_one_name_are_joined(spelling):
+    table = trial().replace("Placebo", "Placébo A")
+    table.loc[31, "treatment"] = spelling
+    with pytest.warns(HmmecgWarning, match="Joined to the treatment"):
+        assert estimate(effect(table, placebo="placébo a"))[:2] == pytest.approx((4, 31))
 
 
 @pytest.mark.parametrize(

@@ -39,20 +39,39 @@ def effect(table, results):
     return hmmecg.drug_effect(table, placebo="placebo", baseline_time=0, results=results)
 
 
-def test_a_reviewers_correction_reaches_the_effect(analysed, tmp_path):
-    results = shutil.copytree(analysed / "results", tmp_path / "results")
-    before = effect(analysed / "trial.csv", results).effects["ddqtcf_ms"].item()
-    assert before == pytest.approx(30, abs=8)
+@pytest.fixture
+def results(analysed, tmp_path):
+    """A copy to review."""
+    return shutil.copytree(analysed / "results", tmp_path / "results")
+
+
+def decide(results, name, action, later_s=0):
+    """Decide on a whole recording. A correction moves its T ends."""
     review = Reviewed(results)
     review.store.create()
-    name = next(n for n, entry in review.results.entries.items() if "drug2" in entry.path)
     beats = review.beats(name)
-    old, new = plan(
-        beats, "correct", "recording", 2, {"t_offset_s": beats["t_offset_s"][2] + 0.04}, 10
-    )
-    review.append(name, old, new, "me", "", action="correct", scope="recording")
+    marks = {"t_offset_s": beats["t_offset_s"][2] + later_s} if later_s else {}
+    old, new = plan(beats, action, "recording", 2 if later_s else None, marks, 10)
+    review.append(name, old, new, "me", "", action=action, scope="recording")
+
+
+def test_a_reviewers_correction_reaches_the_effect(analysed, results):
+    before = effect(analysed / "trial.csv", results).effects["ddqtcf_ms"].item()
+    assert before == pytest.approx(30, abs=8)
+    decide(results, "a__drug2", "correct", later_s=0.04)
     after = effect(analysed / "trial.csv", results).effects["ddqtcf_ms"].item()
     assert after - before == pytest.approx(40 / 2, abs=1)
+
+
+def test_an_unmeasurable_ecg_is_missing_and_awaits_nothing(analysed, results):
+    table = pd.read_csv(analysed / "trial.csv")
+    table.loc[8] = ["a", "drug", 2, "noise.csv"]
+    waiting = effect(table, results).n_awaiting_review
+    decide(results, "noise", "unmeasurable")
+    assert effect(table, results).n_awaiting_review == waiting - 1
+    decide(results, "a__drug2", "unmeasurable")
+    result = effect(table, results)
+    assert (result.missing["ecgs_without_qtcf"].sum(), result.effects["n"].item()) == (2, 1)
 
 
 def test_only_the_tables_own_ecgs_count_as_awaiting_review(analysed):
@@ -71,8 +90,12 @@ def test_a_file_is_never_guessed(analysed, file, message):
         effect(pd.read_csv(analysed / "trial.csv").assign(file=file), analysed / "results")
 
 
-def test_exported_marks_can_be_synchronised(analysed, tmp_path):
-    hmmecg.export(analysed / "results", tmp_path / "marks.csv", table="by_lead")
-    result = hmmecg.synchronise(tmp_path / "marks.csv", orders=2, min_leads=1)
-    assert len(result.table) == len(pd.read_csv(tmp_path / "marks.csv"))
-    assert len(result.ecgs) >= 8
+def test_exported_marks_can_be_synchronised(results, tmp_path):
+    decide(results, "b__drug2", "unmeasurable")
+    hmmecg.export(results, tmp_path / "marks.csv", table="by_lead")
+    marks = pd.read_csv(tmp_path / "marks.csv")
+    table = hmmecg.synchronise(tmp_path / "marks.csv", orders=2, min_leads=1).table
+    assert table.shape == (len(marks), marks.shape[1] + 3)
+    assert set(table.loc[table["name"] == "b__drug2", "excluded"]) == {"missing_mark"}
+    moved_s = (table["t_offset_sync_s"] - table["t_offset_s"]).groupby(table["name"]).mean()
+    assert (moved_s.drop(["noise", "b__drug2"], errors="ignore").abs() < 0.01).sum() == 7

@@ -80,6 +80,14 @@ def test_the_report_describes_the_table(study, result):
     assert 0.9 < result.split_half_t_offset <= 1
 
 
+def test_marks_may_be_in_milliseconds_or_samples(study, result):
+    other = study.drop(columns=MARKS)
+    other["QRS onset (ms)"] = 1000 * study["qrs_onset_s"]
+    other["t_offset_sample"] = study["fs"] * study["t_offset_s"]
+    table = hmmecg.synchronise(other, orders=10).table
+    np.testing.assert_allclose(table[SYNCED], result.table[SYNCED], atol=1e-4)
+
+
 def test_the_seed_fixes_the_result(study):
     first, again, other = (
         hmmecg.synchronise(study, orders=1, threshold=0.999, seed=seed).table for seed in (1, 1, 2)
