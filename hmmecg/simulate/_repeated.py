@@ -135,8 +135,8 @@ def _one_beat(
         known_s = [marks[mark] - r_peak_s for mark in _KNOWN]
         return drawn.recording.leads[0], time_s, np.roll(beat, -skipped), known_s
 
+    from hmmecg.analysis import open_source
     from hmmecg.qtv.template import make_template
-    from hmmecg.source import open_source
 
     template = make_template(open_source(source, None), lead, {})
     known_s = [getattr(template.marks, mark) for mark in _KNOWN]

@@ -43,6 +43,13 @@ def test_every_r_peak_is_found_and_nothing_else(options, sign):
     assert found_s == pytest.approx(simulation.beats["r_peak_s"].to_numpy(), abs=0.09)
 
 
+@pytest.mark.parametrize("duration_s", [2.1, 4.05])
+def test_a_few_samples_without_a_beat_at_the_end_do_no_harm(duration_s):
+    simulation = simulate.ecg(duration_s, 500)
+    found_s = find_r_peaks(simulation.recording.signal[:, 0], 500) / 500
+    assert found_s == pytest.approx(simulation.beats["r_peak_s"].to_numpy(), abs=0.01)
+
+
 def test_one_huge_artefact_does_not_hide_the_other_beats():
     simulation = simulate.ecg(30, 500)
     signal = simulation.recording.signal[:, 0].copy()

@@ -7,16 +7,20 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, stats
+from scipy import signal as dsp
 from scipy.interpolate import CubicSpline
 
 from hmmecg.arrays import Bools, Floats
 from hmmecg.measures.variability.matching import match
-from hmmecg.measures.variability.r_peaks import find_r_peaks, zero_phase
+from hmmecg.measures.variability.r_peaks import butterworth, find_r_peaks, zero_phase
+from hmmecg.measures.variability.rhythm import ends_pause, has_other_qrs, is_premature
 
 # From Hasan and others.
 LOW_PASS_HZ = 40.0
 Q_BEFORE_R_S = 0.05
 # Ours.
+MAINS_HZ = (50.0, 60.0)
+NOTCH_Q = 5.0
 FEWEST_BEATS = 3
 BEFORE_R_S = 0.4
 AFTER_R_S = 0.9
@@ -24,10 +28,7 @@ QRS_REACH_S = 0.06
 QRS_SHIFTS_S = np.linspace(-0.06, 0.06, 481)
 KNOT_S = 0.02
 EARLIEST_KNOT_S = -0.14
-LEAST_LIKENESS = 0.85
-PREMATURE = 0.8  # of the usual RR nearby
-PAUSE = 1.5
-RHYTHM_BEATS = 9
+LEAST_ALIKE = 0.25  # share of the beats; in noise a few are alike by chance
 TRIMMED = 0.1
 SEAM_S = 0.04
 
@@ -59,7 +60,8 @@ class Beats:
 
     @cached_property
     def usual_rr_s(self) -> float:
-        return float(np.median(np.diff(self.r_peak_s)))
+        """From a normal beat to the next beat of any kind, so a cycle holds no ectopic one."""
+        return float(np.median(self.next_rr_s[:-1][~self.ectopic[:-1]]))
 
     @cached_property
     def typical(self) -> Bools:
@@ -88,7 +90,7 @@ class Beats:
 
 def cut_beats(signal: Floats, valid: Bools, fs: float) -> Beats | None:
     """Find, align and level the beats of a lead whose gaps are bridged. None if few are alike."""
-    smooth = zero_phase(signal, fs, min(LOW_PASS_HZ, 0.4 * fs), "lowpass")
+    smooth = _smooth(signal, fs)
     peaks_idx = find_r_peaks(smooth, fs)
     r_peak_s = peaks_idx[valid[peaks_idx]] / fs
     if len(r_peak_s) < FEWEST_BEATS:
@@ -101,25 +103,24 @@ def cut_beats(signal: Floats, valid: Bools, fs: float) -> Beats | None:
     whole = (r_peak_s > QRS_REACH_S) & (r_peak_s < len(signal) / fs - QRS_REACH_S)
     whole &= ~missing[:, np.abs(time_s) < QRS_REACH_S].any(axis=1)
     rr_s = np.diff(r_peak_s, prepend=np.nan)
-    share = _share_of_usual(rr_s)
+    ectopic = whole & (has_other_qrs(likeness) | is_premature(rr_s))
     spans_gap = np.diff(np.cumsum(~valid).take(positions_idx, mode="clip"), prepend=0) > 0
+    late = ends_pause(rr_s) & ~spans_gap
     rr_s[spans_gap] = np.nan
-    ectopic = whole & ((likeness < LEAST_LIKENESS) | (share < PREMATURE))
     anchors = whole & ~ectopic & (r_peak_s > -EARLIEST_KNOT_S)
-    if anchors.sum() < FEWEST_BEATS:
+    if anchors.sum() < max(FEWEST_BEATS, LEAST_ALIKE * len(anchors)):
         return None
     baseline = _baseline(smooth, fs, r_peak_s[anchors])
     rows, unfiltered = (_rows(lead - baseline, fs, r_peak_s, time_s) for lead in (smooth, signal))
-    late = (share > PAUSE) & ~spans_gap
     return Beats(
         fs, len(signal) / fs, r_peak_s, rr_s, time_s, rows, unfiltered, missing, ectopic, late
     )
 
 
-def _share_of_usual(rr_s: Floats) -> Floats:
-    # Taken over pairs, so that in bigeminy the short interval is not the usual one.
-    pairs_s = ndimage.uniform_filter1d(rr_s[1:], 2)
-    return rr_s / np.r_[np.nan, ndimage.median_filter(pairs_s, RHYTHM_BEATS, mode="mirror")]
+def _smooth(signal: Floats, fs: float) -> Floats:
+    """The paper's low-pass filter, and notches for the mains hum that it lets through."""
+    notches = [np.r_[dsp.iirnotch(hz, NOTCH_Q, fs)] for hz in MAINS_HZ if hz < 0.45 * fs]
+    return zero_phase(signal, fs, np.vstack([butterworth(LOW_PASS_HZ, "lowpass", fs), *notches]))
 
 
 def _grid(start_s: float, stop_s: float, fs: float) -> Floats:

@@ -35,10 +35,9 @@ def match(
 ) -> Match:
     """Fit each beat as gain * version + baseline, and find the best version between those given.
 
-    ``beats``, and the samples of them that are ``used``, are (beats, samples).
-    ``versions`` is (changes, samples), the
-    template under each of the evenly spaced ``changes``. The baseline is any mix of the rows of
-    ``basis``.
+    ``beats``, and the samples of them that are ``used``, are (beats, samples). ``versions`` is
+    (changes, samples), the template under each of the evenly spaced ``changes``. The baseline is
+    any mix of the rows of ``basis``.
     """
     weights = np.broadcast_to(1.0 if used is None else used.astype(float), beats.shape)
     blocks = [

@@ -15,7 +15,8 @@ METHODS = ("stretch", "shift", "conventional")
 OUTLIER_OF_USUAL = 3.0
 OUTLIER_OF_T = 0.12
 ROUGH_ST_S = 0.12
-ROUGH_T_END_S = 0.48  # after R, at 60 bpm
+ROUGH_T_END_S = 0.6  # after R, at 60 bpm; late enough for a long QT
+CLEAR_AFTER_T_S = 0.06
 ROUGH_SHIFTS_S = np.linspace(-0.04, 0.04, 81)
 LEAST_NOISE = 1e-3  # of the template's range
 
@@ -34,7 +35,7 @@ def measure_beats(beats: Beats, marks: TemplateMarks, method: str) -> Columns:
     misfit = np.minimum(stretch.misfit, shift.misfit)
     hiss = np.std(beats.unfiltered[:, st_t] - beats.rows[:, st_t], axis=1)
     start_s = marks.qrs_onset_s - methods.AFTER_QRS_S
-    stop_s = marks.t_offset_s + np.maximum(fit.change, 0) + methods.AFTER_T_S / 2
+    stop_s = marks.t_offset_s + np.maximum(fit.change, 0) + CLEAR_AFTER_T_S
     needed = (beats.time_s >= start_s) & (beats.time_s <= stop_s[:, None])
     low_gain, high_gain = methods.GAIN_RANGE
     # The first that applies is the one given.

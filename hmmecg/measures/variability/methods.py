@@ -16,9 +16,9 @@ from hmmecg.measures.variability.matching import Match, match
 PIVOT_S = 0.05  # after R; Berger and others (1997)
 # Ours, chosen on the QT Database's training records.
 AFTER_QRS_S = 0.02
-AFTER_T_S = 0.12
+AFTER_T_S = 0.16
 P_BEFORE_R_S = 0.24
-BASELINE_DEGREE = 2
+ARCH_MISFIT = 0.95  # of a line's misfit, for a parabola to be the better baseline
 CHANGE_RANGE = (-0.45, 0.7)  # of the time from the pivot to the T end
 CHANGE_STEP_S = 0.002
 GAIN_RANGE = (1 / 3, 3.0)
@@ -37,10 +37,6 @@ class TemplateMarks:
     t_offset_s: float
 
     @property
-    def pivot_s(self) -> float:
-        return max(PIVOT_S, self.qrs_offset_s)
-
-    @property
     def st_s(self) -> float:
         """Where the ST-T begins, clear of the QRS."""
         return max(PIVOT_S, self.qrs_offset_s + AFTER_QRS_S)
@@ -48,8 +44,8 @@ class TemplateMarks:
 
 def fit_stretch(beats: Beats, marks: TemplateMarks) -> Match:
     """Berger's method: scale the ST-T in time about a point after R."""
-    pivot_s, length_s = marks.pivot_s, marks.t_offset_s - marks.pivot_s
-    return _fit(beats, marks, lambda at, change: pivot_s + (at - pivot_s) / (1 + change / length_s))
+    length_s = marks.t_offset_s - PIVOT_S
+    return _fit(beats, marks, lambda at, change: PIVOT_S + (at - PIVOT_S) / (1 + change / length_s))
 
 
 def fit_shift(beats: Beats, marks: TemplateMarks) -> Match:
@@ -60,7 +56,7 @@ def fit_shift(beats: Beats, marks: TemplateMarks) -> Match:
 def _fit(beats: Beats, marks: TemplateMarks, unwarp: Callable[[Floats, Floats], Floats]) -> Match:
     """`unwarp` gives the template's time for a time in a beat whose T end has changed."""
     end_s = marks.t_offset_s
-    low_s, high_s = np.multiply(CHANGE_RANGE, end_s - marks.pivot_s)
+    low_s, high_s = np.multiply(CHANGE_RANGE, end_s - PIVOT_S)
     changes_s = np.arange(low_s, high_s, CHANGE_STEP_S)
     # The flat stretch after T steadies the baseline, as far as the next P wave allows.
     room_s = beats.next_rr_s - P_BEFORE_R_S
@@ -69,12 +65,15 @@ def _fit(beats: Beats, marks: TemplateMarks, unwarp: Callable[[Floats, Floats], 
     time_s, rows = beats.time_s[columns], beats.rows[:, columns]
     template_s = np.clip(unwarp(time_s, changes_s[:, None]), marks.st_s, last_s)
     versions = CubicSpline(beats.time_s, beats.template)(template_s)
-    basis = np.vander(time_s - time_s.mean(), BASELINE_DEGREE + 1).T
 
     def used(change_s: Floats | float) -> Bools:
         return time_s <= np.clip(room_s, end_s + change_s, last_s + change_s)[:, None]
 
-    first = match(rows, versions, changes_s, basis, used(0.0))
+    # The spline leaves an arch of any wander. Where there is none, a parabola only adds noise.
+    line, arch = (np.vander(time_s - time_s.mean(), terms).T for terms in (2, 3))
+    on_line, on_arch = (match(rows, versions, changes_s, b, used(0.0)) for b in (line, arch))
+    arched = np.median(on_arch.misfit) < ARCH_MISFIT * np.median(on_line.misfit)
+    first, basis = (on_arch, arch) if arched else (on_line, line)
     tilt = _gain_slope(beats, first.gain)[:, None] * (time_s - (marks.st_s + end_s) / 2)
     return match(rows / np.clip(1 + tilt, 0.5, 2), versions, changes_s, basis, used(first.change))
 

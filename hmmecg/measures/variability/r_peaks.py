@@ -21,24 +21,30 @@ SMALLEST_SLOPE = 0.3  # of the usual steepest slope nearby
 REFRACTORY_S = 0.22
 
 
-def zero_phase(
-    signal: Floats, fs: float, band_hz: float | tuple[float, float], kind: str
-) -> Floats:
-    """A fourth-order Butterworth filter, run forwards and backwards."""
-    sections = dsp.butter(4, band_hz, kind, fs=fs, output="sos")
+def butterworth(band_hz: float | tuple[float, float], kind: str, fs: float) -> Floats:
+    return dsp.butter(4, band_hz, kind, fs=fs, output="sos")
+
+
+def zero_phase(signal: Floats, fs: float, sections: Floats) -> Floats:
     return dsp.sosfiltfilt(sections, signal, padlen=min(len(signal) - 1, round(fs)))
+
+
+def _window_starts(n_samples: int, fs: float) -> Ints:
+    """Equal windows, since a short last one might hold no beat."""
+    count = max(1, int(n_samples / (WINDOW_S * fs)))
+    return np.arange(count) * n_samples // count
 
 
 def r_direction(level: Floats, fs: float) -> int:
     """1 if the R waves of a signal without wander point up, else -1."""
-    starts = np.arange(0, len(level), round(WINDOW_S * fs))
+    starts = _window_starts(len(level), fs)
     highs, lows = np.maximum.reduceat(level, starts), np.minimum.reduceat(level, starts)
     return 1 if np.median(highs + lows) >= 0 else -1
 
 
 def find_r_peaks(signal: Floats, fs: float) -> Ints:
     """Sample positions of the R peaks in one finite lead."""
-    level = zero_phase(signal, fs, HIGH_PASS_HZ, "highpass")
+    level = zero_phase(signal, fs, butterworth(HIGH_PASS_HZ, "highpass", fs))
     slope = _scaled_slope(signal, fs)
     power = np.clip(slope, 1e-6, 1) ** 2
     envelope = -power * np.log(power)
@@ -62,13 +68,12 @@ def _scaled_slope(signal: Floats, fs: float) -> Floats:
 
     The paper divides by the largest slope of all, which lets one artefact hide every beat.
     """
-    slope = np.abs(np.gradient(zero_phase(signal, fs, QRS_BAND_HZ, "bandpass")))
-    width = round(WINDOW_S * fs)
-    starts = np.arange(0, len(slope), width)
+    slope = np.abs(np.gradient(zero_phase(signal, fs, butterworth(QRS_BAND_HZ, "bandpass", fs))))
+    starts = _window_starts(len(slope), fs)
     peaks = np.maximum.reduceat(slope, starts)
     usual = ndimage.median_filter(peaks, SCALE_WINDOWS, mode="mirror")
     usual = np.maximum(usual, 0.1 * np.quantile(peaks, 0.75) + np.finfo(float).tiny)
-    return slope / np.interp(np.arange(len(slope)), starts + width / 2, usual)
+    return slope / np.interp(np.arange(len(slope)), starts + WINDOW_S * fs / 2, usual)
 
 
 def _hilbert(envelope: Floats, fs: float) -> Floats:
