@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -46,11 +47,12 @@ class Desk:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._review = lru_cache(1)(lambda _: Reviewed(folder))
+        self._review = lru_cache(1)(self._read_folder)
+        self._states: dict[tuple[str, int], str] = {}
         cached = lru_cache(KEPT_RECORDINGS)
-        self._program = cached(lambda review, name: review.program_beats(name))
+        self._program = cached(lambda review, name, _: review.program_beats(name))
         self._beats = cached(
-            lambda review, name, _: review.beats(name, self._program(review, name))
+            lambda review, name, stamp, _: review.beats(name, self._program(review, name, stamp))
         )
         self._stream = cached(lambda review, name, _: review.results.open_stream(name))
         self.review()
@@ -60,6 +62,19 @@ class Desk:
         review.refresh()
         return review
 
+    def _read_folder(self, _stamp: str) -> Reviewed:
+        self._states.clear()
+        return Reviewed(self.folder)
+
+    def states(self, review: Reviewed) -> dict[str, str]:
+        """Every recording's state. They are kept, since finding one may take its table of beats."""
+        keys = [(name, len(review.history(name))) for name in review.rows]
+        for key in set(keys) - self._states.keys():
+            # One damaged table must not hide the queue; opening it gives the reason.
+            with suppress(InputError):
+                self._states[key] = review.state(key[0])
+        return {key[0]: self._states.get(key, "waiting") for key in keys}
+
     def open(self, name: str) -> Opened:
         review = self.review()
         if name not in review.rows:
@@ -67,7 +82,7 @@ class Desk:
         history = review.history(name)
         analysed = _stamp([table_path(self.folder, "beats", name)])
         revision = f"{history[-1].id if history else 0}/{analysed}"
-        beats = self._beats(review, name, revision)
+        beats = self._beats(review, name, analysed, revision)
         place = review.results.source(name).parent
         source = _stamp(place / file for file in review.results.entries[name].files)
         try:
@@ -111,9 +126,8 @@ class Desk:
             with np.errstate(over="ignore", invalid="ignore"):
                 old, new = plan(beats, action, scope, beat, seconds, opened.stream.duration_s)
             what = {"scope": scope, "beat_s": None if beat is None else beats["beat_s"][beat]}
-        return review.append(name, old, new, reviewer, note, action=action, **what), len(
-            new["beat_s"]
-        )
+        decision = review.append(name, old, new, reviewer, note, action=action, **what)
+        return decision, len(new["beat_s"])
 
 
 def _stamp(paths: Iterable[Path]) -> str:

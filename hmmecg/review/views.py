@@ -17,8 +17,7 @@ from hmmecg.measures.summary import LONG_QTC_MS
 from hmmecg.methods import FLAGS
 from hmmecg.review.desk import Desk, Opened
 from hmmecg.study.decide import MARK_NAMES
-from hmmecg.study.final import REVIEW_COLUMNS, RHYTHM_FLAGS, doubtful, has_flag
-from hmmecg.study.reviewed import Reviewed
+from hmmecg.study.final import REVIEW_COLUMNS, RHYTHM_FLAGS, doubtful, has_flag, usual
 
 MAX_STRETCH_S = 90.0
 MAX_VALUES = 600_000  # in one stretch, all leads together
@@ -32,11 +31,12 @@ _SENT = (*BEAT_COLUMNS, *REVIEW_COLUMNS, "beat_s", "program_qt_ms")
 
 def queue(desk: Desk) -> dict[str, Any]:
     review = desk.review()
+    states = desk.states(review)
     items = [
         {
             "name": name,
             "file": row["file"],
-            "state": _state(review, name),
+            "state": states[name],
             "flagged": row["needs_review"],
             "reasons": _names(row["reasons"]),
             "flags": _names(row["flags"]),
@@ -49,6 +49,7 @@ def queue(desk: Desk) -> dict[str, Any]:
         "failures": [entry.error for entry in review.results.failures],
         "flags": dict(FLAGS),
         "rhythm_flags": RHYTHM_FLAGS,
+        "long_qtc_ms": LONG_QTC_MS,
         "marks": MARK_NAMES,
     }
 
@@ -57,13 +58,6 @@ def _urgency(row: dict[str, Any]) -> tuple[bool, float, float]:
     """Worst first: asked for, the smallest share of reliable beats, the lowest confidence."""
     confidence = row["confidence"] if math.isfinite(row["confidence"]) else 0
     return not row["needs_review"], row["n_reliable"] / max(row["n_beats"], 1), confidence
-
-
-def _state(review: Reviewed, name: str) -> str:
-    try:
-        return review.state(name)
-    except InputError:
-        return "waiting"  # one damaged table must not hide the queue; opening it gives the reason
 
 
 def recording(opened: Opened) -> dict[str, Any]:
@@ -100,7 +94,13 @@ def _first_row(beats: Columns, summary: dict[str, Any]) -> int | None:
         return row
     off_ms = np.nan_to_num(np.abs(beats["qt_ms"] - summary["qt_ms"]), nan=np.inf)
     from_middle = np.abs(np.arange(len(off_ms)) - len(off_ms) / 2)
-    keys = (from_middle, off_ms.round(), np.isnan(beats["rr_ms"]), ~beats["reliable"])
+    keys = (
+        from_middle,
+        off_ms.round(),
+        np.isnan(beats["rr_ms"]),
+        ~beats["reliable"],
+        ~usual(beats),
+    )
     return int(np.lexsort(keys)[0])
 
 
@@ -186,4 +186,5 @@ def _beat(beats: Columns, row: int | None) -> dict[str, Any] | None:
 
 
 def _names(joined: str) -> list[str]:
-    return joined.split(";") if joined else []
+    """A long QT comes first, so that a row which is cut short still shows it."""
+    return sorted(filter(None, joined.split(";")), key=lambda name: name != "long_qt")

@@ -10,7 +10,7 @@ import numpy as np
 from hmmecg.arrays import Bools, Columns
 from hmmecg.errors import InputError
 from hmmecg.marks import MARKS
-from hmmecg.study.final import RHYTHM_FLAGS, STORED, blank, has_flag, take
+from hmmecg.study.final import DECIMALS, RHYTHM_FLAGS, STORED, blank, has_flag, take, usual
 
 MARK_NAMES = dict(
     zip(
@@ -44,7 +44,9 @@ def plan(
     if row is not None:
         covered[row] = scope == "beat"
     elif scope == "beat" or action == "correct":
-        raise InputError("This decision needs a beat, and none was chosen.")
+        raise InputError(
+            "There is no beat to decide on. Accept the whole recording, or mark it as unmeasurable."
+        )
     old = {name: beats[name] for name in STORED}
     new = {name: column.copy() for name, column in old.items()}
 
@@ -76,6 +78,11 @@ def _correct(
     covered = shown.copy()
     if scope == "recording":
         ectopic = has_flag(beats, "ectopic")
+        if ectopic[row] and not ectopic[usual(beats)].all():
+            raise InputError(
+                "This beat is ectopic, so it does not stand for the recording. Correct it alone, "
+                "or correct the recording from another beat."
+            )
         own = (beats["review_scope"] == "beat") | (beats["review"] == "unmeasurable")
         covered |= ~own & (ectopic == ectopic[row])
     for mark, seconds in moved.items():
@@ -85,11 +92,18 @@ def _correct(
         else:
             start = beats["r_peak_s"]
             covered &= shown | ~has_flag(beats, "gap", "cut_off")
-        new[mark][covered] = (start[covered] + seconds - start[row]).round(6)
+        new[mark][covered] = (start[covered] + seconds - start[row]).round(DECIMALS)
+    meant = covered.sum()
     for fault, message in _faults(new, beats, duration_s):
         if fault[row]:
             raise InputError(message)
         covered &= ~fault
+    # The beats that are passed over stop counting, so a few must not speak for them all.
+    if 2 * covered.sum() < meant:
+        raise InputError(
+            f"This would put the marks of {meant - covered.sum()} of {meant} beats out of order. "
+            "Move the neighbouring marks too, or correct this beat alone."
+        )
     return covered
 
 

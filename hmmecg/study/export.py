@@ -83,6 +83,9 @@ def export(
     for kind, path in csv_files.items():
         _write_table(review, kind, path, progress)
         written.append(path)
+    if failed := len(review.results.failures):
+        listing = review.results.folder / layout.SUMMARY_FILE
+        notes.insert(0, f"Left out, as they could not be analysed: {failed}. {listing} says why.")
     if waiting := sum(review.state(name) == "waiting" for name in review.rows):
         notes.insert(0, f"{waiting} of {len(review.rows)} recordings still await review.")
     if notes:
@@ -134,7 +137,8 @@ def _targets(
 
 def _refuse_overwriting(review: Reviewed, targets: list[Path]) -> None:
     results = review.results
-    own = {results.folder / layout.SUMMARY_FILE}
+    places = {target.parent for target in targets}
+    own = {place / layout.SUMMARY_FILE for place in places if layout.is_results_folder(place)}
     for name, entry in results.entries.items():
         own |= {results.source(name).parent / file for file in entry.files}
     own |= {Path(entry.path) for entry in results.failures}
@@ -143,7 +147,7 @@ def _refuse_overwriting(review: Reviewed, targets: list[Path]) -> None:
     for target in targets:
         if target.resolve() in own or target.resolve().parent in own_folders:
             raise InputError(
-                f"{target} belongs to the analysis or to its recordings, and would be "
+                f"{target} belongs to an analysis or to its recordings, and would be "
                 "overwritten. Export to a folder of its own."
             )
 

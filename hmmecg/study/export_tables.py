@@ -9,7 +9,7 @@ from hmmecg.arrays import Columns
 from hmmecg.marks import BEAT_COLUMNS, INTERVALS, MARKS, SCORES
 from hmmecg.measures.intervals import intervals
 from hmmecg.measures.pairing import pair_times
-from hmmecg.study.final import blank
+from hmmecg.study.final import DECIMALS, blank, measure_again
 from hmmecg.study.reviewed import Reviewed
 
 _WHOSE = ("source", "review", "reviewer", "reviewed_utc")
@@ -27,7 +27,8 @@ def exported_beats(review: Reviewed, name: str) -> Columns:
 
 
 def summary_table(review: Reviewed) -> pd.DataFrame:
-    return pd.DataFrame([_identity(review, name) | review.summary(name) for name in review.rows])
+    table = pd.DataFrame([_identity(review, name) | review.summary(name) for name in review.rows])
+    return table.astype({"n_beats": int, "n_reliable": int})
 
 
 def beats_table(review: Reviewed, name: str) -> pd.DataFrame:
@@ -50,7 +51,8 @@ def leads_table(review: Reviewed, name: str) -> pd.DataFrame:
         _overrule(leads, table["lead"].to_numpy(), exported_beats(review, name))
     if review.state(name) == "unmeasurable":
         blank(leads, slice(None))
-    leads |= intervals(leads, leads["rr_ms"])
+        leads["source"][:], leads["review"][:] = "reviewer", "unmeasurable"
+    measure_again(leads, leads["source"] == "reviewer")
     columns = {c: leads[c] if c in leads else table[c] for c in ("lead", *BEAT_COLUMNS, *_WHOSE)}
     fs = review.results.entries[name].options["fs"]
     return pd.DataFrame(_identity(review, name) | columns | {"fs": fs or np.nan})
@@ -78,7 +80,7 @@ def audit_table(review: Reviewed) -> pd.DataFrame:
             values["beat_s"] = new["beat_s"]
             for side, beats in (("old", old), ("new", new)):
                 both = beats | intervals(beats, beats["rr_ms"])
-                values |= {f"{side}_{name}": both[name] for name in _AUDITED}
+                values |= {f"{side}_{name}": both[name].round(DECIMALS) for name in _AUDITED}
         for column, part in parts.items():
             value = values.get(column)
             part.append(np.broadcast_to(np.nan if value is None else value, n_beats or 1))

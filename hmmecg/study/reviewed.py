@@ -109,7 +109,7 @@ class Reviewed:
             if (beats["review"] == "unmeasurable").all():
                 return "unmeasurable"
             if not ((beats["review"] != "") | has_flag(beats, "cut_off")).all():
-                recomputed = _recomputed(beats, row["n_reliable"])
+                recomputed = _recomputed(beats, row)
                 if (recomputed or row)["needs_review"]:
                     return "waiting"
                 if not row["needs_review"]:
@@ -132,7 +132,7 @@ class Reviewed:
         values, source = row, "program"
         if decisions:
             beats = beats or self.beats(name)
-            values = _recomputed(beats, row["n_reliable"]) or row
+            values = _recomputed(beats, row) or row
             whole = any(decision.scope == "recording" for decision in decisions)
             source = "reviewer" if whole or (beats["review"] != "").all() else "mixed"
         state = self.state(name, beats)
@@ -159,10 +159,11 @@ class Reviewed:
         return decision
 
 
-def _recomputed(beats: Columns, n_reliable: int) -> dict[str, Any] | None:
+def _recomputed(beats: Columns, row: dict[str, Any]) -> dict[str, Any] | None:
     """The summary of the final beats, or None while the method's own still holds."""
     if (
-        beats["reliable"].sum() == n_reliable
+        math.isfinite(row["qt_ms"])
+        and beats["reliable"].sum() == row["n_reliable"]
         and not (beats["review"] == "unmeasurable").any()
         and all(np.array_equal(beats[m], beats[f"program_{m}"], True) for m in MARKS)
     ):

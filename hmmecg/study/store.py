@@ -110,6 +110,7 @@ class Store:
         """
         row = (*astuple(decision)[1:], _to_json(old), _to_json(new))
         with self._connect() as db:
+            db.execute("PRAGMA synchronous = EXTRA")
             db.execute("BEGIN IMMEDIATE")
             query = "SELECT 1 FROM decisions WHERE name = ? AND id > ?"
             if db.execute(query, [decision.name, after]).fetchone():
@@ -127,7 +128,6 @@ class Store:
             address = f"{self.path.as_uri()}?mode={mode}"
             db = sqlite3.connect(address, timeout=BUSY_TIMEOUT_S, isolation_level=None, uri=True)
             with closing(db), db:
-                db.execute("PRAGMA synchronous = EXTRA")
                 yield db
         except sqlite3.OperationalError as error:
             raise InputError(

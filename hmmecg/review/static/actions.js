@@ -148,7 +148,8 @@ function hint({ summary, n_doubtful }) {
 
 /** Take back the last move of a caliper, or else this tab's last decision, or the recording's. */
 export async function undo() {
-  if (state.edits.length) return update({ draft: state.edits.pop(), message: { text: "" } });
+  say("");
+  if (state.edits.length) return update({ draft: state.edits.pop() });
   const target = made.pop() ?? state.recording;
   const { recording, beat_s } = await send(target, { action: "undo" });
   made.forEach((earlier, k) => {

@@ -1,7 +1,7 @@
 // The chosen beat's marks while they are being moved.
 
 import { clamp } from "./dom.js";
-import { state, update } from "./state.js";
+import { complain, say, state, update } from "./state.js";
 
 // Where a missing mark first appears, in seconds from the R peak.
 const USUAL_S = [-0.2, -0.1, -0.04, 0, 0.05, 0.14, 0.26, 0.36];
@@ -25,7 +25,8 @@ export function place(mark, seconds) {
   const back = at !== null && stored !== null && Math.abs(at - stored) < 1e-5;
   update({ mark, draft: { ...state.draft, [mark]: back ? stored : at } });
   const wrong = disorder();
-  update({ message: { text: wrong?.message ?? "", error: Boolean(wrong) } });
+  if (wrong) complain(wrong);
+  else say("");
 }
 
 /** Move the chosen mark, or put it on the paper if the beat lacks it. */

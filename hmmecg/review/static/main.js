@@ -9,7 +9,7 @@ import { movedMarks } from "./draft.js";
 import { drawPanel, setUpPanel } from "./panel.js";
 import { drawPaper } from "./paper.js";
 import { drawQueue, firstName, isListed, setQueue, setUpQueue } from "./queue.js";
-import { inTurn, onUpdate, state, update } from "./state.js";
+import { complain, inTurn, onUpdate, state, update } from "./state.js";
 import { drawStrips, setUpStrips } from "./strip.js";
 import { followView } from "./view.js";
 
@@ -38,6 +38,4 @@ async function start() {
   if (name) open(name);
 }
 
-start().catch((error) => {
-  Object.assign($("message"), { textContent: error.message, className: "error" });
-});
+start().catch(complain);

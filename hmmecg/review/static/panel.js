@@ -7,6 +7,8 @@ import { explain, leadIndex, standing, state, update } from "./state.js";
 const button = (command) => document.querySelector(`[data-command="${command}"]`);
 const lines = (id, ...texts) =>
   $(id).replaceChildren(...texts.map((text) => element("div", "", text)));
+const FIGURES = { qt: "QT", qtcf: "QTcF", qtcb: "QTcB" };
+const isLong = (label, ms) => label !== "QT" && ms > state.queue.long_qtc_ms;
 let shown = null;
 
 export function setUpPanel() {
@@ -27,11 +29,11 @@ export function setUpPanel() {
 }
 
 export function drawPanel() {
-  const { recording, stretch, message } = state;
-  $("message").textContent = message.text;
-  $("message").className = message.error ? "error" : "";
+  const { recording, stretch } = state;
   $("blank").hidden = Boolean(stretch);
-  $("blank").textContent = recording?.problem || "No recording is open. Choose one on the left.";
+  $("blank").textContent = recording
+    ? recording.problem || "The trace could not be loaded. Choose the recording again."
+    : "No recording is open. Choose one on the left.";
   if (recording !== shown) drawRecording((shown = recording));
   drawBeat();
   drawControls();
@@ -46,22 +48,18 @@ function drawRecording({ name, file, summary, method, duration_s, leads, outdate
   const why = summary.reasons.map(explain).join(" ") || "The program does not ask for a review.";
   $("reasons").replaceChildren(element("span", "error", outdated ? stale : ""), method ? why : "");
   $("lead").replaceChildren(...leads.map((lead) => new Option(lead, lead)));
-  lines(
-    "summary",
-    element(
-      "b",
-      "",
-      `QT ${whole(summary.qt_ms)} · QTcF ${whole(summary.qtcf_ms)} ms`,
-      ` · ${whole(summary.heart_rate_bpm)} bpm`,
-    ),
-    element("span", "quiet", method ? basis(state.recording) : ""),
-  );
+  const figure = (label, ms) =>
+    element("b", isLong(label, ms) ? "long" : "", `${label} ${whole(ms)}`);
+  const figures = Object.entries(FIGURES).map(([id, label]) => figure(label, summary[`${id}_ms`]));
+  $("summary").replaceChildren(...figures);
+  $("basis").textContent = method ? basis(state.recording) : "";
   $("history").replaceChildren(...history.map(historyRow).reverse());
 }
 
-function basis({ summary: { n_beats, n_reliable }, n_doubtful }) {
+function basis({ summary: { n_beats, n_reliable, heart_rate_bpm }, n_doubtful }) {
   const doubtful = n_doubtful ? `, ${n_doubtful.toLocaleString("en")} doubtful` : "";
-  return `${count(n_beats, "beat")}: ${n_reliable.toLocaleString("en")} reliable${doubtful}`;
+  const reliable = `${n_reliable.toLocaleString("en")} reliable`;
+  return `${whole(heart_rate_bpm)} bpm · ${count(n_beats, "beat")}: ${reliable}${doubtful}`;
 }
 
 function historyRow({ action, scope, beat_s, reviewer, time_utc, note, standing: stands }) {
@@ -83,7 +81,10 @@ function drawBeat() {
   $("beat-title").textContent = beat
     ? `Beat ${beat.row + 1} of ${recording.summary.n_beats}`
     : "No beat";
-  for (const name of ["qt", "qtcf", "qtcb"]) $(name).value = whole(now[name]);
+  for (const [id, label] of Object.entries(FIGURES)) {
+    $(id).value = whole(now[id]);
+    $(id).classList.toggle("long", isLong(label, now[id]));
+  }
   const chance = Number.isFinite(beat?.confidence)
     ? `, confidence ${beat.confidence.toFixed(2)}`
     : "";
@@ -123,17 +124,17 @@ function verdict(beat) {
 
 function drawControls() {
   const [open, moved] = [Boolean(state.stretch), movedMarks().length > 0];
-  for (const [command, enabled, ready] of [
-    ["accept", state.beat && !moved, false],
-    ["correct", moved, moved],
-    ["unmeasurable", state.beat, false],
-    ["acceptAll", !moved, !moved && state.recording?.summary.state === "waiting"],
-    ["correctAll", moved, false],
-    ["unmeasurableAll", true, false],
+  for (const [command, enabled] of [
+    ["accept", state.beat && !moved],
+    ["correct", moved],
+    ["unmeasurable", state.beat],
+    ["acceptAll", !moved],
+    ["correctAll", moved],
+    ["unmeasurableAll", true],
   ]) {
     button(command).disabled = !(open && enabled);
-    button(command).classList.toggle("ready", open && ready);
   }
+  button("correct").classList.toggle("ready", open && moved);
   for (const [command, layout] of [
     ["oneLead", "one"],
     ["overlaid", "overlaid"],

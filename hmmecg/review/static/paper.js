@@ -4,7 +4,7 @@ import { $, clamp, clock, surface, whole } from "./dom.js";
 import { intervals, movedMarks } from "./draft.js";
 import { calibration, levels, strokeLead } from "./signal.js";
 import { leadIndex, state } from "./state.js";
-import { geometry } from "./view.js";
+import { geometry, LABELS_PX } from "./view.js";
 
 const INK = "#161c22";
 const PAPER = "#fffcfa";
@@ -37,10 +37,8 @@ function leadRows({ height, rowPx, pxPerMm }) {
   const [{ leads }, chosen] = [state.recording, leadIndex()];
   const middle = height / 2 + state.lift * pxPerMm;
   if (state.layout === "separate") {
-    return leads.map((_, lead) => ({
-      lead,
-      y: middle + (lead - (leads.length - 1) / 2) * rowPx + 8,
-    }));
+    const first = middle + (LABELS_PX.top - LABELS_PX.bottom - (leads.length - 1) * rowPx) / 2;
+    return leads.map((_, lead) => ({ lead, y: first + lead * rowPx }));
   }
   const others = state.layout === "one" ? [] : [...leads.keys()].filter((lead) => lead !== chosen);
   const drawn = [...others, chosen];
@@ -85,15 +83,18 @@ function shadeWaves(pen, { x, height }, marks, opacity) {
 }
 
 /** The program's 90% interval for the T end, and where it had put the marks that have moved. */
-function drawProgram(pen, { x, height }) {
+function drawProgram(pen, { x, width, height }) {
   const { program, qt_low_ms, qt_high_ms } = state.beat;
   if (qt_low_ms !== null && program.qrs_onset_s !== null) {
     const [low, high] = [qt_low_ms, qt_high_ms].map((ms) => x(program.qrs_onset_s + ms / 1000));
-    pen.fillStyle = "rgb(31 41 51 / 0.1)";
+    pen.fillStyle = "rgb(31 41 51 / 0.14)";
     pen.fillRect(low, 0, high - low, height);
     pen.fillStyle = "#5d6975";
-    pen.fillRect(low, height - 62, high - low, 3);
-    label(pen, `90%: ${whole(qt_low_ms)}–${whole(qt_high_ms)}`, high + 5, height - 57, "#47525d");
+    pen.fillRect(low, height - 42, high - low, 3);
+    const text = `90% interval ${whole(qt_low_ms)}–${whole(qt_high_ms)}`;
+    const wide = pen.measureText(text).width;
+    const left = high + wide + 12 < width ? high + 6 : x(program.qrs_onset_s) - wide - 6;
+    label(pen, text, left, height - 37, "#47525d");
   }
   pen.fillStyle = "#5d6975";
   for (const [mark, at] of Object.entries(program)) {
@@ -122,13 +123,14 @@ function drawScale(pen, { from, to, x, width, height, pxPerS }) {
   }
   const tall = calibration().inMv ? ` × ${5 / state.gain} mV` : "; height not calibrated";
   const text = `Large square: ${5000 / state.speed} ms${tall}`;
-  label(pen, text, width - pen.measureText(text).width - 8, 16, "#47525d");
+  const calipersOnRight = state.beat && x(state.beat.r_peak_s) > 0.6 * width;
+  label(pen, text, calipersOnRight ? 8 : width - pen.measureText(text).width - 8, 16, "#47525d");
 }
 
 function drawQt(pen, { x, height }) {
   const { qt } = intervals();
   if (!Number.isFinite(qt)) return;
-  const [from, to, y] = [x(state.draft.qrs_onset_s), x(state.draft.t_offset_s), height - 30];
+  const [from, to, y] = [x(state.draft.qrs_onset_s), x(state.draft.t_offset_s), height - 22];
   const colour = movedMarks().length ? "#c24e00" : "#0068a3";
   pen.fillStyle = colour;
   pen.fillRect(from, y, to - from, 2);

@@ -13,8 +13,9 @@ function between(lead, from, to) {
 
 /** The lowest, middle and highest sample between two times. NaN if there are none. */
 export function levels(lead, from, to) {
-  const sorted = between(lead, from, to).samples.filter(Number.isFinite).sort();
-  const [low, middle, high] = [0, sorted.length >> 1, -1].map((k) => sorted.at(k) ?? NaN);
+  const sorted = between(lead, from, to).samples.slice().sort(); // NaN sorts last
+  const last = sorted.findLastIndex(Number.isFinite);
+  const [low, middle, high] = [0, last >> 1, last].map((k) => sorted[k] ?? NaN);
   return { low, middle, high };
 }
 
@@ -42,9 +43,11 @@ export function strokeLead(pen, lead, from, to, x, y) {
   const { start_s, step_s } = state.stretch;
   const { first, samples } = between(lead, from - step_s, to + step_s);
   pen.beginPath();
-  samples.forEach((value, k) => {
-    const draw = Number.isFinite(samples[k - 1]) ? "lineTo" : "moveTo";
-    if (Number.isFinite(value)) pen[draw](x(start_s + (first + k) * step_s), y(value));
-  });
+  for (let k = 0; k < samples.length; k++) {
+    if (!Number.isFinite(samples[k])) continue;
+    const at = x(start_s + (first + k) * step_s);
+    if (k && Number.isFinite(samples[k - 1])) pen.lineTo(at, y(samples[k]));
+    else pen.moveTo(at, y(samples[k]));
+  }
   pen.stroke();
 }

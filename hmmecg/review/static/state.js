@@ -1,5 +1,7 @@
 // What the page shows. Change it with update(), and every part draws itself again.
 
+import { $ } from "./dom.js";
+
 export const state = {
   queue: null, // every recording, worst first, with the names of flags and marks
   recording: null,
@@ -15,7 +17,6 @@ export const state = {
   zoom: 1,
   centre: 0, // s
   lift: 0, // how far the paper is dragged down, in mm
-  message: { text: "", error: false },
 };
 
 const painters = [];
@@ -33,8 +34,12 @@ export function update(changes = {}) {
   });
 }
 
-export const say = (text) => update({ message: { text, error: false } });
-export const complain = (error) => update({ message: { text: error.message, error: true } });
+// The message is kept out of the state, since changing it is no reason to draw the paper again.
+export function say(textContent, className = "") {
+  Object.assign($("message"), { textContent, className });
+}
+
+export const complain = ({ message }) => say(message, "error");
 export const explain = (flag) => state.queue.flags[flag] ?? flag;
 export const leadIndex = () => Math.max(0, state.recording.leads.indexOf(state.lead));
 

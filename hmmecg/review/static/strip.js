@@ -56,14 +56,8 @@ function drawStrip({ pen, width, height }) {
   }
   const { low, high } = levels(leadIndex(), from, to);
   pen.strokeStyle = "#161c22";
-  strokeLead(
-    pen,
-    leadIndex(),
-    from,
-    to,
-    x,
-    (mv) => 4 + ((high - mv) / (high - low || 1)) * (height - 25),
-  );
+  const y = (mv) => 4 + (high > low ? (high - mv) / (high - low) : 0.5) * (height - 25);
+  strokeLead(pen, leadIndex(), from, to, x, y);
 }
 
 function drawTrend({ pen, width, height }) {

@@ -6,6 +6,7 @@ import { complain, state, update } from "./state.js";
 
 const CLOSE_PX_PER_MM = 13;
 const ROW_MM = 13; // the least height of a separate lead
+export const LABELS_PX = { top: 22, bottom: 52 }; // kept free of separate leads
 const STRIP_S = 10;
 const MAX_VIEW_S = 40;
 const MARGIN_S = 3; // loaded beyond the view
@@ -16,7 +17,8 @@ const GAINS = [10, 20, 40, 2.5, 5];
 export function geometry(view = state) {
   const { clientWidth: width, clientHeight: height } = $("paper");
   const rows = view.layout === "separate" ? Math.max(1, view.recording.leads.length) : 1;
-  const fitted = clamp((height - 40) / (rows * ROW_MM), 2.5, CLOSE_PX_PER_MM);
+  const free = height - LABELS_PX.top - LABELS_PX.bottom;
+  const fitted = clamp(free / (rows * ROW_MM), 2, CLOSE_PX_PER_MM);
   const pxPerMm = Math.max(fitted * view.zoom, width / (MAX_VIEW_S * view.speed));
   const pxPerS = pxPerMm * view.speed;
   const span = width / pxPerS;
@@ -30,7 +32,7 @@ export function geometry(view = state) {
     pxPerS,
     from,
     to: from + span,
-    rowPx: Math.max((height - 40) / rows, ROW_MM * pxPerMm),
+    rowPx: Math.max(free / rows, ROW_MM * pxPerMm),
     x: (seconds) => (seconds - from) * pxPerS,
     seconds: (x) => from + x / pxPerS,
   };
