@@ -84,7 +84,7 @@ def build_network(material: Material, without_fold: int | None, work: Path) -> N
 
 
 def build_hybrid(material: Material, work: Path) -> Model:
-    """The network sees every record. Its confidence comes from four that each left a quarter out."""
+    """The network sees every record. Its calibration comes from four that each miss a quarter."""
     examples = material.ludb + material.qtdb
     model = replace(
         fit_hughes(examples, NOVELTY_COMPONENTS, progress=True),

@@ -83,7 +83,7 @@ def _usual(values: Floats) -> Floats:
 def _not_ecg(beats: Columns) -> Bools:
     return (
         (_usual(beats["qrs_kin"]) < NO_REPEAT) & (_usual(beats["rival"]) > 0.4)
-        | (_usual(beats["steepness"]) < TOO_BLUNT)
+        | (_usual(np.fmax(beats["steepness"], previous(beats["steepness"]))) < TOO_BLUNT)
         | (_usual(beats["racing"]) > RACING)
     )
 

@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from hmmecg.arrays import Floats, Ints
-from hmmecg.conditioning import condition
+from hmmecg.conditioning import RATE_HZ, condition
 from hmmecg.confidence.likelihood import LikelihoodBound
 from hmmecg.errors import InputError
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example, beat_times
 from hmmecg.fitting.targets import ANY, bits, single_state
 from hmmecg.hmm.encoding import N_FEATURES, encode, frame_times
 from hmmecg.hmm.method import HmmMethod
+from hmmecg.hmm.mixture_checks import levelling
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.topology import N_STATES, STATES, Topology, fit_topology
@@ -33,7 +34,7 @@ REWEIGHT_FRAMES = 60_000
 REWEIGHT_ROUNDS = 30
 MAX_BOUND_LEADS = 1500
 MIN_BEATS = 5
-LONGEST_MINIMA = (8, 2, 8, 4, 14, 8)  # frames of each state; together, one beat at 170 bpm
+LONGEST_MINIMA = (8, 2, 8, 4, 14, 4)  # frames of each state; together, one beat at 190 bpm
 
 
 def fit_hughes(
@@ -43,7 +44,7 @@ def fit_hughes(
     features, allowed = _labelled_frames(examples)
     mixtures = _fit_mixtures(features, allowed, components, progress)
     mixtures = _reweighted(mixtures, features, allowed)
-    unbounded = Model(topology, mixtures, LikelihoodBound(0, 0, 1, 3, 0, 1))
+    unbounded = Model(topology, mixtures, LikelihoodBound(0, 0, 1, 3, 0, 1), _t_habit(examples))
     return replace(unbounded, _bound=fit_bound(examples, unbounded, progress))
 
 
@@ -76,6 +77,19 @@ def fit_bound(examples: Sequence[Example], model: Model, progress: bool = False)
             "Check that the marks are in seconds and belong to these recordings, or label more."
         )
     return LikelihoodBound.fit(length_s, log_likelihood)
+
+
+def _t_habit(examples: Sequence[Example]) -> float:
+    """How many frames after a T wave has levelled out the labellers usually end it."""
+    overruns = []
+    for example, lead in _each_lead(examples):
+        marks = example.marks_of(lead)
+        starts_s = np.fmax(marks["qrs_offset_s"] + 0.04, marks["qrs_onset_s"] + 0.14)
+        starts, ends = RATE_HZ * starts_s, RATE_HZ * marks["t_offset_s"]
+        starts[starts < 0] = np.nan
+        levelled = levelling(condition(example.signal[lead], EXAMPLE_HZ), starts, ends)[0]
+        overruns += list((ends - levelled)[starts < ends])
+    return float(np.median(overruns)) if overruns else 0.0
 
 
 def _each_lead(examples: Sequence[Example]) -> Iterator[tuple[Example, int]]:

@@ -40,7 +40,9 @@ class HmmMethod:
         length, log_likelihood = self._likelihoods(decoded, piece.traces.shape[1], weights)
         if self.model._network is None:
             times_s[false_p(piece, decoded), :QRS_ON] = np.nan
-            times_s[:, T_OFF] = trimmed_t_ends(piece, decoded, weights) / RATE_HZ
+            times_s[:, T_OFF] = (
+                trimmed_t_ends(piece, decoded, weights, self.model._t_habit) / RATE_HZ
+            )
         return {
             "p_onset_s": times_s[:, P_ON],
             "p_offset_s": times_s[:, P_OFF],

@@ -18,7 +18,7 @@ STEADY_PR_S = 0.008
 IRREGULAR = 0.1  # usual change of RR from beat to beat
 LAST_LOBE = 0.3  # of the T wave's height
 LEVELLED = 0.15  # of the last lobe's steepest slope
-OVERRUN_FRAMES = 3
+OVERRUN_FRAMES = 2
 
 
 def false_p(piece: Piece, decoded: Decoded) -> Bools:
@@ -37,25 +37,26 @@ def false_p(piece: Piece, decoded: Decoded) -> Bools:
     return fibrillating | (rolling_median(height, 4, True) < LEAST_P)
 
 
-def trimmed_t_ends(piece: Piece, decoded: Decoded, weights: Floats) -> Floats:
+def trimmed_t_ends(piece: Piece, decoded: Decoded, weights: Floats, habit: float) -> Floats:
     """T ends in frames, but not far beyond where the T has levelled out in every lead that counts.
 
-    Left alone, the T state may run on over the baseline and the next P wave.
+    Left alone, the T state may run on over the baseline and the next P wave. `habit` is
+    how many frames beyond that point the model's labellers usually put the end.
     """
     starts, ends = decoded.places.T[[T_ON, T_OFF]]
-    found = np.array([_levelling(trace, starts, ends) for trace in piece.traces])
+    found = np.array([levelling(trace, starts, ends) for trace in piece.traces])
     places, heights = found[:, 0], found[:, 1] * weights
     latest = np.where(heights >= 0.5 * heights.max(axis=0), places, 0).max(axis=0)
-    return np.where(ends > latest + OVERRUN_FRAMES, latest + 1, ends)
+    return np.where(ends > latest + habit + OVERRUN_FRAMES, latest + habit + 1, ends)
 
 
 @kernel
-def _levelling(trace: Floats, starts: Floats, ends: Floats) -> Floats:
+def levelling(trace: Floats, starts: Floats, ends: Floats) -> Floats:
     """Shape (2, beats): where each T's last lobe levels out, and the T's height."""
     out = np.zeros((2, len(ends)))
     for i in range(len(ends)):
         out[0, i] = ends[i]
-        if not starts[i] < ends[i]:
+        if not starts[i] < min(ends[i], len(trace)) or np.isnan(ends[i]):
             continue
         start, end = int(starts[i]), min(int(ends[i]), len(trace) - 1)
         for t in range(start, end):

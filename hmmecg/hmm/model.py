@@ -31,6 +31,7 @@ class Model:
     _topology: Topology
     _mixtures: Mixtures
     _bound: LikelihoodBound
+    _t_habit: float = 0.0
     _network: Network | None = None
     _calibration: Calibration | None = None
     trained_on: tuple[dict[str, Any], ...] = field(default=())

@@ -85,7 +85,7 @@ def hash_model(model: Model) -> str:
 
 
 def _arrays(model: Model) -> dict[str, np.ndarray]:
-    arrays = {"bound": np.array(astuple(model._bound))}
+    arrays = {"bound": np.array(astuple(model._bound)), "t_habit": np.array([model._t_habit])}
     for part in (model._topology, model._mixtures, model._calibration):
         if part is not None:
             arrays |= {field.name: getattr(part, field.name) for field in fields(part)}
@@ -162,4 +162,5 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Model:
         for record in header["trained_on"]
     )
     notes = tuple(map(str, header["notes"]))
-    return Model(topology, mixtures, bound, network, calibration, trained_on, notes)
+    t_habit = array("t_habit", (1,)).item()
+    return Model(topology, mixtures, bound, t_habit, network, calibration, trained_on, notes)
