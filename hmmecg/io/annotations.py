@@ -41,7 +41,9 @@ def read_annotations(path: Path, fs: float) -> Columns:
 def _parse(data: bytes) -> tuple[str, list[int]]:
     """A letter and a time for each bracket and peak. Every kind of beat is N."""
     words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
-    letters, ticks, now, k = [], [], 0, 0
+    letters: list[str] = []
+    ticks: list[int] = []
+    now = k = 0
     while k < len(words):
         if not words[k]:
             return "".join(letters), ticks

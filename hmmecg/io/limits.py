@@ -36,7 +36,7 @@ def reading(path: str | os.PathLike[str], *, named: bool = False) -> Iterator[No
     except MemoryError:
         raise InputError(f"{path}: too large for the free memory. Split it.") from None
     except Exception as error:
-        if isinstance(error, OSError) and error.strerror:
+        if isinstance(error, OSError) and error.strerror and error.filename:
             cause = f"cannot be read ({error.strerror}). Check the path and the permissions."
         else:
             detail = " ".join(str(error).split())[:120] or type(error).__name__

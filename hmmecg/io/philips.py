@@ -115,10 +115,10 @@ def _xli(data: bytes, names: list[str], length: int) -> Ints:
 
 def _lzw(data: bytes, size: int) -> bytes:
     bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    bits = bits[: len(bits) - len(bits) % _CODE_BITS].reshape(-1, _CODE_BITS)
+    codes = bits[: len(bits) - len(bits) % _CODE_BITS].reshape(-1, _CODE_BITS)
     table = [bytes([byte]) for byte in range(256)]
     out, previous = bytearray(), b""
-    for code in (bits @ (1 << np.arange(_CODE_BITS)[::-1])).tolist():
+    for code in (codes @ (1 << np.arange(_CODE_BITS)[::-1])).tolist():
         if code == _END_CODE or code > len(table) or len(out) > size:
             break
         entry = table[code] if code < len(table) else previous + previous[:1]

@@ -23,7 +23,8 @@ HEAD_ROWS = 400
 MAX_COLUMNS = 100_000
 _SPACES, _ONE_COLUMN = " ", "\x1f"
 _DECIMAL_COMMA = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
-_FRACTION = re.compile(r"-0,|,0\d")  # no whole number is written so
+_FRACTION = re.compile(r"-0,|,0\d")  # whole numbers are seldom written so
+_COMMA_PAIRS = re.compile(r"(?:-?(?:0|[1-9]\d*),\d+(?:,|$)){2,}")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
 Row = list[str]
 
@@ -109,7 +110,7 @@ def _split(line: str, delimiter: str) -> Row:
 def _delimiter(lines: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0]):  # Excel's hint
         return declared[1]
-    filled = [re.sub(r'"[^"]*"', "0", line) for line in lines if line.strip()]
+    filled = [re.sub(r'"[^"]*"', "11", line) for line in lines if line.strip()]
     filled = [line for line in filled if not line.startswith("#")] or filled
     body = filled[len(filled) // 2 :]
 
@@ -125,7 +126,7 @@ def _delimiter(lines: list[str]) -> str:
         return _SPACES
     if usual(rf"^\s*{_DECIMAL_COMMA}\s*$") and _is_one_column([line.strip() for line in filled]):
         return _ONE_COLUMN
-    if usual(r"^(?:-?(?:0|[1-9]\d*),\d+(?:,|$)){2,}$") and any(map(_FRACTION.search, body)):
+    if all(map(_COMMA_PAIRS.fullmatch, body)) and any(map(_FRACTION.search, body)):
         raise InputError(
             "commas serve both as decimal marks and between the columns. "
             "Save it with semicolons or with decimal points."
@@ -138,7 +139,7 @@ def _delimiter(lines: list[str]) -> str:
 def _is_one_column(lines: list[str]) -> bool:
     """Whether lines like 512,3 are one number with a decimal comma, and not two whole ones."""
     numbers = [line for line in lines if re.fullmatch(_DECIMAL_COMMA, line)]
-    if not numbers:
+    if not numbers or any(re.fullmatch(r"-?\d+,-\d+", line) for line in lines):
         return False
     above = ["", *lines][lines.index(numbers[0])]
     if any(_FRACTION.search(n) for n in numbers) or any("," not in n for n in numbers[:-1]):

@@ -80,7 +80,7 @@ def require_column(table: pd.DataFrame, *names: str) -> str:
     return column
 
 
-def numbers(table: pd.DataFrame, column: str) -> Floats:
+def numbers(table: pd.DataFrame, column: str | int) -> Floats:
     """A column as numbers, with NaN for an empty cell or NA. Any other text is an error."""
     cells = table[column]
     if pd.api.types.is_numeric_dtype(cells):

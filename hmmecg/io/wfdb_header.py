@@ -84,7 +84,7 @@ def _match(pattern: re.Pattern[str], line: str, path: Path) -> re.Match[str]:
 
 
 def _signal(fields: re.Match[str]) -> Signal:
-    _resolution, zero, *_ = [*(fields["integers"] or "").split(), "0", "0"]
+    _resolution, zero, *_ = f"{fields['integers'] or ''} 0 0".split()
     return Signal(
         channel=describe(fields["name"] or "", fields["unit"] or "mV"),
         file=fields["file"],

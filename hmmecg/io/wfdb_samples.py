@@ -43,7 +43,7 @@ class Segment:
 
     def read(self, start: int, stop: int, wanted: Sequence[int]) -> dict[int, Floats]:
         """These signals' samples in mV, for a range of frames. Some may end early."""
-        found = {}
+        found: dict[int, Floats] = {}
         for file, columns in self.files.items():
             if asked := [k for k in columns if k in wanted]:
                 layout = self.header.signals[columns[0]].format

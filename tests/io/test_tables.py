@@ -222,6 +222,14 @@ def test_comma_may_be_a_decimal_mark_or_a_delimiter_but_not_both(save, signal, r
     check(hmmecg.read(save(text_of("", *counts.T)), 500), counts, ("ch1", "ch2"))
 
 
+@pytest.mark.parametrize("width", [2, 4])
+@pytest.mark.parametrize("cell", ["{:.0f}", '"{:.0f}"'])
+def test_whole_numbers_are_not_paired_up_as_decimals(save, signal, width, cell):
+    counts = np.round(np.tile(signal[:, :2] * 100 + [0, 5], width // 2))  # with some "-0"
+    text = text_of("", *(map(cell.format, lead) for lead in counts.T))
+    assert_allclose(hmmecg.read(save(text), 500).signal, counts)
+
+
 def test_thousands_may_be_grouped(save, signal):
     counts = np.round(signal[:, 1] * 1000).astype(int)
     text = text_of(
