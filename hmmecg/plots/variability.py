@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ def plot_variability(
     axes = figure.subplot_mosaic([["qt", "beats"], ["rr", "beats"]], width_ratios=(3, 2))
     axes["rr"].sharex(axes["qt"])
     time_s, rejected = table["r_peak_s"], table["rejected"].to_numpy()
-    style = {"marker": ".", "markersize": 3, "linewidth": 0.7}
+    style: dict[str, Any] = {"marker": ".", "markersize": 3, "linewidth": 0.7}
     axes["qt"].plot(time_s, table["qt_ms"], color=BLUE, **style)
     axes["rr"].plot(time_s, table["rr_ms"].mask(rejected), color=GREEN, **style)
     if rejected.any():

@@ -77,7 +77,7 @@ class Beats:
     def cycle(self, fs: float) -> tuple[Floats, Floats]:
         """Times from R, and one period of the unfiltered mean beat that can be repeated."""
         mean = CubicSpline(self.time_s, stats.trim_mean(self.unfiltered[self.typical], TRIMMED))
-        n_samples = round(min(self.usual_rr_s, np.ptp(self.time_s) - SEAM_S) * fs)
+        n_samples = round(min(self.usual_rr_s, BEFORE_R_S + AFTER_R_S - SEAM_S) * fs)
         period_s = n_samples / fs
         before_s = min(0.3 * period_s, BEFORE_R_S)
         before_s = max(before_s, period_s + SEAM_S - self.time_s[-1])
@@ -92,7 +92,7 @@ def cut_beats(signal: Floats, valid: Bools, fs: float) -> Beats | None:
     """Find, align and level the beats of a lead whose gaps are bridged. None if few are alike."""
     smooth = _smooth(signal, fs)
     peaks_idx = find_r_peaks(smooth, fs)
-    r_peak_s = peaks_idx[valid[peaks_idx]] / fs
+    r_peak_s: Floats = peaks_idx[valid[peaks_idx]] / fs
     if len(r_peak_s) < FEWEST_BEATS:
         return None
     r_peak_s, likeness = _align(smooth, fs, r_peak_s)

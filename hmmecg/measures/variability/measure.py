@@ -30,7 +30,7 @@ def measure_beats(beats: Beats, marks: TemplateMarks, method: str) -> Columns:
         change_s = methods.conventional(beats, marks, shift.change)
 
     st_t = (beats.time_s >= marks.st_s) & (beats.time_s <= marks.t_offset_s)
-    height = np.ptp(beats.template[st_t])
+    height = float(np.ptp(beats.template[st_t]))
     # The better of two warps, so that a beat is not blamed for the way in which its QT changed.
     misfit = np.minimum(stretch.misfit, shift.misfit)
     hiss = np.std(beats.unfiltered[:, st_t] - beats.rows[:, st_t], axis=1)
