@@ -1,0 +1,106 @@
+"""Time from a key press to the next recording on the screen, in a large results folder.
+
+    python benchmarks/review_latency.py [--recordings 10000] [--presses 50]
+
+Needs playwright, and chromium on PATH. Twenty simulated twelve-lead ECGs are analysed, and the
+folder's listing is then filled with copies of them under other names. Each copy is read, hashed
+and drawn like any other recording; only the time to analyse them all is saved.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from playwright.sync_api import Page, sync_playwright
+
+from hmmecg import simulate
+from hmmecg.io.write_wfdb import write_record
+from hmmecg.recording import Stream
+
+HMMECG = [sys.executable, "-m", "hmmecg"]
+ORIGINALS = 20
+CHROMIUM_FLAGS = [
+    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+    "--disable-component-update", "--disable-sync",
+]  # fmt: skip
+# Resolves after the frame that first shows another recording's name and trace.
+TIME_A_KEY = """([key, shiftKey]) => new Promise((resolve) => {
+    const title = document.getElementById("title"), before = title.textContent;
+    const began = performance.now();
+    const watcher = new MutationObserver(() => {
+        if (title.textContent === before) return;
+        watcher.disconnect();
+        requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - began)));
+    });
+    watcher.observe(title, { childList: true });
+    document.body.dispatchEvent(new KeyboardEvent("keydown", { key, shiftKey, bubbles: true }));
+})"""
+
+
+def make_folder(root: Path, n_recordings: int) -> Path:
+    folder = root / "results"
+    for seed in range(ORIGINALS):
+        # A long QT puts each one in the queue.
+        recording = simulate.ecg(leads=12, qt_ms=540, seed=seed).recording
+        write_record(Stream.of(recording), root / "ecgs" / f"ecg{seed}")
+    subprocess.run(
+        [*HMMECG, "analyze", root / "ecgs", "--out", folder], check=True, capture_output=True
+    )
+    run = json.loads((folder / "run.json").read_text())
+    originals = [run["inputs"][k % ORIGINALS] for k in range(n_recordings)]
+    run["inputs"] = [entry | {"name": f"copy{k:05}"} for k, entry in enumerate(originals)]
+    for original, copy in zip(originals, run["inputs"], strict=True):
+        beats = folder / "beats"
+        shutil.copy(beats / f"{original['name']}.csv", beats / f"{copy['name']}.csv")
+    summary = pd.read_csv(folder / "summary.csv", index_col="name")
+    summary = summary.loc[[entry["name"] for entry in originals]]
+    summary.index = pd.Index([entry["name"] for entry in run["inputs"]], name="name")
+    summary.to_csv(folder / "summary.csv")
+    (folder / "run.json").write_text(json.dumps(run))
+    return folder
+
+
+def report(page: Page, label: str, key: str, shift: bool, presses: int) -> None:
+    times_ms = [page.evaluate(TIME_A_KEY, [key, shift]) for _ in range(presses)]
+    median, p95, worst = np.percentile(times_ms, [50, 95, 100])
+    print(f"{label}: median {median:.0f} ms, 95th percentile {p95:.0f} ms, worst {worst:.0f} ms")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--recordings", type=int, default=10_000)
+    parser.add_argument("--presses", type=int, default=50)
+    options = parser.parse_args()
+    n_recordings, presses = options.recordings, min(options.presses, (options.recordings - 1) // 2)
+    with tempfile.TemporaryDirectory() as root, sync_playwright() as driver:
+        folder = make_folder(Path(root), n_recordings)
+        browser = driver.chromium.launch(
+            executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS
+        )
+        page = browser.new_page(viewport={"width": 1366, "height": 700})
+        began = time.perf_counter()
+        command = [*HMMECG, "review", str(folder), "--port", "0", "--no-browser"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+            try:
+                assert server.stdout
+                page.goto(server.stdout.readline().strip(), timeout=120_000)
+                page.wait_for_selector("#title:not(:empty)")
+                print(f"{n_recordings} recordings, {presses} presses of each key")
+                print(f"From the command to the first trace: {time.perf_counter() - began:.1f} s")
+                report(page, "Next", "n", False, presses)
+                report(page, "Accept, save and next", "A", True, presses)
+            finally:
+                server.terminate()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,256 @@
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from hmmecg import HmmecgWarning, InputError, evaluate
+from hmmecg.study.labels import collect_labels
+from hmmecg.study.reviewed import Reviewed
+from hmmecg.study.store import Conflict
+
+
+def final(study, name):
+    return Reviewed(study.folder).beats(name)
+
+
+def states(study):
+    return {item["name"]: item["state"] for item in study.get("queue")["items"]}
+
+
+def test_the_queue_puts_the_worst_first_and_can_explain_every_reason(study):
+    queue = study.get("queue")
+    assert [item["name"] for item in queue["items"]][:2] == ["flat", "long"]
+    assert states(study)["long"] == "waiting"
+    assert states(study)["clean"] == "reliable"
+    for item in queue["items"]:
+        assert set(item["reasons"] + item["flags"]) <= set(queue["flags"])
+
+
+def test_a_correction_changes_one_beat_and_leaves_the_programs_table_alone(study):
+    before = study.program("long")
+    summary = study.move_t_end("long", 3, 0.04)
+    beats = final(study, "long")
+    change_ms = np.nan_to_num(beats["qt_ms"] - before["qt_ms"])
+    assert change_ms == pytest.approx(40 * (np.arange(len(before)) == 3), abs=0.01)
+    assert beats["qtcf_ms"][3] == pytest.approx(
+        beats["qt_ms"][3] / (before["rr_ms"][3] / 1000) ** (1 / 3)
+    )
+    assert np.count_nonzero(change_ms) == 1
+    assert np.isnan(beats["confidence"][3])
+    assert (summary["state"], summary["source"]) == ("waiting", "mixed")
+    assert study.program("long").equals(before)
+
+
+def test_accepting_a_recording_settles_it_with_the_values_that_were_shown(study):
+    shown = study.get("recording", name="long")["summary"]
+    assert states(study)["long"] == "waiting"
+    summary = study.decide("long", "accept", scope="recording")
+    assert (summary["qt_ms"], states(study)["long"]) == (shown["qt_ms"], "accepted")
+    assert (summary["state"], summary["needs_review"]) == ("accepted", False)
+
+
+def test_accepting_every_beat_settles_the_recording(study):
+    for beat in range(len(study.program("long"))):
+        study.decide("long", "accept", beat=beat)
+    assert states(study)["long"] == "accepted"
+
+
+def test_correcting_a_recording_shifts_its_qt_but_not_odd_or_decided_beats(study):
+    before, shown = study.program("ectopic"), study.get("recording", name="ectopic")["summary"]
+    study.decide("ectopic", "unmeasurable", beat=1)
+    summary = study.move_t_end("ectopic", 3, 0.03, scope="recording")
+    beats = final(study, "ectopic")
+    assert summary["qt_ms"] == pytest.approx(shown["qt_ms"] + 30, abs=3)
+    assert beats["qt_ms"][8] == pytest.approx(before["qt_ms"][8] + 30, abs=0.01)
+    assert beats["review"][[1, 3, 5]].tolist() == ["unmeasurable", "corrected", ""]
+    assert np.isnan(beats["qt_ms"][1])
+
+
+def test_an_accepted_ectopic_beat_stays_out_of_the_recordings_qt(study):
+    shown = study.get("recording", name="ectopic")["summary"]
+    summary = study.decide("ectopic", "accept", beat=5)
+    assert (summary["n_reliable"], summary["qt_ms"]) == (shown["n_reliable"], shown["qt_ms"])
+
+
+def test_an_ectopic_beat_cannot_correct_the_recording(study):
+    marks = {"t_offset_s": study.program("ectopic")["t_offset_s"][5] + 0.02}
+    answer = study.send("ectopic", "correct", scope="recording", beat=5, marks=marks)
+    assert "is ectopic" in answer.json()["error"]
+
+
+def test_a_correction_that_fits_few_beats_cannot_hide_the_others_long_qt(study):
+    program = study.program("long")
+    program.loc[3, ["t_onset_s", "t_peak_s", "t_offset_s"]] = np.nan
+    program.to_csv(study.folder / "beats" / "long.csv", index=False)
+    marks = {"t_offset_s": program["r_peak_s"][3] + 0.25}
+    answer = study.send("long", "correct", scope="recording", beat=3, marks=marks)
+    assert "beats out of order" in answer.json()["error"]
+    assert states(study)["long"] == "waiting"
+
+
+def test_in_bigeminy_the_recordings_qt_is_that_of_the_corrected_normal_beats(study):
+    study.save("bigeminy", ectopic=[1, 3, 5, 7, 9], qt_ms=400)
+    study.analyze()
+    program = study.program("bigeminy")
+    program["reliable"] = False
+    program["flags"] = np.resize(["after_ectopic", "ectopic"], len(program))
+    program.to_csv(study.folder / "beats" / "bigeminy.csv", index=False)
+    assert study.get("recording", name="bigeminy")["beat"]["row"] % 2 == 0
+    study.decide("bigeminy", "accept", beat=3)
+    summary = study.move_t_end("bigeminy", 4, 0.03, scope="recording")
+    assert summary["qt_ms"] == pytest.approx(program["qt_ms"][::2].median() + 30, abs=0.01)
+
+
+def test_moving_an_r_peak_moves_the_rr_on_both_sides(study):
+    before = study.program("clean")
+    study.decide("clean", "correct", beat=3, marks={"r_peak_s": before["r_peak_s"][3] + 0.01})
+    change_ms = final(study, "clean")["rr_ms"] - before["rr_ms"]
+    assert change_ms[2:6].tolist() == pytest.approx([0, 10, -10, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["long", "flat"])
+def test_an_unmeasurable_recording_has_no_values(study, name):
+    summary = study.decide(name, "unmeasurable", scope="recording")
+    assert summary["state"] == "unmeasurable"
+    assert summary["qt_ms"] is summary["qtcf_ms"] is summary["heart_rate_bpm"] is None
+
+
+@pytest.mark.parametrize(
+    ("mark", "by_s", "complaint"),
+    [
+        ("t_offset_s", -0.3, "T end must come after"),
+        ("qrs_onset_s", 0.2, "must come after QRS onset"),
+        ("t_offset_s", 0.9, "neighbouring beat"),
+        ("t_offset_s", 1e300, "outside the recording"),
+        ("t_offset_s", 0, "No mark was moved"),
+        ("r_peak_s", None, "cannot be removed"),
+    ],
+)
+def test_impossible_marks_are_refused_and_not_stored(study, mark, by_s, complaint):
+    at_s = None if by_s is None else study.program("clean")[mark][3] + by_s
+    answer = study.send("clean", "correct", beat=3, marks={mark: at_s})
+    assert answer.status_code == 422
+    assert complaint in answer.json()["error"]
+    assert not Reviewed(study.folder).log
+
+
+def test_undo_restores_the_values_and_adds_to_the_log(study):
+    shown = study.get("recording", name="long")["summary"]
+    study.move_t_end("long", 3, 0.04, scope="recording")
+    study.decide("long", "unmeasurable", scope="recording")
+    assert study.decide("long", "undo")["state"] == "corrected"
+    assert study.decide("long", "undo") == shown
+    assert study.send("long", "undo").status_code == 422
+    assert [decision.undoes for decision in Reviewed(study.folder).log] == [None, None, 2, 1]
+
+
+def test_a_second_tab_cannot_overwrite_what_it_has_not_seen(study):
+    seen = study.get("recording", name="long")["revision"]
+    study.move_t_end("long", 3, 0.04)
+    assert study.send("long", "unmeasurable", beat=3, revision=seen).status_code == 409
+    assert final(study, "long")["review"][3] == "corrected"
+
+
+def test_a_second_server_cannot_overwrite_what_it_has_not_seen(study):
+    other = Reviewed(study.folder)
+    study.move_t_end("long", 3, 0.04)
+    with pytest.raises(Conflict):
+        other.append("long", {}, {}, "Bo", "", action="accept", scope="recording")
+
+
+def test_decisions_outlast_an_analysis_with_another_method(study):
+    study.move_t_end("long", 3, 0.04)
+    summary = study.decide("long", "accept", scope="recording")
+    before, seen = final(study, "long"), study.get("recording", name="long")["revision"]
+    study.analyze("--method", "hughes")
+    assert study.program("long")["t_offset_s"][5] != before["t_offset_s"][5]
+    assert final(study, "long")["t_offset_s"][1:9].tolist() == before["t_offset_s"][1:9].tolist()
+    assert study.get("recording", name="long")["summary"]["qt_ms"] == pytest.approx(
+        summary["qt_ms"]
+    )
+    assert study.send("long", "accept", beat=2, revision=seen).status_code == 409
+
+
+def test_a_decided_beat_stays_when_the_program_no_longer_finds_it(study):
+    before = study.program("clean")
+    study.move_t_end("clean", 3, 0.04)
+    before.drop(3).to_csv(study.folder / "beats" / "clean.csv", index=False)
+    beats = final(study, "clean")
+    assert beats["r_peak_s"].tolist() == before["r_peak_s"].tolist()
+    assert beats["qt_ms"][3] == pytest.approx(before["qt_ms"][3] + 40, abs=0.01)
+
+
+def test_a_changed_source_is_explained_and_its_old_decisions_stop_counting(study):
+    study.decide("long", "accept", scope="recording")
+    study.save("long", qt_ms=560, seed=9)
+    assert "has changed" in study.get("recording", name="long")["problem"]
+    assert study.send("long", "accept", beat=2).status_code == 422
+    study.analyze()
+    recording = study.get("recording", name="long")
+    assert (recording["summary"]["state"], recording["outdated"]) == ("waiting", 1)
+
+
+def test_a_moved_source_is_explained_and_its_decisions_follow_it(study):
+    study.decide("long", "accept", scope="recording")
+    study.analyze()
+    (study.ecgs / "long.csv").rename(study.ecgs / "renamed.csv")
+    assert "moved" in study.get("recording", name="long")["problem"]
+    study.analyze()
+    assert states(study)["renamed"] == "accepted"
+
+
+@pytest.mark.parametrize("statement", ["DELETE FROM decisions", "UPDATE decisions SET note = 'x'"])
+def test_the_database_refuses_to_rewrite_history(study, statement):
+    study.decide("long", "accept", beat=2)
+    with (
+        closing(sqlite3.connect(study.folder / "review.sqlite")) as db,
+        pytest.raises(sqlite3.IntegrityError),
+    ):
+        db.execute(statement)
+
+
+def test_a_damaged_table_does_not_hide_the_queue(study):
+    study.decide("clean", "accept", beat=2)
+    (study.folder / "beats" / "clean.csv").write_text("r_peak_s\n1\n")
+    assert states(study)["clean"] == "waiting"
+    assert "is damaged" in study.client.get("/api/recording?name=clean").json()["error"]
+
+
+def test_a_newer_or_damaged_database_is_refused(study):
+    with closing(sqlite3.connect(study.folder / "review.sqlite")) as db:
+        db.execute("PRAGMA user_version = 2")
+    with pytest.raises(InputError, match="newer hmmecg"):
+        Reviewed(study.folder)
+    (study.folder / "review.sqlite").write_text("not a database, " * 20)
+    with pytest.raises(InputError, match="damaged"):
+        Reviewed(study.folder)
+
+
+def test_labels_are_only_what_a_person_accepted_or_corrected(study):
+    with pytest.raises(InputError, match="hmmecg review"):
+        collect_labels(study.folder)
+    program = study.program("clean")
+    study.decide("clean", "accept", beat=2)
+    study.move_t_end("clean", 4, 0.02)
+    study.decide("clean", "unmeasurable", beat=5)
+    study.decide("clean", "accept", beat=6)
+    study.decide("clean", "undo")
+    study.decide("long", "unmeasurable", scope="recording")
+    study.decide("ectopic", "accept", scope="recording")
+    study.save("ectopic", seed=9)
+    labels = collect_labels([study.folder])
+    (record,) = labels.records
+    assert record.path == study.ecgs / "clean.csv"
+    assert record.marks[None]["t_offset_s"] == pytest.approx(
+        program["t_offset_s"][[2, 4]] + [0, 0.02]
+    )
+    assert len(labels.skipped) == 3
+
+
+def test_evaluate_scores_the_program_against_the_corrections(study):
+    for beat in (3, 5):
+        study.move_t_end("clean", beat, 0.04)
+    with pytest.warns(HmmecgWarning, match="3 of its recordings have not been reviewed"):
+        t_end = evaluate(study.folder, methods="hybrid").marks.set_index("mark").loc["t_offset"]
+    assert (t_end["n_labelled"], t_end["bias_ms"]) == (2, pytest.approx(-40, abs=1))

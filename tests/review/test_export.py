@@ -1,0 +1,171 @@
+import hashlib
+
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+from defusedxml import ElementTree
+
+import hmmecg
+from hmmecg import HmmecgWarning, InputError
+from hmmecg.io.write_aecg import write_aecg
+from hmmecg.io.write_wfdb import write_record
+from hmmecg.recording import Stream
+from hmmecg.study.export import final_summary
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*await review")
+HL7 = {"": "urn:hl7-org:v3"}
+
+
+def exported(study, table, **options):
+    hmmecg.export(study.folder, study.root / "table.csv", table=table, **options)
+    return pd.read_csv(study.root / "table.csv")
+
+
+def signal_of(study, name):
+    return pd.read_csv(study.ecgs / f"{name}.csv")[["II", "V5"]].to_numpy()
+
+
+def test_without_a_review_the_export_is_the_programs(study):
+    (study.folder / "review.sqlite").unlink()
+    with pytest.warns(HmmecgWarning, match="of 4 recordings still await review"):
+        written = hmmecg.export(study.folder, study.root / "out")
+    beats, _, summary, audit = map(pd.read_csv, written)
+    program = pd.read_csv(study.folder / "summary.csv")
+    columns = ["name", "n_reliable", "qt_ms", "qtcf_ms", "needs_review"]
+    pd.testing.assert_frame_equal(summary[columns], program[columns])
+    assert set(beats["source"]) == set(summary["source"]) == {"program"}
+    assert len(beats) == program["n_beats"].sum()
+    assert audit.empty
+    assert not (study.folder / "review.sqlite").exists()
+
+
+def test_csv_has_the_reviewers_values_and_a_summary_recomputed_from_them(study):
+    program = study.program("clean")
+    for beat in range(1, 8):
+        study.move_t_end("clean", beat, 0.05)
+    beats = exported(study, "beats").query("name == 'clean'")
+    assert beats["source"][:3].tolist() == ["program", "reviewer", "reviewer"]
+    assert beats["qt_ms"][3] == pytest.approx(program["qt_ms"][3] + 50, abs=0.01)
+    assert beats["program_qt_ms"][3] == pytest.approx(program["qt_ms"][3])
+    summary = final_summary(study.folder).set_index("name")
+    assert summary["qt_ms"]["clean"] == pytest.approx(beats["qt_ms"][beats["reliable"]].median())
+    assert summary["qt_ms"]["clean"] > summary["program_qt_ms"]["clean"] + 40
+    assert summary["awaits_review"][["clean", "long"]].tolist() == [False, True]
+
+
+def test_marks_by_lead_take_a_correction_and_lose_an_unmeasurable_beat(study):
+    at_s = study.program("clean")["t_offset_s"][3] + 0.05
+    study.move_t_end("clean", 3, 0.05)
+    study.decide("clean", "unmeasurable", beat=4)
+    marks = exported(study, "by_lead").query("name == 'clean'")
+    assert set(marks["file"]) == {str(study.ecgs / "clean.csv")}
+    for _, lead in marks.groupby("lead"):
+        assert lead["source"].iloc[2:5].tolist() == ["program", "reviewer", "reviewer"]
+        assert lead["t_offset_s"].iloc[3:5].tolist() == pytest.approx([at_s, np.nan], nan_ok=True)
+
+
+def test_marks_by_lead_can_be_synchronised(study):
+    study.move_t_end("clean", 3, 0.01)
+    marks = exported(study, "by_lead")
+    synchronised = hmmecg.synchronise(study.root / "table.csv", min_leads=2, orders=2).table
+    assert len(synchronised) == len(marks)
+    assert (synchronised["excluded"] == "").mean() > 0.5
+
+
+def test_a_file_that_could_not_be_analysed_is_not_dropped_in_silence(study):
+    (study.ecgs / "broken.edf").write_bytes(bytes(300))
+    study.analyze()
+    with pytest.warns(HmmecgWarning, match="could not be analysed: 1"):
+        summary = exported(study, "summary")
+    assert (len(summary), summary["n_beats"].dtype.kind) == (4, "i")
+
+
+def test_the_audit_trail_has_who_when_old_new_and_no_formula(study):
+    old_s = study.program("long")["t_offset_s"][3]
+    study.move_t_end("long", 3, 0.04, note="=1+1", reviewer="Zoë")
+    study.decide("long", "undo")
+    study.decide("flat", "unmeasurable", scope="recording")
+    audit = exported(study, "audit")
+    assert audit["action"].tolist() == ["correct", "undo", "unmeasurable"]
+    first = audit.iloc[0]
+    assert first[["reviewer", "note", "status"]].tolist() == ["Zoë", "'=1+1", "undone"]
+    assert [first["old_t_offset_s"], first["new_t_offset_s"]] == pytest.approx(
+        [old_s, old_s + 0.04]
+    )
+    assert audit["new_t_offset_s"][1] == pytest.approx(old_s)
+    assert pd.Timestamp.now("UTC") - pd.Timestamp(first["time_utc"]) < pd.Timedelta(hours=1)
+    assert first["sha256"] == hashlib.sha256((study.ecgs / "long.csv").read_bytes()).hexdigest()
+
+
+def test_wfdb_loads_the_signal_and_the_final_marks(study):
+    at_s = study.program("clean")["t_offset_s"][3] + 0.05
+    study.move_t_end("clean", 3, 0.05)
+    hmmecg.export(study.folder, study.root / "out", format="wfdb")
+    record = wfdb.rdrecord(study.root / "out" / "clean")
+    assert (record.fs, record.sig_name) == (500, ["II", "V5"])
+    assert record.p_signal == pytest.approx(signal_of(study, "clean"), abs=1e-4)
+    marks = wfdb.rdann(str(study.root / "out" / "clean"), "ann")
+    qrs = np.flatnonzero(np.array(marks.symbol) == "N")
+    assert "".join(marks.symbol[qrs[3] - 4 : qrs[3] + 5]) == "(p)(N)(t)"
+    assert marks.sample[qrs[3] + 4] == round(500 * at_s)
+    assert [marks.aux_note[k] for k in qrs[2:4]] == ["program", "reviewer corrected"]
+    assert not len(wfdb.rdann(str(study.root / "out" / "flat"), "ann").sample)
+
+
+@pytest.mark.parametrize("gain", [1e-3, 1, 1e6])
+def test_wfdb_keeps_any_unit_and_missing_samples(tmp_path, gain):
+    signal = gain * np.random.default_rng(0).normal(size=(400, 2))
+    signal[50:60, 0] = np.nan
+    write_record(Stream.of(hmmecg.Recording(signal, 512.4, ["my lead", "V1"])), tmp_path / "r")
+    record = wfdb.rdrecord(tmp_path / "r")
+    assert (record.fs, record.sig_name) == (512.4, ["my lead", "V1"])
+    assert record.p_signal == pytest.approx(signal, abs=gain * 1e-3, nan_ok=True)
+
+
+def test_aecg_reads_back_and_credits_the_marks_to_their_authors(study):
+    at_s = study.program("clean")["t_offset_s"][3] + 0.05
+    summary = study.move_t_end("clean", 3, 0.05, reviewer="<Ada & Bo>")
+    hmmecg.export(study.folder, study.root / "out", format="aecg")
+    path = study.root / "out" / "clean.xml"
+    recording = hmmecg.read(path)
+    assert (recording.fs, recording.leads) == (500, ("II", "V5"))
+    assert recording.signal == pytest.approx(signal_of(study, "clean"), abs=1e-5)
+    assert recording.metadata["machine_qt_ms"] == pytest.approx(summary["qt_ms"], abs=0.1)
+    person, program = ElementTree.parse(path).iterfind(".//annotationSet", HL7)
+    assert person.findtext(".//assignedPerson/name", namespaces=HL7) == "<Ada & Bo>"
+    assert float(person.findall(".//high", HL7)[-1].get("value")) == pytest.approx(
+        1000 * at_s, abs=0.1
+    )
+    beats = program.findall(".//code[@code='MDC_ECG_BEAT']", HL7)
+    assert len(beats) == len(study.program("clean")) - 1
+
+
+def test_aecg_keeps_an_odd_rate_and_lead_names_that_are_not_standard(tmp_path):
+    signal = np.random.default_rng(0).normal(size=(720, 3))
+    recording = hmmecg.Recording(signal, 360, ["MLII", "chest <1>", "aVR"])
+    none = {"r_peak_s": np.zeros(0), "reviewer": np.zeros(0, object)}
+    write_aecg(recording, none, {"reviewer": ""}, tmp_path / "a.xml")
+    back = hmmecg.read(tmp_path / "a.xml")
+    assert (back.fs, back.leads) == (pytest.approx(360), recording.leads)
+
+
+def test_a_missing_source_stops_only_its_own_waveform(study):
+    (study.ecgs / "long.csv").unlink()
+    with pytest.warns(HmmecgWarning, match="long.csv has been moved"):
+        assert "long" in set(exported(study, "beats")["name"])
+    with pytest.raises(InputError, match="1 of 4 recordings were not written"):
+        hmmecg.export(study.folder, study.root / "out", format="wfdb")
+    assert (study.root / "out" / "clean.ann").exists()
+
+
+@pytest.mark.parametrize("out", ["results", "results/beats/clean.csv", "ecgs/clean.csv"])
+def test_an_export_never_overwrites_results_or_recordings(study, out):
+    with pytest.raises(InputError, match="would be overwritten"):
+        hmmecg.export(study.folder, study.root / out)
+
+
+def test_the_command_lists_what_it_wrote_and_refuses_wrong_usage(study, cli):
+    done = cli("export", study.folder, "--format", "csv", "--out", study.root / "out")
+    assert (done.returncode, done.stdout.count("Wrote")) == (0, 4)
+    assert cli("export", study.folder, "--format", "pdf", "--out", "x").returncode == 2
