@@ -134,11 +134,20 @@ def _flat_from(x: Floats, start: int, step: int, crit: float) -> tuple[int, floa
             low = min(i, i + step * FLAT_MS)
             if low < 0 or low + FLAT_MS >= len(x):
                 return -1, crit
-            stretch = x[low : low + FLAT_MS + 1]
-            if stretch.max() - stretch.min() < FLAT_CRITS * crit:
+            if _is_flat(x, low, FLAT_CRITS * crit):
                 return i, crit
         crit *= 2
     return -1, crit
+
+
+@kernel
+def _is_flat(x: Floats, start: int, limit: float) -> bool:
+    least = most = x[start + FLAT_MS]
+    for i in range(start, start + FLAT_MS):
+        least, most = min(least, x[i]), max(most, x[i])
+        if most - least >= limit:  # leaving at once keeps noise from being slow
+            return False
+    return True
 
 
 @kernel

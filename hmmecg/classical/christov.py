@@ -44,15 +44,16 @@ class Christov:
         if spare is not None and np.isnan(windows).any():
             other, _ = _filtered(signal[:, spare], piece.fs, mains_hz)
             spare_windows = _t_windows(other, angle.mark_qrs(other, beats_idx))
-            borrowed = np.isnan(windows).any(axis=1) & np.isfinite(spare_windows).all(axis=1)
+            borrowed = np.isnan(windows[:, 0]) & np.isfinite(spare_windows[:, 0])
             windows[borrowed] = spare_windows[borrowed]
-        beats = empty_marks(len(qrs)) | {
+        beats: Columns = {
+            **empty_marks(len(qrs)),
             "qrs_onset_s": qrs[:, angle.QRS_ONSET] / fs,
             "r_peak_s": qrs[:, angle.R_PEAK] / fs,
             "t_peak_s": windows[:, angle.T_PEAK] / fs,
             "t_offset_s": angle.mark_t_ends(lead, windows) / fs,
             "borrowed": borrowed,
-            "isoelectric": np.isfinite(qrs).all(axis=1),
+            "isoelectric": np.isfinite(qrs[:, angle.QRS_ONSET] + qrs[:, angle.J_POINT]),
         }
         _drop_where_lead_is_off(beats, beats_s, piece, main)
         return beats

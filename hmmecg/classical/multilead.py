@@ -21,9 +21,9 @@ def earliest(times_s: Floats, weights: Floats) -> Floats:
     ordered = np.sort(times_s, axis=0)
     starts = ordered[:-SUPPORTERS]
     supported = ordered[SUPPORTERS:] - starts <= SUPPORT_S + 1e-9
-    by_rule_s = np.fmin.reduce(starts, axis=0, where=supported, initial=np.nan)
+    by_rule_s: Floats = np.fmin.reduce(starts, axis=0, where=supported, initial=np.nan)
     near = times_s >= weighted_median(times_s, weights) - OUTLIER_S
-    fallback_s = np.fmin.reduce(times_s, axis=0, where=near, initial=np.nan)
+    fallback_s: Floats = np.fmin.reduce(times_s, axis=0, where=near, initial=np.nan)
     return np.where(np.isnan(by_rule_s), fallback_s, by_rule_s)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hmmecg.plots import GREY, INK, SERIES, new_figure, style_axes
+from hmmecg.plots import INK, SERIES, new_figure, style_axes
 
 AGREEMENT_SDS = 1.96
 LARGEST_ERROR_MS = 100
@@ -26,12 +26,12 @@ def plot_bland_altman(beats: pd.DataFrame, methods: list[str]) -> Figure:
     for axes, (method, colour, own) in zip(panels, _each(beats, methods), strict=False):
         own = own.dropna(subset="error_ms")
         mean_ms, error_ms = (own["qt_ms"] + own["reference_qt_ms"]) / 2, own["error_ms"]
-        size, alpha = (16, 0.7) if len(own) < 500 else (5, 0.35)
-        for kept, label, shade in ((False, "Flagged", GREY), (True, "Reliable", colour)):
-            shown = own["reliable"] == kept
-            axes.scatter(
-                mean_ms[shown], error_ms[shown], size, shade, alpha=alpha, lw=0, label=label
-            )
+        size, alpha = (16, 0.7) if len(own) < 1000 else (6, 0.4)
+        for shown, look in (
+            (own["reliable"], {"label": "Reliable", "c": colour, "lw": 0}),
+            (~own["reliable"], {"label": "Flagged", "c": INK, "lw": 0.6, "marker": "x"}),
+        ):
+            axes.scatter(mean_ms[shown], error_ms[shown], size, alpha=alpha, **look)
         title = f"{method}: no QT was measured"
         if len(own):
             bias_ms, reach_ms = error_ms.mean(), AGREEMENT_SDS * error_ms.std(ddof=0)

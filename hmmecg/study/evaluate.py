@@ -64,7 +64,7 @@ class Evaluation:
         return {name: plot(self.beats, list(self.qt["method"])) for name, plot in PLOTS.items()}
 
     def __repr__(self) -> str:
-        return self.qt.set_index("method").T.to_string(float_format="{:.1f}".format)
+        return self.qt.set_index("method").round(1).astype(object).T.to_string()
 
 
 def evaluate(

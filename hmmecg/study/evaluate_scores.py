@@ -105,4 +105,4 @@ def _spread(errors_ms: pd.Series) -> dict[str, float]:
 
 
 def _is_gross(errors_ms: pd.Series) -> pd.Series:
-    return errors_ms.abs() > GROSS_MS
+    return errors_ms.abs() > GROSS_MS + ROUNDING_MS
