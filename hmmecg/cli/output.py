@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from hmmecg.json_text import json_text
 
 MISSING = "-"
 
@@ -49,22 +50,5 @@ def _are_numbers(cells: list[str]) -> bool:
     return bool(starts) and all(start.isdigit() or not start for start in starts)
 
 
-def json_text(record: Mapping[str, Any]) -> str:
-    """One object on one line, with NaN as null."""
-    return json.dumps(_for_json(record), allow_nan=False)
-
-
 def print_json(record: Mapping[str, Any]) -> None:
     print(json_text(record), flush=True)
-
-
-def _for_json(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _for_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_for_json(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value

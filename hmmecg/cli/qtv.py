@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hmmecg import HmmecgWarning, InputError, __version__
-from hmmecg.cli.output import json_text, number, print_json, print_table, printable
+from hmmecg.cli.output import number, print_json, print_table, printable
+from hmmecg.json_text import json_text
 
 if TYPE_CHECKING:
     from hmmecg.qtv import QTVariability

@@ -34,6 +34,7 @@ REWEIGHT_FRAMES = 60_000
 REWEIGHT_ROUNDS = 30
 MAX_BOUND_LEADS = 1500
 MIN_BEATS = 5
+ENOUGH_BEATS = 100  # the paper's training set
 LONGEST_MINIMA = (8, 2, 8, 4, 14, 4)  # frames of each state; together, one beat at 190 bpm
 
 
@@ -45,7 +46,13 @@ def fit_hughes(
     mixtures = _fit_mixtures(features, allowed, components, progress)
     mixtures = _reweighted(mixtures, features, allowed)
     unbounded = Model(topology, mixtures, LikelihoodBound(0, 0, 1, 3, 0, 1), _t_habit(examples))
-    return replace(unbounded, _bound=fit_bound(examples, unbounded, progress))
+    n_beats = sum(example.n_beats for example in examples)
+    note = (
+        f"Labelled beats: {n_beats}. With fewer than {ENOUGH_BEATS}, neither the marks nor the "
+        "flags may carry over to other recordings."
+    )
+    notes = (note,) if n_beats < ENOUGH_BEATS else ()
+    return replace(unbounded, _bound=fit_bound(examples, unbounded, progress), notes=notes)
 
 
 def topology_of(examples: Sequence[Example], longest: Sequence[int] = LONGEST_MINIMA) -> Topology:

@@ -8,8 +8,8 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field, FiniteFloat, StringConstraints
 from starlette.types import ASGIApp
 
-from hmmecg.cli.output import json_text
 from hmmecg.errors import HmmecgError
+from hmmecg.json_text import json_text
 from hmmecg.review import views
 from hmmecg.review.desk import Desk, Unknown
 from hmmecg.review.guard import Guard

@@ -47,6 +47,7 @@ def test_the_command_says_what_it_skipped_and_records_what_it_used(tmp_path, cli
     (tmp_path / "2.csv").write_bytes(b"")
     done = cli("train", labels, "--method", "hughes", "--out", tmp_path / "own.hmm")
     assert done.returncode == 0
+    assert "fewer than 100" in done.stderr
     assert "Skipped" in done.stderr and "2.csv" in done.stderr
     assert len(hmmecg.load_model(tmp_path / "own.hmm").trained_on) == 3
 
