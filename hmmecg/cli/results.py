@@ -49,7 +49,10 @@ def report(
             reasons.update(outcome.row.get("reasons", ()))
 
     if total == 1 and not as_json and not tally["failed"]:
-        beats = open_results(out).beats(item.name) if out and item.name else outcome.beats
+        beats = outcome.beats
+        if item.reused and out and item.name:
+            beats = open_results(out).beats(item.name)
+        assert beats is not None
         print_recording(file, method, outcome.row, beats)
         if out is None and len(beats) > MAX_BEATS:
             print("\nAdd --out DIR for a table of every beat, and a plot.")

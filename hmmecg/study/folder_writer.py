@@ -36,12 +36,11 @@ from hmmecg.study.folder import (
     table_path,
 )
 from hmmecg.study.sources import Source
-from hmmecg.study.task import ROW_FIELDS, Outcome, Settings
+from hmmecg.study.task import ROW_FIELDS, ROWS_AT_ONCE, Outcome, Settings
 
 SUMMARY_COLUMNS = ("file", "name", *ROW_FIELDS, "method", "error")
 _PARTS = (*TABLES, PLOTS)
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
-_ROWS_AT_ONCE = 500
 
 Record = dict[str, Any]  # an Entry's fields, and `row`, `warnings`, `plot` and `sizes`
 
@@ -174,7 +173,7 @@ class FolderWriter:
             partial.open("w", encoding="utf-8", newline="") as file,
         ):
             rows, first = map(_summary_row, self._records(names)), True
-            while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+            while chunk := list(islice(rows, ROWS_AT_ONCE)):
                 table = pd.DataFrame(chunk, columns=list(SUMMARY_COLUMNS))
                 counts = {"n_beats": "Int64", "n_reliable": "Int64"}
                 file.write(csv_text(table.astype(counts), header=first))

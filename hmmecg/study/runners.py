@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 import threading
@@ -120,10 +121,10 @@ def run_on_cluster(tasks: Iterable[Task], address: str) -> Iterator[Outcome]:
                     outcome = Outcome(path, _DIED)
                 yield outcome
     except Exception as error:
+        cause = f"{type(error).__name__}: {error}".splitlines()[0].rstrip(": ")
         raise HmmecgError(
-            f"The cluster at {address} failed ({type(error).__name__}: {error}). Check that the "
-            "scheduler is running, and that it and the workers have hmmecg installed. Then run "
-            "the same command again."
+            f"The cluster at {address} failed ({cause}). Check that the scheduler is running, and "
+            "that it and the workers have hmmecg installed. Then run the same command again."
         ) from None
     finally:
         client.close()
@@ -137,6 +138,8 @@ def _connect(address: str) -> Any:
             "--scheduler needs Dask. Install hmmecg with its `cluster` extra, "
             "or run `pip install distributed`."
         ) from None
+    # Dask would log a traceback for a lost scheduler, which `run_on_cluster` explains.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=True)
     except (OSError, ValueError, RuntimeError, TypeError) as error:

@@ -34,6 +34,7 @@ ROW_FIELDS = (
     "machine_qt_ms", "duration_s", "fs_hz", "leads",
 )  # fmt: skip
 DECIMALS = 6  # a microsecond, for a mark
+ROWS_AT_ONCE = 2000
 # Python has one list of warnings per process, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -146,7 +147,7 @@ def _measure(task: Task) -> Outcome:
         min_confidence=options["min_confidence"],
         progress=task.alone,
     )
-    outcome.row = describe(result)
+    outcome.row = _describe(result)
     if task.alone:
         outcome.beats = result.beats
     if task.store:
@@ -157,15 +158,22 @@ def _measure(task: Task) -> Outcome:
             "t_axis_deg": float(across.t_axis_deg),
         }
         tables = {"beats": result.beats, "by_lead": result.by_lead, "across_leads": across.table}
-        outcome.contents = {
-            name: csv_text(table.round(DECIMALS)).encode() for name, table in tables.items()
-        }
+        outcome.contents = {name: _csv_bytes(table) for name, table in tables.items()}
     if task.plot is not None:
         outcome.contents |= _draw(result, *task.plot)
     return outcome
 
 
-def describe(result: Analysis) -> dict[str, Any]:
+def _csv_bytes(table: pd.DataFrame) -> bytes:
+    """In blocks, since formatting a day's beats at once takes several times their size."""
+    content = io.BytesIO()
+    for first in range(0, max(len(table), 1), ROWS_AT_ONCE):
+        block = table.iloc[first : first + ROWS_AT_ONCE].round(DECIMALS)
+        content.write(csv_text(block, header=not first).encode())
+    return content.getvalue()
+
+
+def _describe(result: Analysis) -> dict[str, Any]:
     """The ROW_FIELDS that need no measurement of single leads."""
     beats = result.beats
     confidence = beats["confidence"].dropna()

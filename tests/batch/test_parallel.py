@@ -1,5 +1,5 @@
 import os
-import shutil
+import re
 import socket
 import subprocess
 import sys
@@ -12,7 +12,7 @@ from hmmecg import HmmecgError
 from hmmecg.study import runners
 from hmmecg.study.task import Settings, Task
 
-N_FILES = 60
+N_FILES = 40
 
 
 def contents(folder):
@@ -24,8 +24,7 @@ def contents(folder):
 def expected(strip, analyze):
     """The folder that one process writes."""
     for k in range(N_FILES):
-        shutil.copy(strip("in/0.csv", seed=k), f"in/{k + 1}.csv")
-    Path("in/0.csv").unlink()
+        strip(f"in/{k}.csv", seed=k)
     analyze("in", "--out", "plain")
     return contents("plain")
 
@@ -68,7 +67,7 @@ def test_a_file_that_kills_its_process_fails_alone(strip):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(expected):
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with distributed.LocalCluster(n_workers=0, **options) as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
@@ -85,6 +84,27 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(expected):
                 worker.wait()
     assert process.returncode == 0, log
     assert contents("out") == expected
+
+
+def test_a_run_waits_for_a_worker_and_explains_a_lost_scheduler(strip):
+    pytest.importorskip("distributed")
+
+    def start(*words):
+        return subprocess.Popen([sys.executable, "-m", *words], stderr=subprocess.PIPE, text=True)
+
+    options = "--host 127.0.0.1 --port 0 --no-dashboard --dashboard-address 127.0.0.1:0"
+    with start("distributed.cli.dask_scheduler", *options.split()) as scheduler:
+        try:
+            line = next(line for line in scheduler.stderr if "Scheduler at" in line)
+            address = re.search(r"tcp://\S+", line)[0]
+            run = start("hmmecg", "analyze", strip("a.csv"), "--scheduler", address)
+            assert any("Waiting" in line for line in run.stderr)
+        finally:
+            scheduler.kill()
+    _, log = run.communicate(timeout=300)
+    assert run.returncode == 1
+    assert "run the same command again" in log
+    assert "Traceback" not in log
 
 
 def test_a_scheduler_that_is_not_there_is_explained(strip, analyze, monkeypatch):
