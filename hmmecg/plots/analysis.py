@@ -74,8 +74,9 @@ def _usual_leads(stream: Stream, start_s: float) -> list[str]:
         return list(stream.leads)
     start = int(start_s * stream.fs)
     signal = stream.read(start, min(start + int(STRETCH_S * stream.fs), stream.n_samples))
-    live = dict(zip(stream.leads, (np.abs(np.diff(signal, axis=0)) > 0).any(axis=0), strict=True))
-    ranked = sorted(stream.leads, key=lambda lead: (not live[lead], lead not in USUAL_LEADS))
+    steps = np.abs(np.diff(signal, axis=0))
+    dead = {lead for k, lead in enumerate(stream.leads) if not (steps[:, k] > 0).any()}
+    ranked = sorted(stream.leads, key=lambda lead: (lead in dead, lead not in USUAL_LEADS))
     return [lead for lead in stream.leads if lead in ranked[: len(USUAL_LEADS)]]
 
 
@@ -144,8 +145,8 @@ def _draw_qt(axes: Axes, beats: pd.DataFrame) -> None:
 def _draw_likelihood(axes: Axes, beats: pd.DataFrame) -> None:
     beats = beats.sort_values("length_ms")
     length, bound = beats["length_ms"], beats["log_likelihood_bound"]
-    style = {"marker": "_", "markersize": 12} if length.nunique() == 1 else {}
-    axes.plot(length, bound, "--", color=RED, linewidth=1.2, label="99% lower bound", **style)
+    style = "_" if length.nunique() == 1 else "--"
+    axes.plot(length, bound, style, color=RED, linewidth=1.2, ms=12, label="99% lower bound")
     _dots(axes, beats, "length_ms", "log_likelihood")
     axes.margins(0.03, 0.15)
     bottom, top = axes.get_ylim()

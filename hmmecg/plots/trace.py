@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 from matplotlib.ticker import MultipleLocator
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation, Transform
 
 from hmmecg.arrays import Floats
 from hmmecg.plots import GREEN, GREY, GRID, INK, ORANGE, RED, SKY, plain, style_axes
@@ -138,13 +138,17 @@ def _shade(axes: Axes, beats: pd.DataFrame, lift_pt: float) -> None:
             ncols=len(handles),
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            bbox_transform=offset_copy(axes.transAxes, axes.figure, y=lift_pt, units="points"),
+            bbox_transform=_lifted(axes, axes.transAxes, lift_pt),
             borderaxespad=0,
             frameon=False,
             fontsize=9,
             handlelength=1.2,
             columnspacing=1.2,
         )
+
+
+def _lifted(axes: Axes, transform: Transform, points: float) -> Transform:
+    return transform + ScaledTranslation(0, points / 72, axes.figure.dpi_scale_trans)
 
 
 def _bands(
@@ -170,8 +174,7 @@ def _label(axes: Axes, beats: pd.DataFrame, span_s: float) -> None:
     where = axes.get_xaxis_transform()
 
     def write(x: float, y: float, lift_pt: float, text: str, **style: Any) -> Text:
-        moved = offset_copy(where, axes.figure, y=lift_pt, units="points")
-        return axes.text(x, y, text, transform=moved, ha="center", **style)
+        return axes.text(x, y, text, transform=_lifted(axes, where, lift_pt), ha="center", **style)
 
     lane_pt = 0.0
     for beat in beats.itertuples():
