@@ -71,7 +71,7 @@ def _in_time(strips: list[_Strip], names: list[str]) -> list[tuple[str, Floats]]
         raise InputError("its leads have different sampling rates. Export them at one rate.")
     spans = [(at := round((s.start_s - zero) * fs), at + len(s.samples)) for s in strips]
     length, longest = max(stop for _, stop in spans), max(len(s.samples) for s in strips)
-    check_gaps(longest, length - longest, len(names), fs)
+    check_gaps(longest, length - longest, len(names) + 4, fs)  # four may be derived
     leads = {name: np.full(length, np.nan) for name in names}
     for strip, (start, stop) in zip(strips, spans, strict=True):
         leads[strip.channel.name][start:stop] = strip.samples

@@ -12,7 +12,7 @@ import numpy as np
 from hmmecg.arrays import Floats
 from hmmecg.errors import InputError
 from hmmecg.io.channels import lead_name, millivolts, resting_ecg
-from hmmecg.io.limits import DAMAGED, check_channels, check_gaps, stated_rate
+from hmmecg.io.limits import DAMAGED, check_channels, stated_rate
 from hmmecg.io.machine import measurements
 from hmmecg.recording import Stream
 
@@ -37,7 +37,7 @@ def read_xml(root: Element, fs: float | None, path: Path) -> Stream:
     units = [millivolts(_text(part, "LeadAmplitudeUnits") or "uV") for part in parts]
     calibrated = all(units) and all(_text(part, "LeadAmplitudeUnitsPerBit") for part in parts)
     leads = [
-        (lead_name(_text(part, "LeadID")), _samples(part, rate, len(parts)) * (to_mv or 1))
+        (lead_name(_text(part, "LeadID")), _samples(part, rate) * (to_mv or 1))
         for part, to_mv in zip(parts, units, strict=True)
     ]
     metadata: dict[str, object] = {
@@ -52,7 +52,7 @@ def read_xml(root: Element, fs: float | None, path: Path) -> Stream:
     return resting_ecg(leads, rate, metadata)
 
 
-def _samples(lead: Element, fs: float, n_leads: int) -> Floats:
+def _samples(lead: Element, fs: float) -> Floats:
     data = base64.b64decode(_text(lead, "WaveFormData"))
     size = _number(lead, "LeadSampleSize", 2)
     name, checksum = _text(lead, "LeadID"), _number(lead, "LeadDataCRC32", 0)
@@ -67,7 +67,8 @@ def _samples(lead: Element, fs: float, n_leads: int) -> Floats:
     counts[counts == _INVALID] = np.nan
     # Carts that record a few leads at a time say how many ms later each began.
     late = round(max(0.0, _number(lead, "LeadTimeOffset", 0)) * fs / 1000)
-    check_gaps(len(counts), late, n_leads, fs)
+    if late > 12 * len(counts):
+        raise InputError(f"lead {name} claims to begin {late / fs:g} s late. {DAMAGED}")
     gain = _number(lead, "LeadAmplitudeUnitsPerBit", 1)
     return np.concatenate([np.full(late, np.nan), counts * gain])
 

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
+import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
@@ -59,5 +60,6 @@ def open_stream(path: Path, fs: float | None) -> Stream:
     for element in root.iter():
         if element.tag in XML_ROOTS:
             module = import_module(f"hmmecg.io.{XML_ROOTS[element.tag]}")
-            return module.read_xml(element, fs, path)
+            with np.errstate(over="raise", invalid="raise"):  # from an absurd gain
+                return module.read_xml(element, fs, path)
     raise InputError(f"XML of an unknown kind (<{root.tag[:40]}>). Export the ECG as {SUPPORTED}.")

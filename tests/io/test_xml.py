@@ -103,6 +103,7 @@ def test_philips_without_compression_and_with_no_calibration_second(save, counts
 
 def test_bad_waveforms_are_refused(save, refused, counts):
     apart = sequences({"V2": counts[0]}, start='value="9999999" unit="s"')
+    late = "<LeadTimeOffset>100000000</LeadTimeOffset>"
     for text, cause in (
         (aecg(sequences({"I": ["1", "x"]})), "lead I are not all numbers"),
         (aecg(sequences({"I": counts[0]})).replace("RHYTHM", "REPRESENTATIVE_BEAT"), "no rhythm"),
@@ -110,6 +111,8 @@ def test_bad_waveforms_are_refused(save, refused, counts):
         (muse({"I": counts[0]}, "Median"), "no rhythm"),
         (muse({"I": counts[0, :900]}), "fewer samples"),
         (muse({"I": counts[0]}, crc=lambda _: 1), "checksum"),
+        (muse({"I": counts[0]}).replace("2,5", "1e308"), "damaged"),
+        (muse({"I": counts[0]}).replace("</LeadID>", f"</LeadID>{late}"), "100000 s late"),
         (philips("AAAAAAAA"), "fewer samples"),
         (philips("AAAA", compression="Huffman"), "HUFFMAN, is not read"),
         (philips("AAAA", duration_ms=1e12), "claims 500000000000 samples"),
