@@ -18,6 +18,7 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
+from peers import PEERS
 from timing import headers, parser_with_data
 
 Delineator = Callable[[Any, float], object]
@@ -32,27 +33,8 @@ def ours(signal: Any, fs: float, method: str) -> object:
     return hmmecg.analyze(signal, fs, method=method).beats
 
 
-def prominence(signal: Any, fs: float) -> object:
-    from prominence_delineator import ProminenceDelineator
-
-    delineator = ProminenceDelineator(int(fs))
-    cleaned = delineator.clean_ecg(signal)
-    return delineator.find_waves(cleaned, delineator.find_rpeaks(cleaned))
-
-
-def neurokit(signal: Any, fs: float) -> object:
-    import neurokit2
-
-    cleaned = neurokit2.ecg_clean(signal, sampling_rate=int(fs))
-    _, peaks = neurokit2.ecg_peaks(cleaned, sampling_rate=int(fs))
-    return neurokit2.ecg_delineate(cleaned, peaks, sampling_rate=int(fs))
-
-
-PEERS = {"prominence": ("prominence_delineator", prominence), "neurokit": ("neurokit2", neurokit)}
-
-
 def time_once(name: str, load: Load, clock: Callable[[], float]) -> float:
-    delineate: Delineator = PEERS[name][1] if name in PEERS else partial(ours, method=name)
+    delineate: Delineator = PEERS[name].delineate if name in PEERS else partial(ours, method=name)
     spare = int(PEER_FAILURES_ALLOWED * len(load)) if name in PEERS else 0
     began = clock()
     for signal, fs in load:
@@ -74,7 +56,7 @@ def main() -> None:
     for name in args.names:
         if name not in (*METHODS, *PEERS):
             parser.error(f"unknown name {name}")
-        if name in PEERS and not find_spec(PEERS[name][0]):
+        if name in PEERS and not find_spec(PEERS[name].module):
             sys.exit(f"{name} is missing: pip install prominence-delineator neurokit2")
 
     # Before any library sizes its thread pool.

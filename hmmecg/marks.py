@@ -55,7 +55,7 @@ class Piece:
         """`valid` for `traces`: False next to any sample that was not valid."""
         from hmmecg.conditioning import RATE_HZ
 
-        valid = np.ones(self.traces.shape, bool)
+        valid: Bools = np.ones(self.traces.shape, bool)
         if not self.valid.all():
             leads, samples = np.nonzero(~self.valid.T)
             frames = np.ceil(samples * RATE_HZ / self.fs).astype(int)

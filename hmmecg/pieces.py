@@ -70,7 +70,7 @@ def _spans(stream: Stream) -> Iterator[tuple[int, int, float, float]]:
 
 def _piece(stream: Stream, start: int, stop: int) -> Piece | None:
     signal, valid = bridge(stream.read(start, stop), stream.fs)
-    live = valid.any(axis=0)
+    live = np.asarray(valid.any(axis=0))
     if live.all():
         return Piece(signal, valid, stream.fs, stream.leads)
     leads = tuple(lead for lead, keep in zip(stream.leads, live, strict=True) if keep)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,34 @@ from hmmecg.io.labels import read_labels
 from hmmecg.labels import LabelledRecord
 from hmmecg.marks import empty_marks
 from hmmecg.resample import resample
+from hmmecg.study.train import load_examples
 
+N_FOLDS = 4
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ")
+
+
+@dataclass(frozen=True)
+class Material:
+    ludb: list[Example]
+    qtdb: list[Example]
+    beats_only: list[Example]
+    noises: list[Floats]
+    fold_of: dict[str, int]
+    trained_on: tuple[dict, ...]
+
+
+def gather(data: Path) -> Material:
+    ludb, qtdb = training_records(data, "ludb"), training_records(data, "qtdb")
+    ludb_examples, ludb_entries, _ = load_examples(ludb, progress=True)
+    qtdb_examples, qtdb_entries, _ = load_examples(qtdb, progress=True)
+    return Material(
+        ludb_examples,
+        qtdb_examples,
+        [example for example in map(beat_example, qtdb) if example is not None],
+        training_noise(data),
+        {record.name: k % N_FOLDS for part in (ludb, qtdb) for k, record in enumerate(part)},
+        (*ludb_entries, *qtdb_entries),
+    )
 
 
 def training_records(data: Path, database: str) -> list[LabelledRecord]:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from databases import Material
 
 from hmmecg.arrays import Columns, Floats
 from hmmecg.confidence.calibration import CLUES, Calibration
 from hmmecg.fitting.calibrate import Errors, errors_of, fit_calibration
 from hmmecg.fitting.examples import Example
 from hmmecg.hmm.model import Model
+from hmmecg.hmm.network import Network
 from hmmecg.progress import track
 
 # How much each way of using hmmecg counts.
@@ -19,21 +21,16 @@ SHARES = {"one lead": 0.5, "one noisy lead": 0.15, "several leads": 0.15, "two H
 NOISE_DB = (0.0, 18.0)
 
 
-def calibrate_on_folds(
-    ludb: Sequence[Example],
-    qtdb: Sequence[Example],
-    noises: Sequence[Floats],
-    unseen: Mapping[str, Model],
-) -> Calibration:
-    """`unseen` maps each record to a model that was trained without it."""
-    errors = fold_errors(ludb, qtdb, noises, unseen)
-    calibration = fit_calibration(
-        Errors.join([errors[use].weighing(SHARES[use]) for use in SHARES])
-    )
+def calibrate(material: Material, model: Model, folds: Sequence[Network]) -> Calibration:
+    """`folds[k]` was trained without fold k, and `model` on everything."""
+    errors = unseen_errors(material, model, folds)
+    weighed = [errors[use].weighing(share) for use, share in SHARES.items()]
+    calibration = fit_calibration(Errors.join(weighed))
     for use, part in errors.items():
         size_ms = np.abs(part.error_ms)
         print(
             f"{use}: {len(size_ms)} QTs, mean absolute error {size_ms.mean():.1f} ms, "
+            f"bias {part.error_ms.mean():.1f} ms, median error {np.median(part.error_ms):.1f} ms, "
             f"{part.right.mean():.1%} right at a mean confidence of "
             f"{calibration.confidence(part.clues).mean():.1%}, "
             f"{np.mean(size_ms <= calibration.half_width_ms(part.clues)):.1%} in the interval"
@@ -41,23 +38,30 @@ def calibrate_on_folds(
     return calibration
 
 
-def fold_errors(
-    ludb: Sequence[Example],
-    qtdb: Sequence[Example],
-    noises: Sequence[Floats],
-    unseen: Mapping[str, Model],
-) -> dict[str, Errors]:
+def unseen_errors(material: Material, model: Model, folds: Sequence[Network]) -> dict[str, Errors]:
+    """The folds' errors, with their clues moved to the level of the final network's.
+
+    A network that trains longer has sharper posteriors, and would otherwise seem surer than it is.
+    """
     rng = np.random.default_rng(0)
-    blank = Calibration(*np.zeros((2, len(CLUES) + 1)))
+    final = replace(model, _calibration=Calibration(*np.zeros((2, len(CLUES) + 1))))
     parts: dict[str, list[Errors]] = {use: [] for use in SHARES}
-    for example in track(ludb, "Measuring unseen records", len(ludb)):
-        model = replace(unseen[example.record], _calibration=blank)
-        for use, signal, marks in _uses(example, noises, rng):
-            parts[use].append(errors_of(model, signal, marks))
-    for example in qtdb:
-        model = replace(unseen[example.record], _calibration=blank)
-        parts["two Holter leads"].append(errors_of(model, example.signal, example.marks[None]))
+    for k, network in track(enumerate(folds), "Measuring unseen records", len(folds)):
+        fold = replace(final, _network=network)
+        seen = [example for example in material.ludb if material.fold_of[example.record] != k]
+        shift = _mean_clues(final, seen) - _mean_clues(fold, seen)
+        for example in material.ludb + material.qtdb:
+            if material.fold_of[example.record] == k:
+                for use, signal, marks in _uses(example, material.noises, rng):
+                    errors = errors_of(fold, signal, marks)
+                    parts[use].append(replace(errors, clues=errors.clues + shift))
     return {use: Errors.join(found) for use, found in parts.items()}
+
+
+def _mean_clues(model: Model, examples: Sequence[Example]) -> Floats:
+    leads = [(example, lead) for example in examples for lead in example.labelled_leads][::5]
+    parts = [errors_of(model, one.signal[[lead]], one.marks[lead]) for one, lead in leads]
+    return Errors.join(parts).clues.mean(axis=0)
 
 
 def _uses(
@@ -68,6 +72,9 @@ def _uses(
         noise = source[rng.integers(len(source) - len(signal)) :][: len(signal)]
         return signal + noise * signal.std() / noise.std() / 10 ** (rng.uniform(*NOISE_DB) / 20)
 
+    if example.joint_only:
+        yield "two Holter leads", example.signal, example.marks[None]
+        return
     leads = example.labelled_leads
     for lead in leads:
         yield "one lead", example.signal[[lead]], example.marks[lead]

@@ -47,7 +47,7 @@ RACING = 0.55
 NOISY = 0.6  # hiss as a share of the T wave's height
 NO_T = 0.012  # of the QRS's height
 QT_LIMITS_MS = (200.0, 900.0)
-RR_LIMITS_MS = (270.0, 2400.0)
+RR_LIMITS_MS = (350.0, 2400.0)
 MIN_QTC_MS = 320.0
 MAX_QRS_MS = 260.0
 
@@ -108,7 +108,7 @@ def _odd_shape(beats: Columns) -> Bools:
     return (
         (beats["qrs_kin"] < OTHER_SHAPE)
         | (beats["qrs_match"] < OTHER_SHAPE) & blunter
-        | (beats["qrs_match"] < NEAR_SHAPE) & (relative < np.where(wider, 0.9, BLUNTER))
+        | (beats["qrs_match"] < NEAR_SHAPE) & (relative < np.where(wider, 0.85, BLUNTER))
         | (relative < MUCH_BLUNTER)
     )
 

@@ -95,7 +95,8 @@ class Augmenter:
         if self._chance(0.15):
             st, t = self._factor(0.6, 2.5), self._factor(0.8, 1.5)
         jitter = 0.15 * self._chance(0.25)
-        knots, factors = [0.0], []
+        knots = [0.0]
+        factors: list[float] = []
         starts_s = np.fmin(marks["p_onset_s"], marks["qrs_onset_s"] - 0.03)
         near = np.abs(marks["qrs_onset_s"] - centre_s) < 2 * WINDOW_S
         for i in np.flatnonzero(near & altered):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -53,7 +54,7 @@ def train_network(
         torch.manual_seed(schedule.seed)
         network = TorchNetwork(start)
     optimisers = _optimisers(network)
-    parts = (network, *optimisers)
+    parts: tuple[Any, ...] = (network, *optimisers)
     done = 0
     if checkpoint is not None and checkpoint.exists():
         done, *states = torch.load(checkpoint, weights_only=True)
@@ -86,7 +87,8 @@ def train_network(
 
 
 def _optimisers(network: TorchNetwork) -> tuple[torch.optim.Optimizer, ...]:
-    inner, others = [], []
+    inner: list[Tensor] = []
+    others: list[Tensor] = []
     for name, weight in network.named_parameters():
         is_inner = weight.ndim > 1 and not name.startswith(("convs.stem", "convs.head"))
         (inner if is_inner else others).append(weight)
@@ -102,9 +104,10 @@ def _loss(outputs: Tensor, allowed: Tensor, joint_only: Tensor) -> Tensor:
     logits, weights = outputs[..., :N_STATES], outputs[..., N_STATES:].softmax(1)
     logits = torch.cat([logits, (logits * weights).sum(1, keepdim=True)], 1)
     chances = logits.transpose(-1, -2).softmax(-2)
-    losses = sum(
-        -weight * ((chances * table[allowed].transpose(-1, -2)).sum(-2) + 1e-20).log()
-        for weight, table in ((1.0, _ALLOWED), (QT_WEIGHT, _SAME_SIDE_OF_QT))
+    state, side = (
+        ((chances * table[allowed].transpose(-1, -2)).sum(-2) + 1e-20).log()
+        for table in (_ALLOWED, _SAME_SIDE_OF_QT)
     )
+    losses = -state - QT_WEIGHT * side
     first_hand = joint_only[:, None] == torch.tensor([False, False, True])
     return (losses.mean(-1) * torch.where(first_hand, 1.0, SECOND_HAND)).mean()

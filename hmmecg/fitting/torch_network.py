@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
@@ -14,8 +16,10 @@ class TorchNetwork(nn.Module):
 
     def __init__(self, start: Network | None = None) -> None:
         super().__init__()
-        self.convs = nn.ModuleDict({name: _conv(name, shape) for name, shape in LAYERS.items()})
-        self.norms = nn.ModuleDict()
+        self.convs: Any = nn.ModuleDict(
+            {name: _conv(name, shape) for name, shape in LAYERS.items()}
+        )
+        self.norms: Any = nn.ModuleDict()
         for name, shape in LAYERS.items():
             if start is not None:
                 matrix, conv = torch.tensor(start.weights[name]), self.convs[name]
@@ -25,7 +29,7 @@ class TorchNetwork(nn.Module):
             elif not name.startswith(("stem", "up", "head")):
                 self.convs[name].bias = None
                 self.norms[name] = nn.BatchNorm2d(shape.n_out)
-        self.to(memory_format=torch.channels_last)
+        self.convs.to(memory_format=torch.channels_last)
 
     def forward(self, features: Tensor) -> Tensor:
         """(batch, features, frames) to (batch, frames, outputs)."""

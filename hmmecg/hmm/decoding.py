@@ -45,7 +45,7 @@ def decode(piece: Piece, model: Model) -> Decoded:
     features = [encode(trace) for trace in piece.traces]
     densities = [model._mixtures.densities(lead) for lead in features]
     if model._network is None:
-        logits = PATH_TEMPER * np.log([density for density, _ in densities])
+        logits: Floats = PATH_TEMPER * np.log([density for density, _ in densities])
         log_weights = np.array([_recent_fit(log_scale) for _, log_scale in densities])
     else:
         outputs = np.array([model._network(lead) for lead in features])
@@ -94,6 +94,6 @@ def _near_gaps(valid: Bools) -> Bools:
 def _rest_in_gaps(log_emit: Floats, valid: Bools) -> None:
     """Deep inside a gap of every lead, nothing but baseline is likely."""
     if not valid.all():
-        deep = ~_near_gaps(~valid.any(axis=0))
+        deep = ~_near_gaps(np.logical_and.reduce(~valid))
         log_emit[:, deep] = LOG_FLOOR
         log_emit[TP, deep] = 0
