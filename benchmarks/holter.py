@@ -2,7 +2,7 @@
 
 The Holter is made of MIT-BIH Arrhythmia Database records (360 Hz) end to end: a tenth of the
 length, repeated ten times, so that both hold the same kinds of beat. Times are of the whole
-command, with the per-lead tables and the plot.
+command, with the per-lead tables and the plot. Writing the EDF file needs the test extra.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Rebuild the shipped models from the public databases.
 
     python training/build.py hughes --data DATA      # about a minute
-    python training/build.py hybrid --data DATA      # about 100 minutes on one core; needs the train extra
+    python training/build.py hybrid --data DATA      # about 90 minutes; needs the train extra
 
 DATA holds the folders ludb, qtdb and nstdb as PhysioNet publishes them. Only the records listed
 beside this file are used. An interrupted run resumes from --work.

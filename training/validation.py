@@ -18,14 +18,21 @@ from hmmecg.progress import track
 
 # How much each way of using hmmecg counts.
 SHARES = {"one lead": 0.5, "one noisy lead": 0.15, "several leads": 0.15, "two Holter leads": 0.2}
+READERS_TERM = 5.0  # large, so that the penalty on weights hardly shrinks it
 NOISE_DB = (0.0, 18.0)
 
 
 def calibrate(material: Material, model: Model, folds: Sequence[Network]) -> Calibration:
     """`folds[k]` was trained without fold k, and `model` on everything."""
     errors = unseen_errors(material, model, folds)
-    weighed = [errors[use].weighing(share) for use, share in SHARES.items()]
-    calibration = fit_calibration(Errors.join(weighed))
+    # QTDB's readers scatter more than LUDB's. A term for that, dropped after the fit, keeps it from
+    # being blamed on having two leads, and leaves the confidence at the level of LUDB's readers.
+    parts = []
+    for use, part in errors.items():
+        readers = np.full((len(part.clues), 1), READERS_TERM * (use == "two Holter leads"))
+        parts.append(replace(part, clues=np.hstack([readers, part.clues])).weighing(SHARES[use]))
+    fit = fit_calibration(Errors.join(parts))
+    calibration = Calibration(fit.odds[1:], fit.half_width[1:])
     for use, part in errors.items():
         size_ms = np.abs(part.error_ms)
         print(
