@@ -19,6 +19,7 @@ from hmmecg.progress import track
 # How much each way of using hmmecg counts.
 SHARES = {"one lead": 0.5, "one noisy lead": 0.15, "several leads": 0.15, "two Holter leads": 0.2}
 READERS_TERM = 5.0  # large, so that the penalty on weights hardly shrinks it
+READING_ORDER = (1, 10, 9, 11, 0, 8, 7, 3, 5, 2, 4, 6)  # II, V5, V4, V6, I, ... as LUDB's rows
 NOISE_DB = (0.0, 18.0)
 
 
@@ -86,8 +87,8 @@ def _uses(
     for lead in leads:
         yield "one lead", example.signal[[lead]], example.marks[lead]
         yield "one noisy lead", noisy(example.signal[lead])[None], example.marks[lead]
-    # A cardiologist reads one lead, so each joint QT is held against one lead's marks.
+    # A joint QT is held against the marks of the one lead that a cardiologist would read.
     for count in (2, 3, 8, 12):
         chosen = rng.permutation(leads)[:count]
         signal = np.array([noisy(x) if rng.random() < 0.25 else x for x in example.signal[chosen]])
-        yield "several leads", signal, example.marks[chosen[0]]
+        yield "several leads", signal, example.marks[min(chosen, key=READING_ORDER.index)]

@@ -40,7 +40,7 @@ ABRUPT = 0.9  # of the RR before; breathing changes RR more gradually
 OTHER_SHAPE, NEAR_SHAPE = 0.85, 0.95
 WIDER, BLUNTER, MUCH_BLUNTER = 1.2, 0.75, 0.55  # than the usual QRS
 CLEAR_OF_NEXT_S = 0.03
-BURST_HISS, BURST_RIVAL = 0.06, 0.35
+BURST, BURST_HISS, BURST_RIVAL = 5.0, 0.06, 0.35  # BURST is times the usual hiss
 NO_REPEAT = 0.72
 TOO_BLUNT = 0.2
 RACING = 0.55
@@ -60,7 +60,8 @@ def shared_flags(beats: Columns) -> dict[str, Bools]:
     odd_shape = _odd_shape(beats) & ~lost
     hiss = beats["hiss"]
     noisy = hiss > NOISY * np.maximum(beats["t_height"], 0.05)
-    noisy |= odd_shape & (hiss > BURST_HISS) & (beats["rival"] > BURST_RIVAL)
+    burst = hiss > BURST * rolling_median(hiss, 15, True)
+    noisy |= (hiss > BURST_HISS) & (burst | odd_shape & (beats["rival"] > BURST_RIVAL))
     ectopic = (_premature(beats["rr_ms"], usual_rr_ms) | odd_shape & ~noisy) & ~not_ecg
     return {
         "not_ecg": not_ecg,

@@ -21,6 +21,7 @@ LOG_FLOOR = -25.0
 # Neighbouring frames share most of their features, so the mixtures count the same evidence several
 # times. These powers undo that, for the path and for the posterior. Ours, from training records.
 PATH_TEMPER, POSTERIOR_TEMPER = 0.25, 0.125
+PATH_FLOOR = 1e-3  # of the best density; else an unfamiliar tall T can force a false QRS
 FIT_FRAMES = 375  # over which the mixtures' fit to a lead gives its weight
 FIT_WEIGHT = 0.5
 
@@ -45,7 +46,7 @@ def decode(piece: Piece, model: Model) -> Decoded:
     features = [encode(trace) for trace in piece.traces]
     densities = [model._mixtures.densities(lead) for lead in features]
     if model._network is None:
-        logits: Floats = PATH_TEMPER * np.log([density for density, _ in densities])
+        logits: Floats = PATH_TEMPER * np.log([np.maximum(d, PATH_FLOOR) for d, _ in densities])
         log_weights = np.array([_recent_fit(log_scale) for _, log_scale in densities])
     else:
         outputs = np.array([model._network(lead) for lead in features])

@@ -139,7 +139,8 @@ def _connect(address: str) -> Any:
             "or run `pip install distributed`."
         ) from None
     # Dask would log a traceback for a lost scheduler, which `run_on_cluster` explains.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    for name in ("distributed.client", "distributed.batched"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=True)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
