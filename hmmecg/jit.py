@@ -34,7 +34,7 @@ class _FirstRunNotice(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.told and module.startswith("hmmecg."):
             self.told = True
-            print("hmmecg is compiling its kernels. Later runs start faster.", file=sys.stderr)
+            print("hmmecg is compiling its kernels, once. This takes a while.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         """Nothing to add."""
