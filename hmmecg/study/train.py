@@ -13,6 +13,7 @@ from typing import Any
 from hmmecg.analysis import open_source
 from hmmecg.errors import HmmecgError, InputError
 from hmmecg.files import check_writable, hash_files
+from hmmecg.fitting.completion import completed, lacking_marks
 from hmmecg.fitting.examples import Example, examples_of
 from hmmecg.fitting.hughes import fit_hughes
 from hmmecg.hmm.model import HMM_METHODS, Model
@@ -40,7 +41,7 @@ def train(
         Where to save the model.
     method : {"hybrid", "hughes"}
         "hybrid" fine-tunes the shipped network, and needs the ``train`` extra. "hughes" is fitted
-        from these labels alone.
+        from nothing.
     progress : bool
         Show progress on standard error.
 
@@ -66,7 +67,7 @@ def train(
     if not examples:
         raise InputError(" ".join(["No labelled beat can be used.", *skipped[:3]]))
     if method == "hughes":
-        model = fit_hughes(examples, progress=progress)
+        model = _fit_from_any_marks(examples, progress)
     else:
         from hmmecg.fitting.hybrid import fine_tune
 
@@ -108,6 +109,16 @@ def load_examples(
         beats = sum(example.n_beats for example in own)
         entries.append({"name": name, "sha256": hash_files(stream.files), "beats": beats})
     return examples, entries, skipped
+
+
+def _fit_from_any_marks(examples: list[Example], progress: bool) -> Model:
+    lacking = lacking_marks(examples)
+    if not lacking:
+        return fit_hughes(examples, progress=progress)
+    examples = [completed(example, lacking, load_model("hybrid")) for example in examples]
+    model = fit_hughes(examples, progress=progress)
+    note = f"The labels lack {', '.join(lacking)}. These marks were model-labelled by hybrid."
+    return replace(model, notes=(note, *model.notes))
 
 
 def _checked_target(path: Path) -> Path:

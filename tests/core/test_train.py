@@ -37,9 +37,9 @@ def test_hughes_learns_the_labellers_habit(tmp_path, late_ms):
 
 
 def test_labels_may_lack_marks(tmp_path):
-    marks = ("p_onset_s", "p_offset_s", "qrs_onset_s", "qrs_offset_s", "t_offset_s")
-    model = hmmecg.train(label(tmp_path, 5, marks=marks), method="hughes")
-    assert qt_ms(model) == pytest.approx(410, abs=20)
+    model = hmmecg.train(label(tmp_path, 5, marks=("qrs_onset_s", "t_offset_s")), method="hughes")
+    assert qt_ms(model) == pytest.approx(410, abs=15)
+    assert "p_onset_s" in model.notes[0] and "model-labelled" in model.notes[0]
 
 
 def test_the_command_says_what_it_skipped_and_records_what_it_used(tmp_path, cli):
