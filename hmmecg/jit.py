@@ -20,7 +20,7 @@ def kernel(function: F) -> F:
 
     Numba caches beside the source or, where that is read-only, in the user's cache folder.
     """
-    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+    options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither place can be written to

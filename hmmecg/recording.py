@@ -140,7 +140,7 @@ def _samples_by_leads(signal: Any, n_leads: int | None) -> Floats:
         if hasattr(signal, "iloc"):
             signal = signal.astype("float64")  # turns pandas' NA into NaN
         elif isinstance(signal, np.ma.MaskedArray):
-            signal = signal.astype(float).filled(np.nan)
+            signal = np.ma.filled(signal.astype(float), np.nan)
         samples = np.array(signal, np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(

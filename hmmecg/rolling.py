@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats
+from hmmecg.arrays import Bools, Floats
 from hmmecg.jit import kernel
 
 
@@ -48,7 +48,7 @@ def moving_mean(values: Floats, width: int) -> Floats:
     return out
 
 
-def previous(values: Floats) -> Floats:
+def previous(values: Floats | Bools) -> Floats:
     """Each beat's predecessor's value; NaN for the first."""
     return np.concatenate(([np.nan], values))[:-1]
 

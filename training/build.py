@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from databases import N_FOLDS, Material, gather
+from databases import N_FOLDS, Material, gather, with_loose_t_ends
 from validation import calibrate
 
 from hmmecg.fitting.examples import equal_records
@@ -22,10 +22,9 @@ from hmmecg.fitting.hughes import fit_bound, fit_hughes, topology_of
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.network import Network
 
-FINAL_STEPS = 18_000
-FOLD_STEPS = (10_000, 4000, 4000, 4000)  # the long one shows what longer training changes
+FINAL_STEPS, FOLD_STEPS = 20_000, 12_000
 LEARNING_RATE = 6e-3
-SHARES = (0.62, 0.28, 0.10)  # of LUDB, QTDB's waves, and QTDB's beat annotations
+SHARES = (0.77, 0.14, 0.09)  # of LUDB, QTDB's waves, and QTDB's beat annotations
 NOVELTY_COMPONENTS = 4
 # The network places boundaries itself, so the minima need only rule out impossible waves.
 LONGEST_MINIMA = (5, 1, 6, 1, 10, 1)
@@ -39,14 +38,12 @@ def build_network(material: Material, without_fold: int | None, work: Path) -> N
     if finished.exists():
         return Network(dict(np.load(finished)))
     examples, shares = [], []
-    parts = (material.ludb, material.qtdb, material.beats_only)
+    parts = (material.ludb, map(with_loose_t_ends, material.qtdb), material.beats_only)
     for part, share in zip(parts, SHARES, strict=True):
         used = [example for example in part if material.fold_of[example.record] != without_fold]
         examples += used
         shares += list(share * equal_records(used))
-    steps, seed = (
-        (FINAL_STEPS, 0) if without_fold is None else (FOLD_STEPS[without_fold], without_fold + 1)
-    )
+    steps, seed = (FINAL_STEPS, 0) if without_fold is None else (FOLD_STEPS, without_fold + 1)
     network = train_network(
         examples,
         np.array(shares),

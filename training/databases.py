@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from hmmecg.arrays import Floats
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example
 from hmmecg.fitting.targets import ANY, Target, bits
 from hmmecg.gaps import bridge
-from hmmecg.hmm.topology import QRS
+from hmmecg.hmm.topology import QRS, TP, T
 from hmmecg.io import open_stream
 from hmmecg.io.labels import read_labels
 from hmmecg.labels import LabelledRecord
@@ -21,6 +21,7 @@ from hmmecg.resample import resample
 from hmmecg.study.train import load_examples
 
 N_FOLDS = 4
+T_END_LEEWAY_S = 0.06
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ")
 
 
@@ -67,6 +68,22 @@ def training_noise(data: Path) -> list[Floats]:
         half = record.p_signal[: record.sig_len // 2]
         noises += list(resample(half, record.fs, EXAMPLE_HZ)[0].T)
     return noises
+
+
+def with_loose_t_ends(example: Example) -> Example:
+    """A QTDB example that accepts any T end near the marked one.
+
+    QTDB's T ends follow a different habit in each record, and some lie on the wave's peak. Held to
+    them exactly, a network does worse on unseen records of both databases.
+    """
+    target, ends_s = example.targets[None], example.marks[None]["t_offset_s"]
+    ends_s = ends_s[np.isfinite(ends_s)]
+    edges_s = np.sort([*target.edges_s, *(ends_s - T_END_LEEWAY_S), *(ends_s + T_END_LEEWAY_S)])
+    middles_s = np.concatenate([[-np.inf], (edges_s[1:] + edges_s[:-1]) / 2, [np.inf]])
+    allowed = target.at(middles_s)
+    near = (np.abs(middles_s[:, None] - ends_s) < T_END_LEEWAY_S).any(axis=1)
+    allowed[near & (allowed & bits(T, TP) > 0)] |= bits(T, TP)
+    return replace(example, targets={None: Target(edges_s, allowed)})
 
 
 def beat_example(record: LabelledRecord) -> Example | None:

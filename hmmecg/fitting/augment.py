@@ -10,11 +10,13 @@ import numpy as np
 from hmmecg.arrays import Columns, Floats, Ints
 from hmmecg.conditioning import RATE_HZ, condition
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example, beat_times
+from hmmecg.fitting.grafts import graft
 from hmmecg.fitting.targets import ANY, bits
 from hmmecg.hmm.encoding import encode, frame_times
 from hmmecg.hmm.topology import PQ, ST, TP, P, T
 
 ALTERED_SHARE = 0.5  # the other windows only get noise, and a change of pace as a whole
+GRAFTED_SHARE = 0.5
 WINDOW_FRAMES = 768
 WINDOW_S = WINDOW_FRAMES / RATE_HZ
 _TIMES_S = np.arange(int(WINDOW_S * EXAMPLE_HZ)) / EXAMPLE_HZ
@@ -39,7 +41,8 @@ class Augmenter:
         self.rng = np.random.default_rng(seed)
         self.noises = [*noises, *noises, *(self._coloured(*band) for band in NOISE_BANDS_HZ)]
 
-    def window(self, example: Example) -> Window:
+    def window(self, example: Example, donor: Example) -> Window:
+        """A window of `example`, perhaps with some of the donor's ST-T grafted in."""
         rng = self.rng
         first = int(rng.choice(example.labelled_leads))
         others = [lead for lead in range(len(example.signal)) if lead != first]
@@ -52,11 +55,16 @@ class Augmenter:
         if leads[1] not in example.labelled_leads:
             allowed[1] = ANY
         drop_p, drop_t = altered and self._chance(0.08), altered and self._chance(0.02)
+        grafted = self._chance(GRAFTED_SHARE)
+        donor_leads = np.resize(rng.permutation(donor.labelled_leads), 2)
         features = []
         for row, lead in enumerate(leads):
             trace = self._sample(example, lead, source_s)
+            marks = _moved(example.marks_of(lead), source_s) if altered or grafted else {}
+            if grafted:
+                graft(trace, marks, donor, int(donor_leads[row]), rng)
             if altered:
-                self._alter_waves(trace, _moved(example.marks_of(lead), source_s), drop_p, drop_t)
+                self._alter_waves(trace, marks, drop_p, drop_t)
             if self._chance(0.15):  # beats of one lead may differ several times in size
                 knots = rng.normal(0, 0.4, int(WINDOW_S / 0.75))
                 gain = np.exp(np.interp(_TIMES_S, np.linspace(0, WINDOW_S, len(knots)), knots))

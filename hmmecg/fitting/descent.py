@@ -39,6 +39,7 @@ class Schedule:
     seed: int = 0
 
 
+@torch.random.fork_rng()  # leaves the caller's random numbers alone
 def train_network(
     examples: Sequence[Example],
     shares: Floats,
@@ -50,9 +51,8 @@ def train_network(
     progress: bool = False,
 ) -> Network:
     """Draw examples in proportion to `shares`. Resumes from `checkpoint` if that exists."""
-    with torch.random.fork_rng():
-        torch.manual_seed(schedule.seed)
-        network = TorchNetwork(start)
+    torch.manual_seed(schedule.seed)
+    network = TorchNetwork(start)
     optimisers = _optimisers(network)
     parts: tuple[Any, ...] = (network, *optimisers)
     done = 0
@@ -67,8 +67,13 @@ def train_network(
     for step in track(steps, "Training the network", len(steps), progress):
         share = (step + 1) / schedule.steps
         rate = schedule.learning_rate * min(30 * share, 1.004 - share)
-        drawn = augmenter.rng.choice(len(examples), PAIRS_PER_STEP, p=shares / shares.sum())
-        windows = [augmenter.window(examples[k]) for k in drawn]
+        drawn, donors = augmenter.rng.choice(
+            len(examples), (2, PAIRS_PER_STEP), p=shares / shares.sum()
+        )
+        windows = [
+            augmenter.window(examples[k], examples[donor])
+            for k, donor in zip(drawn, donors, strict=True)
+        ]
         features = torch.from_numpy(np.concatenate([window.features for window in windows]))
         with torch.autocast("cpu", torch.bfloat16, enabled=half):
             outputs = network(features)

@@ -10,26 +10,28 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from hmmecg.hmm.network import DILATIONS, LAYERS, Network, Shape
 
+DROPOUT = 0.1  # of the channels that a block adds
+
 
 class TorchNetwork(nn.Module):
     """Starts from random weights with batch normalisation, or from a trained network without."""
 
     def __init__(self, start: Network | None = None) -> None:
         super().__init__()
-        self.convs: Any = nn.ModuleDict(
-            {name: _conv(name, shape) for name, shape in LAYERS.items()}
-        )
+        convs = {name: _conv(name, shape) for name, shape in LAYERS.items()}
+        self.convs: Any = nn.ModuleDict(convs)
         self.norms: Any = nn.ModuleDict()
         for name, shape in LAYERS.items():
             if start is not None:
-                matrix, conv = torch.tensor(start.weights[name]), self.convs[name]
+                matrix, conv = torch.tensor(start.weights[name]), convs[name]
                 taps = matrix[:-1].reshape(1, shape.taps, shape.n_in, shape.n_out)
                 conv.weight = nn.Parameter(taps.permute(3, 2, 0, 1).contiguous())
                 conv.bias = None if name == "stem" else nn.Parameter(matrix[-1].clone())
             elif not name.startswith(("stem", "up", "head")):
-                self.convs[name].bias = None
+                convs[name].bias = None
                 self.norms[name] = nn.BatchNorm2d(shape.n_out)
-        self.convs.to(memory_format=torch.channels_last)
+        for conv in convs.values():
+            conv.weight.data = conv.weight.data.to(memory_format=torch.channels_last)
 
     def forward(self, features: Tensor) -> Tensor:
         """(batch, features, frames) to (batch, frames, outputs)."""
@@ -41,7 +43,8 @@ class TorchNetwork(nn.Module):
                 skips.append(x)
                 x = self._layer(f"down{level}", x).relu()
             for gap in gaps:
-                x = x + self._layer(f"block{level}_{gap}", x).relu()
+                added = self._layer(f"block{level}_{gap}", x).relu()
+                x = x + nn.functional.dropout2d(added, DROPOUT, self.training)
         for level in range(len(skips), 0, -1):
             x = skips.pop() + _unfold(self._layer(f"up{level}", x))
             x = x + self._layer(f"merge{level}", x).relu()

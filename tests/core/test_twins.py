@@ -105,7 +105,7 @@ def test_the_network_runs_as_it_was_trained(n_frames):
     shipped = hmmecg.load_model("hybrid")._network
     features = np.random.default_rng(0).normal(size=(encoding.N_FEATURES, n_frames))
     features = features.astype(np.float32)
-    expected = TorchNetwork(shipped)(torch.from_numpy(features[None])).detach()[0].T
+    expected = TorchNetwork(shipped).eval()(torch.from_numpy(features[None])).detach()[0].T
     np.testing.assert_allclose(shipped(features), expected, atol=2e-3)
     np.testing.assert_array_equal(shipped(-features), shipped(features))
 
