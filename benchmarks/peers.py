@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 def prominence(signal: Any, fs: float) -> dict:
     from prominence_delineator import ProminenceDelineator
 
-    delineator = ProminenceDelineator(fs)
+    delineator = ProminenceDelineator(int(fs))
     cleaned = delineator.clean_ecg(signal)
     return delineator.find_waves(
         cleaned, delineator.find_rpeaks(cleaned), include_nodetections=True

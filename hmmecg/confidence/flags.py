@@ -16,7 +16,7 @@ FLAGS = {
     "no_t_wave": "No T wave could be found, so there is no QT.",
     "ectopic": "The beat came early, or its QRS is unlike those around it.",
     "after_ectopic": "The beat follows an ectopic one, which alters its QT.",
-    "interrupted": "The next beat starts before this T wave is over.",
+    "interrupted": "The next beat starts too soon to see where this T wave ends.",
     "noisy": "Noise is large beside the T wave.",
     "flat_t": "The T wave is too flat for its end to be sure.",
     "leads_disagree": "The leads put the end of the T wave in different places.",
@@ -39,7 +39,7 @@ PREMATURE = 0.85  # of the usual RR
 ABRUPT = 0.9  # of the RR before; breathing changes RR more gradually
 OTHER_SHAPE, NEAR_SHAPE = 0.85, 0.95
 WIDER, BLUNTER, MUCH_BLUNTER = 1.2, 0.75, 0.55  # than the usual QRS
-CLEAR_OF_NEXT_S = 0.03
+CLEAR_OF_NEXT_S = 0.07  # with less baseline after it, a T end is placed too early
 BURST, BURST_HISS, BURST_RIVAL = 5.0, 0.06, 0.35  # BURST is times the usual hiss
 NO_REPEAT = 0.72
 TOO_BLUNT = 0.2
@@ -115,7 +115,7 @@ def _odd_shape(beats: Columns) -> Bools:
 
 
 def _interrupted(beats: Columns) -> Bools:
-    """The next QRS starts before this T has ended, or before its neighbours' would have."""
+    """The next QRS starts too soon after this T's end, or after where its neighbours' would be."""
     delay_s = beats["t_offset_s"] - beats["r_peak_s"]
     end_s = beats["r_peak_s"] + np.maximum(delay_s, _usual(delay_s))
     return following(beats["qrs_onset_s"]) < end_s + CLEAR_OF_NEXT_S

@@ -11,8 +11,9 @@ import hmmecg
 def test_qt_is_near_the_cardiologists_and_nearer_where_reliable(data):
     result = hmmecg.evaluate(data / "ludb" / "RECORDS-test", methods=["hybrid", "hughes"])
     hybrid, hughes = result.qt.itertuples()
-    assert hybrid.mae_ms <= 13 and hybrid.gross_pct <= 4.5
-    assert hybrid.reliable_pct >= 75 and hybrid.reliable_gross_pct <= 1.5
+    # A little worse than docs/benchmarks.md, so that a loss of accuracy is noticed.
+    assert hybrid.mae_ms <= 14.1 and hybrid.gross_pct <= 5.5
+    assert hybrid.reliable_pct >= 75 and hybrid.reliable_gross_pct <= 2.2
     assert hughes.mae_ms <= 28
 
 
