@@ -1,6 +1,6 @@
 """New T waves for training: one person's ST-T blended with another's, warped to the same marks.
 
-A few hundred people show too few shapes, and a network learns them by heart, with each reader's
+The labelled people show too few shapes, and a network learns them by heart, with each reader's
 quirks. A blend of two waves that end together ends there too.
 """
 
