@@ -15,8 +15,8 @@ from hmmecg.fitting.targets import ANY, bits
 from hmmecg.hmm.encoding import encode, frame_times
 from hmmecg.hmm.topology import PQ, ST, TP, P, T
 
-ALTERED_SHARE = 0.5  # the other windows only get noise, and a change of pace as a whole
-GRAFTED_SHARE = 0.5
+ALTERED_SHARE = 0.5  # of windows whose waves are stretched and reshaped one by one
+GRAFTED_SHARE = 0.5  # of windows, altered or not
 WINDOW_FRAMES = 768
 WINDOW_S = WINDOW_FRAMES / RATE_HZ
 _TIMES_S = np.arange(int(WINDOW_S * EXAMPLE_HZ)) / EXAMPLE_HZ
@@ -60,7 +60,7 @@ class Augmenter:
         features = []
         for row, lead in enumerate(leads):
             trace = self._sample(example, lead, source_s)
-            marks = _moved(example.marks_of(lead), source_s) if altered or grafted else {}
+            marks = _moved(example.marks_of(lead), source_s)
             if grafted:
                 graft(trace, marks, donor, int(donor_leads[row]), rng)
             if altered:

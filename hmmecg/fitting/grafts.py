@@ -60,8 +60,8 @@ def _spans(marks: dict[str, Ints], n_samples: int) -> Floats:
     starts = np.where(marks["p_onset_s"] >= 0, marks["p_onset_s"], marks["qrs_onset_s"])
     next_start = np.append(starts[1:], -1)
     known = (next_start >= t_end) & (next_start < t_end + 4 * TAIL_SAMPLES)
-    room = np.where(known, next_start - t_end, np.nan)
-    usual = np.nanmin(room) if known.any() else 5
-    stop = t_end + np.minimum(np.where(known, room, usual), TAIL_SAMPLES)
+    room = next_start - t_end
+    least = room[known].min() if known.any() else 5
+    stop = t_end + np.minimum(np.where(known, room, least), TAIL_SAMPLES)
     whole = (j_point > 0) & (t_end > j_point + 10) & (stop < n_samples - 1)
     return np.column_stack([j_point, marks["t_onset_s"], t_end, stop])[whole]

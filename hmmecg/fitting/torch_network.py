@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -30,8 +30,7 @@ class TorchNetwork(nn.Module):
             elif not name.startswith(("stem", "up", "head")):
                 convs[name].bias = None
                 self.norms[name] = nn.BatchNorm2d(shape.n_out)
-        for conv in convs.values():
-            conv.weight.data = conv.weight.data.to(memory_format=torch.channels_last)
+        cast(Any, self.convs).to(memory_format=torch.channels_last)  # missing from torch's types
 
     def forward(self, features: Tensor) -> Tensor:
         """(batch, features, frames) to (batch, frames, outputs)."""
