@@ -234,6 +234,17 @@ def test_a_wrong_sampling_rate_gives_no_reliable_beat(method, source, factor):
     assert_refused(analyze(lead(source), factor * FS, method))
 
 
+@pytest.mark.parametrize(
+    ("record", "factor"),
+    [(22, 3), (39, 3), (118, 3), (124, 3), (153, 3), (132, 4), (99, 1 / 3), (188, 1 / 3)],
+)
+def test_a_wrong_rate_is_noticed_where_beats_are_missed_or_the_heart_is_slow_or_fast(
+    method, data, record, factor
+):
+    recording = hmmecg.read(data / "ludb" / "data" / f"{record}.hea")
+    assert_refused(analyze(recording.signal[:, 1], factor * recording.fs, method))
+
+
 def test_recorded_muscle_noise_has_no_reliable_beat(method, data):
     noise = hmmecg.read(data / "nstdb" / "ma.hea")
     assert_refused(analyze(noise.signal[: round(60 * noise.fs), 0], noise.fs, method))

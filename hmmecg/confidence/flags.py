@@ -40,6 +40,7 @@ ABRUPT = 0.9  # of the RR before; breathing changes RR more gradually
 OTHER_SHAPE, NEAR_SHAPE = 0.85, 0.95
 WIDER, BLUNTER, MUCH_BLUNTER = 1.2, 0.75, 0.55  # than the usual QRS
 CLEAR_OF_NEXT_S = 0.07  # with less baseline after it, a T end is placed too early
+SECOND_QRS = 0.6  # a step in the ST-T this steep, beside the QRS's, is no part of a T wave
 BURST, BURST_HISS, BURST_RIVAL = 5.0, 0.06, 0.35  # BURST is times the usual hiss
 NO_REPEAT = 0.72
 TOO_BLUNT = 0.2
@@ -47,7 +48,8 @@ RACING = 0.55
 NOISY = 0.6  # hiss as a share of the T wave's height
 NO_T = 0.012  # of the QRS's height
 QT_LIMITS_MS = (200.0, 900.0)
-RR_LIMITS_MS = (350.0, 2400.0)
+USUAL_RR_LIMITS_MS = (390.0, 1850.0)
+PAUSE_MS = 2400.0
 MIN_QTC_MS = 320.0
 MAX_QRS_MS = 260.0
 
@@ -115,10 +117,14 @@ def _odd_shape(beats: Columns) -> Bools:
 
 
 def _interrupted(beats: Columns) -> Bools:
-    """The next QRS starts too soon after this T's end, or after where its neighbours' would be."""
+    """The next QRS starts too soon after this T's end, or after where its neighbours' would be.
+
+    A method may have missed that QRS and taken it into the T wave, so the signal is asked too.
+    """
     delay_s = beats["t_offset_s"] - beats["r_peak_s"]
     end_s = beats["r_peak_s"] + np.maximum(delay_s, _usual(delay_s))
-    return following(beats["qrs_onset_s"]) < end_s + CLEAR_OF_NEXT_S
+    swallowed = (beats["rival"] > SECOND_QRS) & np.isfinite(delay_s)
+    return swallowed | (following(beats["qrs_onset_s"]) < end_s + CLEAR_OF_NEXT_S)
 
 
 def _implausible(beats: Columns, usual_rr_ms: Floats) -> Bools:
@@ -128,9 +134,9 @@ def _implausible(beats: Columns, usual_rr_ms: Floats) -> Bools:
         | (qt_ms > QT_LIMITS_MS[1])
         | (correct_qt(qt_ms, usual_rr_ms) < MIN_QTC_MS)
         | (beats["qrs_ms"] > MAX_QRS_MS)
-        | (usual_rr_ms < RR_LIMITS_MS[0])
-        | (np.fmax(beats["rr_ms"], following(beats["rr_ms"])) > RR_LIMITS_MS[1])
-        | (usual_rr_ms > RR_LIMITS_MS[1])
+        | (usual_rr_ms < USUAL_RR_LIMITS_MS[0])
+        | (usual_rr_ms > USUAL_RR_LIMITS_MS[1])
+        | (np.fmax(beats["rr_ms"], following(beats["rr_ms"])) > PAUSE_MS)
     )
     return own | (_usual(np.where(np.isnan(qt_ms), np.nan, own)) > 0)
 
