@@ -5,14 +5,13 @@ python benchmarks/qt_variability.py --data FOLDER_WITH_ptbdb_AND_qtdb
 
 from __future__ import annotations
 
-import argparse
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from timing import parser_with_data
 
 import hmmecg
 from hmmecg import simulate
@@ -103,13 +102,12 @@ def show(title: str, table: pd.DataFrame | pd.Series) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=os.environ.get("HMMECG_DATA"))
+    parser = parser_with_data(__doc__)
     parser.add_argument("--people", type=int, default=5, help="how many real beats to repeat")
     parser.add_argument("--beats", type=int, default=500, help="how often each is repeated")
     parser.add_argument("--records", type=int, help="most real recordings of each database")
     args = parser.parse_args()
-    if args.data is None or not healthy_records(args.data / "ptbdb", 1):
+    if not healthy_records(args.data / "ptbdb", 1):
         parser.error("give --data, the folder that holds ptbdb and qtdb")
 
     if args.people:

@@ -7,8 +7,6 @@ size      the time and memory of `hmmecg sync` at the paper's size (Linux and ma
 
 from __future__ import annotations
 
-import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,6 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import wfdb
+from timing import parser_with_data
 
 import hmmecg
 from hmmecg.arrays import Floats
@@ -134,19 +133,14 @@ def size(marks: pd.DataFrame, folder: Path, n_ecgs: int, all_beats: bool, **opti
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = parser_with_data(__doc__)
     parser.add_argument("part", choices=("scatter", "survival", "size"))
-    parser.add_argument("--data", type=Path, default=os.environ.get("HMMECG_DATA"))
     parser.add_argument("--records", default="RECORDS", help="a list of records in ludb/")
     parser.add_argument("--orders", type=int, default=100)
     parser.add_argument("--threshold", type=float)
     parser.add_argument("--ecgs", type=int, default=PAPER_ECGS, help="for size")
     parser.add_argument("--all-beats", action="store_true", help="for size; else one beat an ECG")
     args = parser.parse_args()
-    if args.data is None:
-        parser.error("give --data, the folder that holds ludb/, or set HMMECG_DATA")
     marks = manual_marks(args.data.resolve() / "ludb" / args.records)
     options = {"orders": args.orders} | ({"threshold": args.threshold} if args.threshold else {})
     with tempfile.TemporaryDirectory() as folder:

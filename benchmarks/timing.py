@@ -1,4 +1,4 @@
-"""What the timing benchmarks share. Not a benchmark itself."""
+"""What the benchmarks share. Not a benchmark itself."""
 
 from __future__ import annotations
 

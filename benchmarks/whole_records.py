@@ -7,13 +7,13 @@ mitdb   beats found within 150 ms, and which of them are called reliable
 
 from __future__ import annotations
 
-import argparse
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import wfdb
+from timing import parser_with_data
 
 import hmmecg
 from hmmecg.measures.pairing import pair_times
@@ -74,11 +74,8 @@ def mitdb(data: Path, method: str) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = parser_with_data(__doc__)
     parser.add_argument("database", choices=("ptb", "mitdb"))
-    parser.add_argument("--data", type=Path, required=True, help="holds ptbdb/ and mitdb/")
     parser.add_argument("--method", action="append", choices=METHODS, help="by default all")
     args = parser.parse_args()
     measure = {"ptb": ptb, "mitdb": mitdb}[args.database]
