@@ -9,8 +9,8 @@ from strips import Strip, strips
 from timing import parser_with_data
 
 import hmmecg
+from hmmecg.analysis.methods import METHODS
 from hmmecg.measures.pairing import pair_times
-from hmmecg.methods import METHODS
 
 ADDED_MS = (10, 160)
 

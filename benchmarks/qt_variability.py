@@ -15,11 +15,11 @@ from timing import parser_with_data
 
 import hmmecg
 from hmmecg import simulate
-from hmmecg.measures.variability.measure import METHODS, measure_beats
-from hmmecg.progress import track
+from hmmecg.core.progress import track
+from hmmecg.core.recording import Stream
+from hmmecg.qtv.measure import METHODS, measure_beats
 from hmmecg.qtv.result import QTVariability, summarise
 from hmmecg.qtv.template import make_template
-from hmmecg.recording import Stream
 
 T_SCALES = np.linspace(1, 0.1, 10)
 TRUE_SD_MS = 4.0

@@ -23,8 +23,8 @@ import pandas as pd
 from playwright.sync_api import Page, sync_playwright
 
 from hmmecg import simulate
-from hmmecg.io.write_wfdb import write_record
-from hmmecg.recording import Stream
+from hmmecg.core.recording import Stream
+from hmmecg.io.formats.wfdb.writer import write_record
 
 HMMECG = [sys.executable, "-m", "hmmecg"]
 ORIGINALS = 20

@@ -22,7 +22,7 @@ import wfdb
 from timing import parser_with_data
 
 import hmmecg
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
 from hmmecg.io.labels import read_labels
 
 MARKS = ["qrs_onset_s", "t_offset_s"]

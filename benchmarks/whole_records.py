@@ -16,8 +16,8 @@ import wfdb
 from timing import parser_with_data
 
 import hmmecg
+from hmmecg.analysis.methods import METHODS
 from hmmecg.measures.pairing import pair_times
-from hmmecg.methods import METHODS
 
 BEAT_SYMBOLS = set("NLRBaJASVrFejnE/fQ?")
 FLUTTER_START, FLUTTER_END = "[", "]"

@@ -8,25 +8,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from hmmecg._version import __version__
-from hmmecg.errors import HmmecgError, HmmecgWarning, InputError
+from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
-    "Analysis": "analysis",
-    "analyze": "analysis",
-    "FLAGS": "methods",
+    "Analysis": "analysis.api",
+    "analyze": "analysis.api",
+    "FLAGS": "analysis.methods",
     "Summary": "measures.summary",
-    "Recording": "recording",
+    "Recording": "core.recording",
     "read": "io",
     "Model": "hmm.model",
     "load_model": "hmm.model_file",
-    "train": "study.train",
-    "evaluate": "study.evaluate",
-    "export": "study.export",
+    "train": "learning.train",
+    "evaluate": "learning.evaluate",
+    "export": "review.export",
     "qt_variability": "qtv",
     "QTVariability": "qtv",
-    "synchronise": "study.sync",
-    "drug_effect": "study.effect",
+    "synchronise": "study.sync.run",
+    "drug_effect": "study.effect.trial",
 }
 __all__ = ["HmmecgError", "HmmecgWarning", "InputError", "__version__", *_HOMES]
 

@@ -10,7 +10,7 @@ from pydicom.data import get_testdata_file
 
 import hmmecg
 from hmmecg.cli import COMMANDS
-from hmmecg.marks import BEAT_COLUMNS
+from hmmecg.core.marks import BEAT_COLUMNS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("models/*.md"))]

@@ -36,4 +36,4 @@ def test_the_demo_runs_from_an_installed_copy(source, tmp_path):
     assert str(site) in run(sys.executable, "-c", "import hmmecg; print(hmmecg)", **options)
     assert "QTcF" in run(sys.executable, "-m", "hmmecg", "demo", "--out", "demo", **options)
     assert len(list(tmp_path.glob("demo/*.png"))) >= 2
-    assert (site / "hmmecg" / "review" / "static" / "index.html").is_file()
+    assert (site / "hmmecg" / "web" / "static" / "index.html").is_file()

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
+from hmmecg.core.labels import LabelledRecord
+from hmmecg.core.marks import empty_marks
+from hmmecg.dsp.gaps import bridge
+from hmmecg.dsp.resample import resample
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example
 from hmmecg.fitting.targets import ANY, Target, bits
-from hmmecg.gaps import bridge
 from hmmecg.hmm.topology import QRS, TP, T
 from hmmecg.io import open_stream
 from hmmecg.io.labels import read_labels
-from hmmecg.labels import LabelledRecord
-from hmmecg.marks import empty_marks
-from hmmecg.resample import resample
-from hmmecg.study.train import load_examples
+from hmmecg.learning.train import load_examples
 
 N_FOLDS = 4
 T_END_LEEWAY_S = 0.06

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 from databases import Material
 
-from hmmecg.arrays import Columns, Floats
 from hmmecg.confidence.calibration import CLUES, Calibration
+from hmmecg.core.arrays import Columns, Floats
+from hmmecg.core.progress import track
 from hmmecg.fitting.calibrate import Errors, errors_of, fit_calibration
 from hmmecg.fitting.examples import Example
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.network import Network
-from hmmecg.progress import track
 
 # How much each way of using hmmecg counts.
 SHARES = {"one lead": 0.5, "one noisy lead": 0.15, "several leads": 0.15, "two Holter leads": 0.2}

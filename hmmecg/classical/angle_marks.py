@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
-from hmmecg.jit import kernel
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.jit import kernel
 
 FS_HZ = 1000.0
 QRS_ONSET, R_PEAK, J_POINT, QRS_SIZE = range(4)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.signal import filtfilt, savgol_filter
 
-from hmmecg.arrays import Bools, Columns, Floats
 from hmmecg.classical import angle_marks as angle
 from hmmecg.classical import prepare, threshold_qrs
-from hmmecg.marks import Piece, Representative, empty_marks
-from hmmecg.resample import resample
+from hmmecg.core.arrays import Bools, Columns, Floats
+from hmmecg.core.marks import Representative, empty_marks
+from hmmecg.dsp.piece import Piece
+from hmmecg.dsp.resample import resample
 
 # Sections 3.3 and 4 of the paper.
 SMOOTHING_MS = 31

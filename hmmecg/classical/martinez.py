@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from hmmecg.arrays import Bools, Columns, Floats
 from hmmecg.classical import multilead, prepare, wavelet_qrs
 from hmmecg.classical import wavelet_waves as waves
-from hmmecg.marks import MARKS, Piece, Representative
+from hmmecg.core.arrays import Bools, Columns, Floats
+from hmmecg.core.marks import MARKS, Representative
+from hmmecg.dsp.piece import Piece
+from hmmecg.dsp.resample import resample
+from hmmecg.dsp.rolling import previous, rolling_median
 from hmmecg.measures.intervals import BAZETT_EXPONENT, correct_qt
-from hmmecg.resample import resample
-from hmmecg.rolling import previous, rolling_median
 
 # Section 2.3 of the paper.
 WINDOW_S = 30.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
 
 # Martínez and others (2006), section 2.3.
 SUPPORTERS = 3

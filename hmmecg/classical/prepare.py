@@ -8,8 +8,8 @@ from itertools import compress
 import numpy as np
 from scipy import fft, ndimage
 
-from hmmecg.arrays import Bools, Floats, Ints
-from hmmecg.marks import Piece
+from hmmecg.core.arrays import Bools, Floats, Ints
+from hmmecg.dsp.piece import Piece
 
 LEAD_II_NAMES = ("II", "MLII")
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from hmmecg.arrays import Floats, Ints
 from hmmecg.classical.prepare import moving_average, usual_peak
-from hmmecg.jit import kernel
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.jit import kernel
 
 MUSCLE_AVERAGE_S = 0.028
 SLOPE_AVERAGE_S = 0.04

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.signal import find_peaks
 
-from hmmecg.arrays import Bools, Floats, Ints
 from hmmecg.classical.prepare import usual_peak
+from hmmecg.core.arrays import Bools, Floats, Ints
 
 FS_HZ = 250.0
 N_SCALES = 5

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
 from hmmecg.classical.wavelet_qrs import FS_HZ
-from hmmecg.jit import kernel
-from hmmecg.marks import MARKS
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.jit import kernel
+from hmmecg.core.marks import MARKS
 
 T_SHAPES = (
     "", "upward", "downward", "positive", "negative", "positive-negative", "negative-positive",

@@ -78,12 +78,12 @@ def command(
         "give a time after the start.",
     )
 
+    from hmmecg.analysis.methods import METHODS
+    from hmmecg.batch.run import Batch
+    from hmmecg.batch.sources import find_sources
+    from hmmecg.batch.task import Settings
     from hmmecg.cli.results import report
     from hmmecg.hmm.model import HMM_METHODS
-    from hmmecg.methods import METHODS
-    from hmmecg.study.batch import Batch
-    from hmmecg.study.sources import find_sources
-    from hmmecg.study.task import Settings
 
     _require(method is None or method in METHODS, "--method", f"choose from {', '.join(METHODS)}.")
     if method not in (None, *HMM_METHODS):

@@ -15,14 +15,14 @@ def command(
     ] = Path("hmmecg-demo"),
 ) -> None:
     """Analyse a real 12-lead ECG and a simulated strip. Needs no download."""
+    from hmmecg.batch.folder import open_results, plot_path
+    from hmmecg.batch.run import Batch
+    from hmmecg.batch.sources import find_sources
+    from hmmecg.batch.task import Settings
     from hmmecg.cli.output import printable
     from hmmecg.cli.results import print_recording
-    from hmmecg.errors import HmmecgError
-    from hmmecg.files import atomic_path
-    from hmmecg.study.batch import Batch
-    from hmmecg.study.folder import open_results, plot_path
-    from hmmecg.study.sources import find_sources
-    from hmmecg.study.task import Settings
+    from hmmecg.core.errors import HmmecgError
+    from hmmecg.core.files import atomic_path
 
     titles = {
         _real(out / "recordings"): "A real ECG, pydicom's sample",
@@ -48,7 +48,7 @@ def command(
 def _real(folder: Path) -> Path:
     from pydicom import examples
 
-    from hmmecg.files import atomic_path
+    from hmmecg.core.files import atomic_path
 
     path = folder / "real-12-lead.dcm"
     with atomic_path(path) as partial:
@@ -61,7 +61,7 @@ def _simulated(folder: Path) -> Path:
     import pandas as pd
 
     from hmmecg import simulate
-    from hmmecg.io.write import write_csv
+    from hmmecg.io.tables.writer import write_csv
 
     strip = simulate.ecg(
         12, heart_rate_bpm=65, ectopic=[3], muscle_mv=0.2, muscle_span_s=(7.6, 9.5)

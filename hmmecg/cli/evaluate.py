@@ -11,7 +11,7 @@ import typer
 from hmmecg.cli.output import MISSING, number, print_json, print_table, printable
 
 if TYPE_CHECKING:
-    from hmmecg.study.evaluate import Evaluation
+    from hmmecg.learning.evaluate import Evaluation
 
 QT_ROWS = {
     "measured_pct": "Measured (%)",
@@ -56,8 +56,8 @@ def command(
     ] = False,
 ) -> None:
     """Compare the methods with a person's marks."""
-    from hmmecg.methods import METHODS
-    from hmmecg.study.evaluate import evaluate
+    from hmmecg.analysis.methods import METHODS
+    from hmmecg.learning.evaluate import evaluate
 
     names = [name.strip() for given in method or [] for name in given.split(",")]
     for name in names:

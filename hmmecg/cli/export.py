@@ -49,7 +49,7 @@ def command(
     """Write the final values, the reviewer's where there are any, and the audit trail."""
     if table and format != Format.csv:
         raise typer.BadParameter("it goes only with --format csv.", param_hint="--table")
-    from hmmecg.study.export import export
+    from hmmecg.review.export import export
 
     written = export(folder, out, format=format, table=table, progress=True)
     if len(written) > LISTED_FILES:

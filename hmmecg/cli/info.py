@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hmmecg.errors import HmmecgError
+from hmmecg.core.errors import HmmecgError
 
 _LABELS = {
     "format": "Format", "device": "Device", "fs_hz": "Rate (Hz)", "n_samples": "Samples per lead",

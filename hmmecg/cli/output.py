@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from hmmecg.json_text import json_text
+from hmmecg.core.json_text import json_text
 
 MISSING = "-"
 

@@ -13,7 +13,7 @@ import typer
 
 from hmmecg import HmmecgWarning, InputError, __version__
 from hmmecg.cli.output import number, print_json, print_table, printable
-from hmmecg.json_text import json_text
+from hmmecg.core.json_text import json_text
 
 if TYPE_CHECKING:
     from hmmecg.qtv import QTVariability
@@ -103,8 +103,8 @@ def _print(result: QTVariability, path: Path) -> None:
 
 
 def _write(result: QTVariability, record: dict[str, Any], stem: Path) -> None:
-    from hmmecg.files import write_text
-    from hmmecg.io.write import write_csv
+    from hmmecg.core.files import write_text
+    from hmmecg.io.tables.writer import write_csv
     from hmmecg.plots import save_figure
 
     versions = {"format_version": FORMAT_VERSION, "hmmecg_version": __version__}

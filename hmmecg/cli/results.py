@@ -12,11 +12,11 @@ from typing import Any
 
 import pandas as pd
 
+from hmmecg.analysis.methods import FLAGS
+from hmmecg.batch.folder import SUMMARY_FILE, open_results
+from hmmecg.batch.run import Finished
+from hmmecg.batch.task import SUMMARY_FIELDS
 from hmmecg.cli.output import number, print_json, print_table, printable
-from hmmecg.methods import FLAGS
-from hmmecg.study.batch import Finished
-from hmmecg.study.folder import SUMMARY_FILE, open_results
-from hmmecg.study.task import SUMMARY_FIELDS
 
 MAX_BEATS = 60  # more would scroll the summary's context away
 MAX_RECORDINGS = 50  # where summary.csv has them all

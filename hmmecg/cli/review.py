@@ -26,6 +26,6 @@ def command(
     ] = None,
 ) -> None:
     """Accept or correct the doubtful recordings in your browser."""
-    from hmmecg.review.launch import serve
+    from hmmecg.web.launch import serve
 
     serve(folder, port, browser, reviewer)

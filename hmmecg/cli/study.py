@@ -40,8 +40,8 @@ def command(
 ) -> None:
     """Report a drug's effect on QTcF, corrected for baseline and placebo."""
     from hmmecg.cli.output import print_table, printable
-    from hmmecg.study.effect import FILES, drug_effect
-    from hmmecg.study.effect_report import as_text, overview, peaks
+    from hmmecg.study.effect.report import as_text, overview, peaks
+    from hmmecg.study.effect.trial import FILES, drug_effect
 
     if table.resolve() in [(out / name).resolve() for name in FILES]:
         raise typer.BadParameter(f"{table} would be overwritten.", param_hint="--out")

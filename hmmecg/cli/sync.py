@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from hmmecg.study.sync import Synchronisation
+    from hmmecg.study.sync.run import Synchronisation
 
 _MEASURES = {
     "mean_qt_ms": "Mean QT",
@@ -59,7 +59,7 @@ def command(
     from dataclasses import asdict
 
     from hmmecg.cli.output import print_json, printable
-    from hmmecg.study.sync import synchronise
+    from hmmecg.study.sync.run import synchronise
 
     result = synchronise(
         marks,
@@ -110,7 +110,7 @@ def _check_out(out: Path, marks: Path) -> None:
 
 def _print_report(result: "Synchronisation", excluded: dict[str, int]) -> None:
     from hmmecg.cli.output import number, print_table
-    from hmmecg.study.sync_marks import REASONS
+    from hmmecg.study.sync.marks import REASONS
 
     n_rows = len(result.table)
     print(f"Synchronised {n_rows - sum(excluded.values())} of {n_rows} rows.", end=" ")

@@ -34,7 +34,7 @@ def command(
 ) -> None:
     """Make a model from labelled beats."""
     from hmmecg.hmm.model import HMM_METHODS
-    from hmmecg.study.train import train
+    from hmmecg.learning.train import train
 
     if method not in HMM_METHODS:
         remedy = f"'{printable(method)}' cannot be trained. Choose from {', '.join(HMM_METHODS)}."

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns, Floats
-from hmmecg.rolling import rolling_median
+from hmmecg.core.arrays import Bools, Columns, Floats
+from hmmecg.dsp.rolling import rolling_median
 
 TOLERANCE_MS = 25.0
 INTERVAL_LEVEL = 0.9

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns, Floats, Ints
-from hmmecg.conditioning import RATE_HZ
-from hmmecg.jit import kernel
-from hmmecg.marks import Piece
-from hmmecg.rolling import median_in_place, rolling_median
+from hmmecg.core.arrays import Bools, Columns, Floats, Ints
+from hmmecg.core.jit import kernel
+from hmmecg.dsp.conditioning import RATE_HZ
+from hmmecg.dsp.piece import Piece
+from hmmecg.dsp.rolling import median_in_place, rolling_median
 
 EVIDENCE = (
     "qrs_match",  # median correlation of the QRS with its neighbours'

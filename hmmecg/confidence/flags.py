@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns, Floats
+from hmmecg.core.arrays import Bools, Columns, Floats
+from hmmecg.dsp.rolling import following, previous, rolling_median
 from hmmecg.measures.intervals import correct_qt
-from hmmecg.rolling import following, previous, rolling_median
 
 FLAGS = {
     # On a beat. Any one makes it unreliable.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
 
 BOUND_LEVEL = 0.99  # one-sided, from the paper
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Columns, Floats, Ints
-from hmmecg.conditioning import RATE_HZ, condition
+from hmmecg.core.arrays import Columns, Floats, Ints
+from hmmecg.dsp.conditioning import RATE_HZ, condition
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example, beat_times
 from hmmecg.fitting.grafts import graft
 from hmmecg.fitting.targets import ANY, bits

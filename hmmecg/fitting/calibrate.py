@@ -7,14 +7,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hmmecg.arrays import Columns, Floats
+from hmmecg.analysis.judging import measure
 from hmmecg.confidence.calibration import CLUES, INTERVAL_LEVEL, TOLERANCE_MS, Calibration, clues
+from hmmecg.core.arrays import Columns, Floats
+from hmmecg.core.recording import Recording, Stream
 from hmmecg.fitting.examples import EXAMPLE_HZ
 from hmmecg.hmm.method import HmmMethod
 from hmmecg.hmm.model import Model
-from hmmecg.judging import measure
 from hmmecg.measures.pairing import pair_times
-from hmmecg.recording import Recording, Stream
 
 # Beats of one record err together, so records are the unit of evidence. When a calibration is
 # adjusted, the old one counts as this many records.

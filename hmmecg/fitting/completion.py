@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hmmecg.arrays import Columns
+from hmmecg.core.arrays import Columns
+from hmmecg.core.marks import MARKS
+from hmmecg.dsp.piece import Piece
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example, beat_times, make_example
 from hmmecg.hmm.method import HmmMethod
 from hmmecg.hmm.model import Model
-from hmmecg.marks import MARKS, Piece
 from hmmecg.measures.pairing import pair_times
 
 FILLABLE = ("p_onset_s", "p_offset_s", "qrs_offset_s", "t_onset_s")  # never the QT's own marks

@@ -11,8 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hmmecg.arrays import Floats
-from hmmecg.files import atomic_path
+from hmmecg.core.arrays import Floats
+from hmmecg.core.files import atomic_path
+from hmmecg.core.progress import track
 from hmmecg.fitting.augment import Augmenter
 from hmmecg.fitting.examples import Example
 from hmmecg.fitting.muon import Muon
@@ -20,7 +21,6 @@ from hmmecg.fitting.targets import ANY, bits
 from hmmecg.fitting.torch_network import TorchNetwork
 from hmmecg.hmm.network import Network
 from hmmecg.hmm.topology import N_STATES, QRS, ST, T
-from hmmecg.progress import track
 
 PAIRS_PER_STEP = 16
 WEIGHT_DECAY = 0.05

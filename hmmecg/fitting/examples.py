@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns, Floats
+from hmmecg.core.arrays import Bools, Columns, Floats
+from hmmecg.core.labels import LabelledRecord
+from hmmecg.core.leads import find_leads
+from hmmecg.core.marks import MARKS
+from hmmecg.core.recording import Stream
+from hmmecg.dsp.gaps import bridge
+from hmmecg.dsp.resample import resample
 from hmmecg.fitting.targets import Target, target_of
-from hmmecg.gaps import bridge
-from hmmecg.labels import LabelledRecord
-from hmmecg.leads import find_leads
-from hmmecg.marks import MARKS
-from hmmecg.recording import Stream
-from hmmecg.resample import resample
 
 EXAMPLE_HZ = 250.0
 CONTEXT_S = 8.0

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
+from hmmecg.core.arrays import Floats, Ints
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example
 
 TAIL_SAMPLES = 75  # after the T end, so that a U wave comes along

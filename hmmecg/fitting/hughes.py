@@ -8,10 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
-from hmmecg.conditioning import RATE_HZ, condition
 from hmmecg.confidence.likelihood import LikelihoodBound
-from hmmecg.errors import InputError
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.errors import InputError
+from hmmecg.core.progress import track
+from hmmecg.dsp.conditioning import RATE_HZ, condition
+from hmmecg.dsp.piece import Piece
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example, beat_times
 from hmmecg.fitting.targets import ANY, bits, single_state
 from hmmecg.hmm.encoding import N_FEATURES, encode, frame_times
@@ -20,9 +22,7 @@ from hmmecg.hmm.mixture_checks import levelling
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.topology import N_STATES, STATES, Topology, fit_topology
-from hmmecg.marks import Piece
 from hmmecg.measures.pairing import pair_times
-from hmmecg.progress import track
 
 COMPONENTS = 16
 FRAMES_PER_COMPONENT = 150

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hmmecg.core.progress import track
 from hmmecg.fitting.calibrate import Errors, adjust_calibration, errors_of
 from hmmecg.fitting.descent import Schedule, train_network
 from hmmecg.fitting.examples import Example, equal_records
 from hmmecg.hmm.model import Model
-from hmmecg.progress import track
 
 LEARNING_RATE = 3e-4
 STEP_LIMITS = (60, 500)

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns, Floats, Ints
-from hmmecg.conditioning import RATE_HZ
+from hmmecg.core.arrays import Bools, Columns, Floats, Ints
+from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.hmm.topology import N_STATES, PQ, QRS, ST, TP, P, T
 
 

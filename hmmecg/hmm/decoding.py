@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Floats, Ints
+from hmmecg.core.arrays import Bools, Floats, Ints
+from hmmecg.dsp.piece import Piece
+from hmmecg.dsp.rolling import moving_mean
 from hmmecg.hmm.encoding import encode
 from hmmecg.hmm.kernels import forward_backward, viterbi
 from hmmecg.hmm.marking import boundaries, refine
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.topology import N_STATES, TP
-from hmmecg.marks import Piece
-from hmmecg.rolling import moving_mean
 
 GAP_MARGIN_FRAMES = 25
 GAP_PENALTY = 30.0  # on a lead's log weight near its gaps

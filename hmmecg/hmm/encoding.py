@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 import pywt
 
-from hmmecg.arrays import Floats
-from hmmecg.conditioning import RATE_HZ
-from hmmecg.jit import kernel
+from hmmecg.core.arrays import Floats
+from hmmecg.core.jit import kernel
+from hmmecg.dsp.conditioning import RATE_HZ
 
 # All ours, chosen on training records.
 WAVELET = "haar"

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
-from hmmecg.jit import kernel
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.jit import kernel
 
 
 @kernel

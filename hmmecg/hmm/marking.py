@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.jit import kernel
 from hmmecg.hmm.topology import PQ, QRS, ST, P, T
-from hmmecg.jit import kernel
 
 # Columns of the boundaries. Boundary b lies between frames b - 1 and b, at sample b of the trace.
 P_ON, P_OFF, QRS_ON, QRS_OFF, T_ON, T_OFF = range(6)

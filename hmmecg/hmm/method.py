@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns, Floats, Ints
-from hmmecg.conditioning import RATE_HZ
 from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, causes_of_doubt, clues, qt_jump_ms
+from hmmecg.core.arrays import Bools, Columns, Floats, Ints
+from hmmecg.dsp.conditioning import RATE_HZ
+from hmmecg.dsp.piece import Piece
+from hmmecg.dsp.rolling import rolling_median
 from hmmecg.hmm.decoding import Decoded, decode, softmax
 from hmmecg.hmm.kernels import span_likelihoods
 from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, peaks, refine
@@ -16,9 +18,7 @@ from hmmecg.hmm.mixture_checks import false_p, trimmed_t_ends
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.steadying import steadied_t_ends
 from hmmecg.hmm.topology import QRS, P
-from hmmecg.marks import Piece
 from hmmecg.measures.intervals import intervals
-from hmmecg.rolling import rolling_median
 
 LONGEST_BEAT_FRAMES = int(2.5 * RATE_HZ)  # a pause beyond this says nothing about the beat
 OTHER_SIDE = 2.0  # how much larger a QRS's other side must be to take the peak from the usual one

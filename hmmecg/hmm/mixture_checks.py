@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Floats
-from hmmecg.conditioning import RATE_HZ
+from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.jit import kernel
+from hmmecg.dsp.conditioning import RATE_HZ
+from hmmecg.dsp.piece import Piece
+from hmmecg.dsp.rolling import previous, rolling_median
 from hmmecg.hmm.decoding import Decoded
 from hmmecg.hmm.marking import P_OFF, P_ON, QRS_ON, T_OFF, T_ON, peaks
-from hmmecg.jit import kernel
-from hmmecg.marks import Piece
-from hmmecg.rolling import previous, rolling_median
 
 # All ours, from training records.
 LEAST_P = 0.008  # of the lead's range

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmecg.arrays import Floats
-from hmmecg.jit import kernel
+from hmmecg.core.arrays import Floats
+from hmmecg.core.jit import kernel
 
 BLOCK_FRAMES = 1280
 # No state's density falls below this share of the best state's. One wild frame then cannot

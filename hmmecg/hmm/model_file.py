@@ -17,8 +17,8 @@ import numpy as np
 from hmmecg._version import __version__
 from hmmecg.confidence.calibration import CLUES, Calibration
 from hmmecg.confidence.likelihood import LikelihoodBound
-from hmmecg.errors import InputError
-from hmmecg.files import atomic_path
+from hmmecg.core.errors import InputError
+from hmmecg.core.files import atomic_path
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.model import HMM_METHODS, Model

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
+from hmmecg.core.jit import kernel
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.topology import N_STATES
-from hmmecg.jit import kernel
 
 N_OUTPUTS = N_STATES + 1  # each state's logit, then the log of the lead's weight among others
 STEM_WIDTH = 48

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Columns, Floats
-from hmmecg.jit import kernel
-from hmmecg.rolling import following, rolling_median
+from hmmecg.core.arrays import Columns, Floats
+from hmmecg.core.jit import kernel
+from hmmecg.dsp.rolling import following, rolling_median
 
 # All ours, from validation records with and without added noise.
 NEIGHBOURS = 4

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
+from hmmecg.core.arrays import Floats, Ints
 
 STATES = ("P", "PQ", "QRS", "ST", "T", "TP")
 P, PQ, QRS, ST, T, TP = range(len(STATES))

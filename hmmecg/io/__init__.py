@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
-from hmmecg.arrays import Floats
-from hmmecg.errors import InputError
+from hmmecg.core.arrays import Floats
+from hmmecg.core.errors import InputError
+from hmmecg.core.recording import Recording, Stream, checked_rate
 from hmmecg.io.detect import identify, is_recording
+from hmmecg.io.formats import reader_of
 from hmmecg.io.limits import MAX_SAMPLES_IN_MEMORY, check_rate_agrees, check_shape, reading
-from hmmecg.recording import Recording, Stream, checked_rate
 
 __all__ = ["is_recording", "open_stream", "read"]
 
@@ -59,7 +59,7 @@ def open_stream(path: str | os.PathLike[str], fs: float | None = None) -> Stream
     with reading(path):
         rate = None if fs is None else checked_rate(fs)
         module, file = identify(Path(path).expanduser().absolute())
-        stream: Stream = import_module(f"hmmecg.io.{module}").open_stream(file, rate)
+        stream: Stream = reader_of(module).open_stream(file, rate)
         check_shape(stream.n_samples, len(stream.leads), stream.fs)
         check_rate_agrees(stream.fs, rate)
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from hmmecg.arrays import Floats
-from hmmecg.errors import InputError
-from hmmecg.leads import STANDARD_LEADS, standard_name
-from hmmecg.recording import Recording, Stream
+from hmmecg.core.arrays import Floats
+from hmmecg.core.errors import InputError
+from hmmecg.core.leads import STANDARD_LEADS, standard_name
+from hmmecg.core.recording import Recording, Stream
 
 _MILLIVOLTS = {
     "v": 1e3, "volt": 1e3, "mv": 1.0, "millivolt": 1.0,

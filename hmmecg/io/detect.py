@@ -6,8 +6,8 @@ import os
 import re
 from pathlib import Path
 
-from hmmecg.errors import InputError
-from hmmecg.io import wfdb_files
+from hmmecg.core.errors import InputError
+from hmmecg.io.formats.wfdb import files as wfdb_files
 from hmmecg.io.text import decode, is_text
 
 HEAD_BYTES = 1 << 15

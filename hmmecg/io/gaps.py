@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.recording import Stream
 from hmmecg.io.limits import check_gaps
-from hmmecg.recording import Stream
 
 
 def with_gaps(stream: Stream, before: Ints, missing: Floats) -> Stream:

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hmmecg.arrays import Columns
-from hmmecg.errors import InputError
+from hmmecg.core.arrays import Columns
+from hmmecg.core.errors import InputError
+from hmmecg.core.labels import LabelledRecord, LabelSet
+from hmmecg.core.leads import find_leads
+from hmmecg.core.marks import MARKS
+from hmmecg.core.recording import Stream
 from hmmecg.io import open_stream
 from hmmecg.io.channels import describe
+from hmmecg.io.formats.wfdb.files import header_beside
 from hmmecg.io.limits import reading
-from hmmecg.io.tables import find_column, mark_times, numbers, read_table, require_column
-from hmmecg.io.wfdb_files import header_beside
-from hmmecg.labels import LabelledRecord, LabelSet
-from hmmecg.leads import find_leads
-from hmmecg.marks import MARKS
-from hmmecg.recording import Stream
+from hmmecg.io.tables.reader import find_column, mark_times, numbers, read_table, require_column
 
 
 def read_label_table(path: Path) -> LabelSet:

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmecg.arrays import Columns
-from hmmecg.errors import InputError
+from hmmecg.core.arrays import Columns
+from hmmecg.core.errors import InputError
+from hmmecg.core.labels import LabelledRecord, LabelSet
+from hmmecg.core.recording import Stream
 from hmmecg.io import open_stream
-from hmmecg.io.annotations import read_annotations
+from hmmecg.io.formats.wfdb.annotations import read_annotations
+from hmmecg.io.formats.wfdb.files import header_beside, is_part
 from hmmecg.io.limits import reading
 from hmmecg.io.text import decode
-from hmmecg.io.wfdb_files import header_beside, is_part
-from hmmecg.labels import LabelledRecord, LabelSet
-from hmmecg.recording import Stream
 
 # Marks for all leads, best first: QTDB's two cardiologists' final pass, then their first.
 _ALL_LEADS = ("q1c", "q2c", "qt1", "qt2", "atr")

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hmmecg.errors import HmmecgError, InputError
-from hmmecg.recording import MAX_LEADS
+from hmmecg.core.errors import HmmecgError, InputError
+from hmmecg.core.recording import MAX_LEADS
 
 MAX_FILE_BYTES = 2 << 30  # for formats that are read whole
 MAX_SAMPLES_IN_MEMORY = 1 << 30  # over all leads

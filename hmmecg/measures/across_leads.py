@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hmmecg.arrays import Bools, Columns, Floats, Ints
+from hmmecg.core.arrays import Bools, Columns, Floats, Ints
+from hmmecg.core.recording import Stream
 from hmmecg.measures.pairing import pair_times
-from hmmecg.recording import Stream
 
 # Martínez and others (2006), section 2.4.
 RUN_BEATS = 10

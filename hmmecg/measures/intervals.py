@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Columns, Floats
+from hmmecg.core.arrays import Columns, Floats
 
 FRIDERICIA_EXPONENT = 1 / 3
 BAZETT_EXPONENT = 1 / 2

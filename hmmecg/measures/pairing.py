@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats, Ints
+from hmmecg.core.arrays import Floats, Ints
 
 TOLERANCE_S = 0.150  # the matching window of ANSI/AAMI EC57
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Columns, Floats
-from hmmecg.marks import Representative
+from hmmecg.core.arrays import Columns, Floats
+from hmmecg.core.marks import Representative
+from hmmecg.dsp.rolling import rolling_median
 from hmmecg.measures.intervals import BAZETT_EXPONENT, correct_qt
-from hmmecg.rolling import rolling_median
 
 LONG_QTC_MS = 500.0  # ICH E14's threshold of particular concern
 MIN_RELIABLE_BEATS = 3

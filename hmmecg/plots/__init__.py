@@ -12,7 +12,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hmmecg.files import atomic_path
+from hmmecg.core.files import atomic_path
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, SKY, GREEN, ORANGE, RED, PURPLE = (

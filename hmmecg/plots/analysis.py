@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hmmecg.conditioning import RATE_HZ
-from hmmecg.errors import InputError
+from hmmecg.core.errors import InputError
+from hmmecg.core.recording import Stream
+from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.hmm.method import LONGEST_BEAT_FRAMES
 from hmmecg.plots import BLUE, GREY, INK, RED, new_figure, style_axes
 from hmmecg.plots.trace import MAX_LABELLED_BEATS, draw_trace
 from hmmecg.plots.trend import draw_trend
-from hmmecg.recording import Stream
 
 WHOLE_UP_TO_S = 31.0  # a watch's recording is 30 s
 STRETCH_S = 10.0

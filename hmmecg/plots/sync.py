@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
 from hmmecg.plots import BLUE, GREY, ORANGE, new_figure, style_axes
 
 

@@ -13,9 +13,9 @@ from matplotlib.text import Text
 from matplotlib.ticker import MultipleLocator
 from matplotlib.transforms import ScaledTranslation, Transform
 
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
+from hmmecg.core.recording import Stream
 from hmmecg.plots import GREEN, GREY, GRID, INK, ORANGE, RED, SKY, plain, style_axes
-from hmmecg.recording import Stream
 
 MAX_POINTS = 40_000
 MAX_ROOMY_BEATS = 16

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from hmmecg.analysis import open_source
-from hmmecg.errors import HmmecgWarning, InputError
-from hmmecg.measures.variability.measure import METHODS, measure_beats
+from hmmecg.analysis.source import open_source
+from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.qtv.doubts import doubts
+from hmmecg.qtv.measure import METHODS, measure_beats
 from hmmecg.qtv.result import QTVariability, summarise
 from hmmecg.qtv.template import checked_marks, make_template
 

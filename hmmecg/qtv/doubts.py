@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hmmecg.measures.variability.measure import t_to_noise
+from hmmecg.qtv.measure import t_to_noise
 from hmmecg.qtv.result import QTVariability
 from hmmecg.qtv.template import Template
 

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from hmmecg.measures.variability import indices
+from hmmecg.qtv import indices
 from hmmecg.qtv.template import Template, marks_in_ms
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ class QTVariability:
 
     def plot(self) -> Figure:
         """The QT and RR series, and the beats overlaid on their template."""
-        from hmmecg.plots.variability import plot_variability
+        from hmmecg.qtv.plot import plot_variability
 
         figures = {
             "SD of QT {:.2f} ms": self.sd_qt_ms,

@@ -10,14 +10,14 @@ from numbers import Real
 
 import numpy as np
 
-from hmmecg.analysis import analyze
-from hmmecg.arrays import Floats
-from hmmecg.errors import HmmecgWarning, InputError
-from hmmecg.gaps import bridge
-from hmmecg.measures.variability.beats import Beats, cut_beats
-from hmmecg.measures.variability.measure import t_to_noise
-from hmmecg.measures.variability.methods import TemplateMarks
-from hmmecg.recording import Stream
+from hmmecg.analysis.api import analyze
+from hmmecg.core.arrays import Floats
+from hmmecg.core.errors import HmmecgWarning, InputError
+from hmmecg.core.recording import Stream
+from hmmecg.dsp.gaps import bridge
+from hmmecg.qtv.beats import Beats, cut_beats
+from hmmecg.qtv.measure import t_to_noise
+from hmmecg.qtv.methods import TemplateMarks
 
 MARK_RANGES_MS = {"qrs_onset_ms": (-250, 0), "qrs_offset_ms": (0, 250), "t_offset_ms": (120, 850)}
 SHORTEST_ST_T_MS = 80

@@ -1,1 +1,1 @@
-"""The review page and its local server."""
+"""Decisions, their store, the final values, and their export."""

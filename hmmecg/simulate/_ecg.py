@@ -8,12 +8,12 @@ from numbers import Integral
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Floats
-from hmmecg.errors import InputError
-from hmmecg.leads import STANDARD_LEADS, find_leads
-from hmmecg.marks import MARKS
+from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.errors import InputError
+from hmmecg.core.leads import STANDARD_LEADS, find_leads
+from hmmecg.core.marks import MARKS
+from hmmecg.core.recording import Recording, checked_rate
 from hmmecg.measures.intervals import FRIDERICIA_EXPONENT
-from hmmecg.recording import Recording, checked_rate
 from hmmecg.simulate import _noise, _waves
 from hmmecg.simulate._result import Simulation, check_range, true_beats
 

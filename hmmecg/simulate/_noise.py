@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
 
 BREATHING_HZ = 0.3
 FIBRILLATION_HZ = 6.0

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hmmecg.arrays import Floats
-from hmmecg.errors import InputError
-from hmmecg.marks import empty_marks
-from hmmecg.recording import Recording, checked_rate
+from hmmecg.core.arrays import Floats
+from hmmecg.core.errors import InputError
+from hmmecg.core.marks import empty_marks
+from hmmecg.core.recording import Recording, checked_rate
 from hmmecg.simulate._ecg import ecg
 from hmmecg.simulate._noise import BREATHING_HZ
 from hmmecg.simulate._result import Simulation, check_range, true_beats
@@ -135,7 +135,7 @@ def _one_beat(
         known_s = [marks[mark] - r_peak_s for mark in _KNOWN]
         return drawn.recording.leads[0], time_s, np.roll(beat, -skipped), known_s
 
-    from hmmecg.analysis import open_source
+    from hmmecg.analysis.source import open_source
     from hmmecg.qtv.template import make_template
 
     template = make_template(open_source(source, None), lead, {})

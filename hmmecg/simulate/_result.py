@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmmecg.arrays import Bools, Columns
-from hmmecg.errors import InputError
+from hmmecg.core.arrays import Bools, Columns
+from hmmecg.core.errors import InputError
+from hmmecg.core.recording import Recording
 from hmmecg.measures.intervals import intervals
-from hmmecg.recording import Recording
 
 if TYPE_CHECKING:
     import pandas as pd

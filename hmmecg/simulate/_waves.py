@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.arrays import Floats
+from hmmecg.core.arrays import Floats
 
 # Typical adult sizes. The QRS columns are in mV; the others are relative to lead II.
 # fmt: off

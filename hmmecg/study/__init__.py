@@ -1,1 +1,1 @@
-"""Work on many recordings: batches, review, training, evaluation and drug effects."""
+"""A whole trial: a drug's effect, and synchronised marks."""

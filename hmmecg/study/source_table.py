@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from hmmecg.errors import InputError
-from hmmecg.io.tables import read_table
+from hmmecg.core.errors import InputError
+from hmmecg.io.tables.reader import read_table
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _LISTED = 20

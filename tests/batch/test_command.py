@@ -51,7 +51,7 @@ def test_table_shows_each_beat_and_explains_its_flags(strip, analyze):
 
 
 def test_out_holds_what_python_gives(strip, analyze, monkeypatch):
-    monkeypatch.setattr("hmmecg.study.task.ROWS_AT_ONCE", 4)
+    monkeypatch.setattr("hmmecg.batch.task.ROWS_AT_ONCE", 4)
     path = strip("a.csv", leads=2)
     analyze("a.csv", "--out", "out")
     result = hmmecg.analyze(path)

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from hmmecg import HmmecgWarning, InputError
-from hmmecg.study.folder import open_results
-from hmmecg.study.folder_writer import FolderWriter, claim
-from hmmecg.study.task import Settings
+from hmmecg.batch.folder import open_results
+from hmmecg.batch.folder_writer import FolderWriter, claim
+from hmmecg.batch.task import Settings
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import hmmecg
 
 USE_A_KERNEL = """
 import numpy
-from hmmecg.rolling import median_in_place
+from hmmecg.dsp.rolling import median_in_place
 print(median_in_place(numpy.array([9.0, 1.0, 4.0]), 3))
 """
 

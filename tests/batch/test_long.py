@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import hmmecg
-from hmmecg import pieces, simulate
+from hmmecg import simulate
+from hmmecg.analysis import pieces
 
 
 @pytest.mark.parametrize("method", ["hybrid", "hughes", "martinez", "christov"])

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from hmmecg import HmmecgError
-from hmmecg.study import runners
-from hmmecg.study.task import Settings, Task
+from hmmecg.batch import runners
+from hmmecg.batch.task import Settings, Task
 
 N_FILES = 40
 

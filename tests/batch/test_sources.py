@@ -6,8 +6,8 @@ import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmecg.study.folder import NAME_PATTERN
-from hmmecg.study.sources import choose_names, find_sources
+from hmmecg.batch.folder import NAME_PATTERN
+from hmmecg.batch.sources import choose_names, find_sources
 
 
 def files(*paths):

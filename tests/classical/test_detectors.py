@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import hmmecg
 from hmmecg import simulate
 from hmmecg.classical import prepare
-from hmmecg.marks import MARKS
+from hmmecg.core.marks import MARKS
 
 each_method = pytest.mark.parametrize("method", ["martinez", "christov"])
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import hmmecg
 from hmmecg.io.labels import read_labels
-from hmmecg.io.tables import find_column, numbers, read_table
+from hmmecg.io.tables.reader import find_column, numbers, read_table
 
 BEAT = "(p)(N)(t)", [50, 70, 90, 130, 150, 170, 250, 300, 340]
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import hmmecg
-from hmmecg.io import is_recording, workbook
+from hmmecg.io import is_recording
+from hmmecg.io.tables import workbook
 
 
 def zipped(parts):

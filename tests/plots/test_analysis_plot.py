@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from hmmecg import InputError, Recording, analyze, simulate
-from hmmecg.marks import SCORES
+from hmmecg.core.marks import SCORES
+from hmmecg.core.recording import Stream
 from hmmecg.plots.analysis import plot_analysis
-from hmmecg.recording import Stream
 
 
 def truth(*args, **options):

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 from hmmecg import simulate
 from hmmecg.cli import app
-from hmmecg.review.desk import Desk
-from hmmecg.review.server import make_app
-from hmmecg.study.store import Store
+from hmmecg.review.store import Store
+from hmmecg.web.desk import Desk
+from hmmecg.web.server import make_app
 
 TOKEN, PORT = "the-token", 8000
 STRIPS = {

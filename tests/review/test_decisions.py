@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from hmmecg import HmmecgWarning, InputError, evaluate
-from hmmecg.study.labels import collect_labels
-from hmmecg.study.reviewed import Reviewed
-from hmmecg.study.store import Conflict
+from hmmecg.learning.labels import collect_labels
+from hmmecg.review.reviewed import Reviewed
+from hmmecg.review.store import Conflict
 
 
 def final(study, name):

@@ -8,10 +8,10 @@ from defusedxml import ElementTree
 
 import hmmecg
 from hmmecg import HmmecgWarning, InputError
-from hmmecg.io.write_aecg import write_aecg
-from hmmecg.io.write_wfdb import write_record
-from hmmecg.recording import Stream
-from hmmecg.study.export import final_summary
+from hmmecg.core.recording import Stream
+from hmmecg.io.formats.aecg.writer import write_aecg
+from hmmecg.io.formats.wfdb.writer import write_record
+from hmmecg.review.export import final_summary
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*await review")
 HL7 = {"": "urn:hl7-org:v3"}

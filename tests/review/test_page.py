@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import hmmecg
-from hmmecg.study.reviewed import Reviewed
+from hmmecg.review.reviewed import Reviewed
 
 LEFT_OUT = "the review page was not tested in a browser: "
 playwright = pytest.importorskip("playwright.sync_api", reason=LEFT_OUT + "pip install playwright")

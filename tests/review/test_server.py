@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hmmecg.review import views
-from hmmecg.study.reviewed import Reviewed
+from hmmecg.review.reviewed import Reviewed
+from hmmecg.web import views
 
 ROUTES = ["/", "/static/main.js", "/api/queue", "/api/recording?name=clean", "/docs", "/nothing"]
 

@@ -1,0 +1,130 @@
+"""`analyze`, and the result that it gives."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hmmecg.analysis.beat_table import beat_table
+from hmmecg.analysis.judging import measure
+from hmmecg.analysis.methods import Choice, choose
+from hmmecg.analysis.source import open_source
+from hmmecg.core.marks import BEAT_COLUMNS
+from hmmecg.core.recording import Stream
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from hmmecg.hmm.model import Model
+    from hmmecg.measures.across_leads import AcrossLeads
+
+
+class Analysis:
+    """The beats of one recording, as `analyze` returns them.
+
+    Attributes
+    ----------
+    beats : DataFrame
+        One row per heartbeat, from all the leads together. NaN where a wave is absent or cut off,
+        or where the method has no such measure.
+    summary : Summary
+    method : str
+    model_hash : str or None
+        Identifies the model. None for the classical methods.
+    leads : tuple of str
+    fs, duration_s : float
+    """
+
+    def __init__(self, stream: Stream, choice: Choice, progress: bool = False) -> None:
+        self._stream, self._choice, self._progress = stream, choice, progress
+        beats, self.summary = measure(stream, choice.method, progress)
+        self.beats = beat_table(beats)
+        self.method = choice.name
+        self.model_hash = choice.model.hash if choice.model else None
+        self.leads, self.fs, self.duration_s = stream.leads, stream.fs, stream.duration_s
+
+    @cached_property
+    def by_lead(self) -> pd.DataFrame:
+        """The columns of `beats` and ``lead``, with each lead measured alone when first asked."""
+        if len(self.leads) == 1:
+            table, counts = self.beats.copy(), [len(self.beats)]
+        else:
+            parts = []
+            for lead in self.leads:
+                beats, _ = measure(self._stream.select([lead]), self._choice.method, self._progress)
+                parts.append({name: beats[name] for name in BEAT_COLUMNS})
+            table = beat_table(
+                {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+            )
+            counts = [len(part["reliable"]) for part in parts]
+        table.insert(0, "lead", np.repeat(self.leads, counts))
+        return table
+
+    @cached_property
+    def across_leads(self) -> AcrossLeads:
+        """QT dispersion, each lead's stability and T amplitude, and the T axis."""
+        from hmmecg.measures.across_leads import compare_leads
+
+        return compare_leads(self.beats, self.by_lead, self._stream)
+
+    def plot(
+        self,
+        start_s: float | None = None,
+        end_s: float | None = None,
+        *,
+        leads: str | Iterable[str] | None = None,
+    ) -> Figure:
+        """Draw the trace with its waves shaded and doubtful beats marked.
+
+        A long recording gets trends of QT, QTc and heart rate, and the stretch that is asked for.
+        """
+        from hmmecg.plots.analysis import plot_analysis
+
+        return plot_analysis(self.beats, self._stream, start_s, end_s, leads, self.summary.reasons)
+
+    def __repr__(self) -> str:
+        return f"Analysis({self.method!r}, {self.summary})"
+
+
+def analyze(
+    source: Any,
+    fs: float | None = None,
+    *,
+    method: str | None = None,
+    leads: str | Iterable[str] | None = None,
+    model: Model | str | os.PathLike[str] | None = None,
+    min_confidence: float | None = None,
+    progress: bool = False,
+) -> Analysis:
+    """Find every heartbeat, measure its intervals, and say whether to trust its QT.
+
+    Parameters
+    ----------
+    source : path, Recording, array, list, Series or DataFrame
+        Samples may be in any unit, with leads in columns or in rows. NaN marks a gap.
+    fs : float, optional
+        Sampling rate, from 100 to 10,000 Hz. Needed where the source has none.
+    method : {"hybrid", "hughes", "martinez", "christov"}, optional
+        By default that of `model`, or else "hybrid".
+    leads : str or sequence of str, optional
+        The leads to use, in any case. By default all.
+    model : Model or path, optional
+        A model from `train`, in place of the shipped one.
+    min_confidence : float, optional
+        Beats with less confidence are flagged ``uncertain``. By default the model's threshold.
+    progress : bool
+        Show the progress of a long recording on standard error.
+
+    Raises
+    ------
+    HmmecgError
+        If the source or an option cannot be used. A signal without heartbeats is no error: it
+        gives an empty table, and the reason in ``summary.reasons``.
+    """
+    choice = choose(method, model, min_confidence)
+    return Analysis(open_source(source, fs, leads), choice, progress)

@@ -1,0 +1,46 @@
+"""Whatever `analyze` accepts, as a stream."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from hmmecg.core.errors import InputError
+from hmmecg.core.recording import Recording, Stream, checked_rate
+
+RATE_LIMITS_HZ = (100.0, 10_000.0)
+
+
+def open_source(source: Any, fs: float | None, leads: str | Iterable[str] | None = None) -> Stream:
+    """Whatever `analyze` accepts, as a stream of the wanted leads at a usable rate."""
+    if isinstance(source, str | os.PathLike):
+        from hmmecg.io import open_stream
+
+        stream = open_stream(source, fs)
+        try:
+            return _usable(stream, leads)
+        except InputError as error:
+            raise InputError(f"{os.fspath(source)}: {error}") from None
+    if isinstance(source, pd.DataFrame):
+        from hmmecg.io.tables.frames import from_frame
+
+        source, fs = from_frame(source, fs), None
+    elif not isinstance(source, Recording | Stream):
+        source = Recording(source, checked_rate(fs))
+    if fs is not None and not math.isclose(checked_rate(fs), source.fs, rel_tol=1e-3):
+        raise InputError(f"fs is {fs} Hz, but the recording says {source.fs:g} Hz. Leave fs out.")
+    return _usable(source if isinstance(source, Stream) else Stream.of(source), leads)
+
+
+def _usable(stream: Stream, leads: str | Iterable[str] | None) -> Stream:
+    low, high = RATE_LIMITS_HZ
+    if not 0.999 * low <= stream.fs <= 1.001 * high:
+        raise InputError(
+            f"The sampling rate is {stream.fs:g} Hz. Intervals need {low:g} to {high:,g} Hz: "
+            "check the rate, or record again."
+        )
+    return stream.select(leads)

@@ -1,0 +1,1 @@
+"""Many recordings: finding them, running them, and the results folder."""

@@ -1,0 +1,239 @@
+"""Writing a results folder so that a killed run can be resumed.
+
+`records/NAME.json` is written after a recording's tables and vouches for them. summary.csv and
+run.json are made from the records when a run ends. No other file in the folder is touched.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hmmecg.batch.folder import (
+    FORMAT,
+    FORMAT_VERSION,
+    LOCK_FILE,
+    PLOTS,
+    RUN_FILE,
+    SUMMARY_FILE,
+    TABLES,
+    Entry,
+    is_results_folder,
+    plot_path,
+    read_run,
+    table_path,
+)
+from hmmecg.batch.sources import Source
+from hmmecg.batch.task import ROW_FIELDS, ROWS_AT_ONCE, Outcome, Settings
+from hmmecg.core.errors import InputError
+from hmmecg.core.files import PARTIAL_PREFIX, atomic_path, write_text
+from hmmecg.io.tables.writer import csv_text
+
+SUMMARY_COLUMNS = ("file", "name", *ROW_FIELDS, "method", "error")
+_PARTS = (*TABLES, PLOTS)
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+Record = dict[str, Any]  # an Entry's fields, and `row`, `warnings`, `plot` and `sizes`
+
+
+@contextmanager
+def claim(folder: Path, settings: Settings) -> Iterator[FolderWriter]:
+    """Take a new, empty or earlier results folder for one run at a time."""
+    try:
+        _check_ownership(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        # SQLite's lock works on every system, and ends with the process however that ends.
+        with closing(sqlite3.connect(folder / LOCK_FILE, timeout=1)) as lock:
+            _hold(lock, folder)
+            for subfolder in (".", "records", *_PARTS):
+                for leftover in (folder / subfolder).glob(f"{PARTIAL_PREFIX}*"):
+                    leftover.unlink()
+            yield FolderWriter(folder.resolve(), settings)
+    except BrokenPipeError:
+        raise
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(
+            f"{folder}: cannot be written ({error}). "
+            "Choose another --out, or check the permissions and the free space."
+        ) from None
+
+
+def _check_ownership(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a new or empty folder.")
+    if is_results_folder(folder):
+        read_run(folder)  # refuses a newer or damaged one
+    elif folder.exists() and any(path.name not in _LITTER for path in folder.iterdir()):
+        raise InputError(
+            f"{folder} is not empty and was not made by `hmmecg analyze`, so it is left alone. "
+            "Give --out a new or empty folder."
+        )
+
+
+def _hold(lock: sqlite3.Connection, folder: Path) -> None:
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise
+        raise InputError(
+            f"Another `hmmecg analyze` is writing to {folder}. Wait, or choose another --out."
+        ) from None
+
+
+class FolderWriter:
+    def __init__(self, folder: Path, settings: Settings) -> None:
+        self.folder, self.settings = folder, settings
+        self._begun = False
+        self._failures: dict[str, Record] = {}
+
+    def entries(self) -> Iterator[Entry]:
+        """Every recording that has had a result here, those set aside too."""
+        for name in sorted(path.stem for path in (self.folder / "records").glob("*.json")):
+            if record := self.record(name):
+                yield Entry.of(record)
+
+    def record(self, name: str) -> Record | None:
+        """None if there is none or it is damaged, so that the recording is analysed again."""
+        try:
+            record: Record = json.loads(self._record_path(name).read_bytes())
+            whole = {"row", "warnings", "plot", "sizes"} <= record.keys()
+            return record if whole and Entry.of(record).name == name else None
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+
+    def reuse(self, name: str, source: Source, plot: list[float | None] | None) -> bool:
+        """Whether the stored result still holds. If so, note where the source is now."""
+        record = self.record(name)
+        if not (
+            record
+            and record["error"] is None
+            and self.settings.agree_with(record)
+            and plot in (None, record["plot"])
+            and all(self._intact(name, record, part) for part in (_PARTS if plot else TABLES))
+            and Entry.of(record).matches(Path(source.path))
+        ):
+            return False
+        if (now := record | self._place(source) | asdict(self.settings)) != record:
+            self._write_record(now)
+        return True
+
+    def save(
+        self, name: str, source: Source, outcome: Outcome, plot: list[float | None] | None
+    ) -> None:
+        record = {
+            "name": name,
+            **self._place(source),
+            "files": outcome.files,
+            "sha256": outcome.sha256,
+            **asdict(self.settings),
+            "error": outcome.error,
+            "row": outcome.row,
+            "warnings": outcome.warnings,
+            "plot": plot,
+            "sizes": {part: len(content) for part, content in outcome.contents.items()},
+        }
+        if outcome.error is not None:
+            self._failures[name] = record | {"row": {"needs_review": True}}
+            self.set_aside(name)
+            return
+        self._begin()
+        self._withdraw(name)
+        for part in _PARTS:
+            if part in outcome.contents:
+                with atomic_path(self._path(part, name)) as partial:
+                    partial.write_bytes(outcome.contents[part])
+            else:
+                self._path(part, name).unlink(missing_ok=True)
+        self._write_record(record)
+
+    def set_aside(self, name: str) -> None:
+        """Move a result that no longer holds to `removed/`. Its name stays reserved."""
+        self._withdraw(name)
+        for part in _PARTS:
+            if (path := self._path(part, name)).exists():
+                target = self.folder / "removed" / part / path.name
+                target.parent.mkdir(parents=True, exist_ok=True)
+                path.replace(target)
+
+    def finish(self, names: list[str]) -> None:
+        """Write summary.csv and then run.json, for these recordings in this order."""
+        with (
+            atomic_path(self.folder / SUMMARY_FILE) as partial,
+            partial.open("w", encoding="utf-8", newline="") as file,
+        ):
+            rows, first = map(_summary_row, self._records(names)), True
+            while chunk := list(islice(rows, ROWS_AT_ONCE)):
+                table = pd.DataFrame(chunk, columns=list(SUMMARY_COLUMNS))
+                counts = {"n_beats": "Int64", "n_reliable": "Int64"}
+                file.write(csv_text(table.astype(counts), header=first))
+                first = False
+        self._write_run(True, map(Entry.of, self._records(names)))
+
+    def _records(self, names: list[str]) -> Iterator[Record]:
+        return filter(None, (self._failures.get(name) or self.record(name) for name in names))
+
+    def _begin(self) -> None:
+        """Before the first change, say that the folder is not whole."""
+        if not self._begun:
+            self._write_run(False, ())
+            (self.folder / SUMMARY_FILE).unlink(missing_ok=True)
+            self._begun = True
+
+    def _withdraw(self, name: str) -> None:
+        if (record := self.record(name)) and record["error"] is None:
+            self._write_record(record | {"error": "withdrawn"})
+
+    def _write_record(self, record: Record) -> None:
+        self._begin()
+        write_text(self._record_path(record["name"]), json.dumps(record) + "\n")
+
+    def _write_run(self, complete: bool, inputs: Iterable[Entry]) -> None:
+        """One input a line, so that they need not all be in memory."""
+        head = {"format": FORMAT, "format_version": FORMAT_VERSION, "complete": complete}
+        head |= asdict(self.settings)
+        with atomic_path(self.folder / RUN_FILE) as partial, partial.open("w") as file:
+            file.write("{\n")
+            file.writelines(f'  "{key}": {json.dumps(value)},\n' for key, value in head.items())
+            file.write('  "inputs": [')
+            for k, entry in enumerate(inputs):
+                file.write(f"{',' if k else ''}\n    {json.dumps(vars(entry))}")
+            file.write("\n  ]\n}\n")
+
+    def _place(self, source: Source) -> dict[str, str]:
+        try:
+            relative = Path(os.path.relpath(source.path, self.folder)).as_posix()
+        except ValueError:  # on another of Windows' drives
+            relative = source.path
+        return {"file": source.file, "path": source.path, "relative_path": relative}
+
+    def _intact(self, name: str, record: Record, part: str) -> bool:
+        path = self._path(part, name)
+        return bool((path.stat().st_size if path.exists() else None) == record["sizes"].get(part))
+
+    def _path(self, part: str, name: str) -> Path:
+        return (
+            plot_path(self.folder, name) if part == PLOTS else table_path(self.folder, part, name)
+        )
+
+    def _record_path(self, name: str) -> Path:
+        return self.folder / "records" / f"{name}.json"
+
+
+def _summary_row(record: Record) -> dict[str, Any]:
+    row = {
+        key: ";".join(value) if isinstance(value, list) else value
+        for key, value in record["row"].items()
+    }
+    about = {key: record[key] for key in ("file", "name", "error")}
+    return row | about | {"method": record["options"]["method"]}

@@ -1,0 +1,181 @@
+"""Analysing many recordings, with or without a results folder."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hmmecg.batch import runners
+from hmmecg.batch.folder_writer import FolderWriter, claim
+from hmmecg.batch.sources import Source, choose_names
+from hmmecg.batch.task import Outcome, Settings, Task
+from hmmecg.core.errors import HmmecgWarning
+from hmmecg.core.files import hash_files
+from hmmecg.core.progress import track
+
+MANY = 500  # checking fewer stored results than this is too quick for a progress bar
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A recording's outcome. ``name`` is its name in the results folder, if there is one."""
+
+    source: Source
+    outcome: Outcome
+    name: str | None = None
+    reused: bool = False
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One run. It yields each recording in the order of ``sources``, wherever it was analysed."""
+
+    sources: Sequence[Source]
+    settings: Settings
+    jobs: int = 1
+    scheduler: str | None = None
+    progress: bool = False
+
+    def run(self) -> Iterator[Finished]:
+        outcomes = _InOrder(self._analyse(self.sources, Task("", self.settings)))
+        for source in self.sources:
+            yield Finished(source, outcomes.take(source.path))
+        outcomes.close()
+
+    def run_into(
+        self, folder: Path, scanned: Iterable[Path] = (), plot: list[float | None] | None = None
+    ) -> Iterator[Finished]:
+        """Keep the results in `folder`, and analyse only what it lacks.
+
+        Recordings of earlier runs stay, unless they have gone from one of the `scanned` folders.
+        """
+        with claim(folder, self.settings) as writer:
+            names = _recognise(self.sources, writer)
+            show = self.progress and len(names) >= MANY
+            to_do = {
+                source.path: source
+                for source in track(self.sources, "Checking", len(self.sources), show)
+                if not (source.path in names and writer.reuse(names[source.path], source, plot))
+            }
+            taken = (entry.name for entry in writer.entries())
+            names = choose_names((source.path for source in self.sources), names, taken)
+
+            def saved() -> Iterator[Outcome]:
+                task = Task("", self.settings, store=True, plot=plot)
+                for outcome in self._analyse(list(to_do.values()), task):
+                    writer.save(names[outcome.path], to_do[outcome.path], outcome, plot)
+                    yield replace(outcome, contents={})
+
+            outcomes = _InOrder(saved())
+            for source in self.sources:
+                name = names[source.path]
+                if source.path not in to_do and (record := writer.record(name)):
+                    outcome = Outcome(source.path, row=record["row"], warnings=record["warnings"])
+                    yield Finished(source, outcome, name, reused=True)
+                else:
+                    yield Finished(source, outcomes.take(source.path), name)
+            outcomes.close()
+            listed = [*names.items(), *_earlier(writer, set(names.values()), scanned)]
+            writer.finish([name for _, name in sorted(listed)])
+
+    def _analyse(self, sources: Sequence[Source], like: Task) -> Iterator[Outcome]:
+        if not sources:
+            return
+        tasks = (replace(like, path=s.path, alone=len(self.sources) == 1) for s in sources)
+        if self.scheduler is not None:
+            outcomes = runners.run_on_cluster(tasks, self.scheduler)
+        elif (jobs := runners.count_jobs(self.jobs, len(sources))) > 1:
+            outcomes = runners.run_in_processes(tasks, jobs)
+        else:
+            outcomes = runners.run_here(tasks)
+        show = self.progress and len(self.sources) > 1
+        yield from track(outcomes, "Analysing", len(sources), show)
+
+
+class _InOrder:
+    """Hands out outcomes by path, keeping those that arrive early."""
+
+    def __init__(self, outcomes: Iterator[Outcome]) -> None:
+        self._outcomes = outcomes
+        self._early: dict[str, Outcome] = {}
+
+    def take(self, path: str) -> Outcome:
+        while path not in self._early:
+            outcome = next(self._outcomes)
+            self._early[outcome.path] = outcome
+        return self._early.pop(path)
+
+    def close(self) -> None:
+        """Let the runner and the progress bar come to their end."""
+        next(self._outcomes, None)
+
+
+def _recognise(sources: Sequence[Source], writer: FolderWriter) -> dict[str, str]:
+    """The names that sources had in earlier runs, by path. Review decisions hang on them.
+
+    A recording is known by its path; else by its path from the results folder; else, as it may
+    have been moved, by its file name and content.
+    """
+    paths = {source.path for source in sources}
+    names: dict[str, str] = {}
+    strays = []
+    for entry in writer.entries():
+        if entry.path in paths and entry.path not in names:
+            names[entry.path] = entry.name
+        else:
+            strays.append(entry)
+    # file name -> the recording's files -> their hash -> names
+    moved: dict[str, dict[tuple[str, ...], dict[str | None, list[str]]]] = defaultdict(dict)
+    for entry in strays:
+        beside = os.path.normpath(writer.folder / entry.relative_path)
+        if beside in paths and beside not in names:
+            names[beside] = entry.name
+        else:
+            by_hash = moved[Path(entry.path).name].setdefault(tuple(entry.files), {})
+            by_hash.setdefault(entry.sha256, []).append(entry.name)
+    for path in sorted(paths - names.keys()):
+        for files, by_hash in moved.get(Path(path).name, {}).items():
+            with suppress(OSError):
+                if same := by_hash.get(hash_files(Path(path).parent / file for file in files)):
+                    names[path] = same.pop(0)
+                    break
+    return names
+
+
+def _earlier(writer: FolderWriter, now: set[str], scanned: Iterable[Path]) -> list[tuple[str, str]]:
+    """Path and name of the earlier runs' recordings that stay. Those that went are set aside."""
+    folders = [folder.resolve() for folder in scanned]
+    kept, gone, different = [], [], 0
+    for entry in writer.entries():
+        if entry.name in now:
+            continue
+        path = Path(entry.path)
+        if entry.error is not None:
+            writer.set_aside(entry.name)  # a killed run may have left its tables
+        elif any(map(path.is_relative_to, folders)) and not os.path.lexists(path):
+            writer.set_aside(entry.name)
+            gone.append(entry.file)
+        else:
+            kept.append((entry.path, entry.name))
+            different += not writer.settings.agree_with(vars(entry))
+    if gone:
+        _warn(
+            f"Recordings that are no longer there were taken out of the results: {len(gone)}, "
+            f"such as {gone[0]}. Their tables are now in {writer.folder / 'removed'}."
+        )
+    if kept:
+        _warn(
+            f"Recordings of earlier runs stay in {writer.folder}: {len(kept)}"
+            + (f", {different} of them analysed with other settings" if different else "")
+            + ". To have this run's alone, give another --out."
+        )
+    return kept
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, HmmecgWarning, stacklevel=2)

@@ -1,0 +1,134 @@
+"""Finding the recordings among the files and folders that a user names, and naming them."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, count, takewhile
+from pathlib import Path
+
+from hmmecg.batch.folder import is_results_folder
+from hmmecg.core.errors import HmmecgWarning, InputError
+from hmmecg.io.detect import identify, is_recording
+from hmmecg.io.formats.wfdb.files import header_beside
+
+MAX_NAME_BYTES = 180  # file systems allow 255, and a counter and a suffix may follow
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """A recording to analyse: its path as the user gave it, and as an absolute path."""
+
+    file: str
+    path: str
+
+
+def find_sources(paths: Sequence[Path]) -> list[Source]:
+    """Each recording once, in the order given and, within a folder, by name.
+
+    A named file is always kept, so that one which cannot be read is reported.
+    """
+    found: dict[str, Source] = {}
+    empty = []
+    for given in paths:
+        files = _scan(given, set()) if os.path.isdir(given) else [_main_file(given)]  # noqa: PTH112
+        none = True
+        for file in files:
+            none = False
+            # A link keeps its own name: a WFDB record's other files lie beside the link.
+            path = str(Path(os.path.realpath(file.parent), file.name))
+            found.setdefault(path, Source(str(file), path))
+        if none:
+            empty.append(str(given))
+    if empty:
+        message = (
+            f"No recording was found in {', '.join(empty)} or below. If a file there is one, "
+            "`hmmecg info FILE` says why it was passed over."
+        )
+        if not found:
+            raise InputError(message)
+        warnings.warn(message, HmmecgWarning, stacklevel=2)
+    return list(found.values())
+
+
+def _scan(folder: Path, seen: set[str]) -> Iterator[Path]:
+    real = os.path.realpath(folder)
+    if real in seen or is_results_folder(folder):
+        return
+    seen.add(real)
+    try:
+        with os.scandir(folder) as entries:
+            children = sorted((entry.name, entry.is_dir()) for entry in entries)
+    except OSError:
+        yield folder  # fails as an input, so that what may be in it is not missed in silence
+        return
+    for name, is_folder in children:
+        if name.startswith(".") or name == "__MACOSX":
+            continue
+        if is_folder:
+            yield from _scan(folder / name, seen)
+        elif is_recording(folder / name):
+            yield folder / name
+
+
+def _main_file(path: Path) -> Path:
+    """The header, for a WFDB record given by its bare name or by another of its files."""
+    try:
+        return identify(path)[1]
+    except (InputError, OSError):
+        # `100.*` in a shell names the record's annotations too.
+        with suppress(OSError):
+            if path.is_file() and not is_recording(path):
+                return header_beside(path.with_suffix("")) or path
+        return path
+
+
+def choose_names(
+    paths: Iterable[str], known: dict[str, str], taken: Iterable[str]
+) -> dict[str, str]:
+    """A name for each absolute path, unique in any case: the file's name without its suffix.
+
+    Files that share that name get their folders in front, and then their suffix behind. Paths
+    that are `known` keep their names, but still count as sharing, so that a resumed run names the
+    rest as an unbroken one would.
+    """
+    groups = defaultdict(list)
+    for path in sorted(paths):
+        groups[_safe(_stem(path)).casefold()].append(path)
+    used = {name.casefold() for name in taken}
+    names = dict(known)
+    for group in groups.values():
+        folders = [Path(path).parent.parts for path in group]
+        shared = len(
+            list(takewhile(lambda level: len(set(level)) == 1, zip(*folders, strict=False)))
+        )
+        stems = [
+            "__".join((*folder[shared:], _stem(path)))
+            for path, folder in zip(group, folders, strict=True)
+        ]
+        twins = len(set(stems)) < len(stems)
+        for path, stem in zip(group, stems, strict=True):
+            if path in known:
+                continue
+            wanted = _safe(stem + Path(path).suffix.replace(".", "_") if twins else stem)
+            options = chain([wanted], (f"{wanted}-{k}" for k in count(2)))
+            names[path] = next(name for name in options if name.casefold() not in used)
+            used.add(names[path].casefold())
+    return names
+
+
+def _stem(path: str) -> str:
+    """Digits after the last dot are no suffix: DICOM files are often named by their UID."""
+    file = Path(path)
+    return file.name if file.suffix[1:].isdigit() else file.stem
+
+
+def _safe(text: str) -> str:
+    name = re.sub(r"[^\w.-]", "_", unicodedata.normalize("NFC", text))
+    return name.encode()[-MAX_NAME_BYTES:].decode(errors="ignore").lstrip(".-") or "recording"

@@ -1,0 +1,1 @@
+"""Data types, errors, files and progress."""

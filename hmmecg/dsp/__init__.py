@@ -1,0 +1,1 @@
+"""Conditioning, resampling, gaps and rolling statistics."""

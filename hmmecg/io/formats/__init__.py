@@ -1,0 +1,10 @@
+"""One module for each format, or one folder where it has a writer too."""
+
+from importlib import import_module
+from types import ModuleType
+
+
+def reader_of(kind: str) -> ModuleType:
+    """The module that reads this kind of file, imported only now."""
+    module = import_module(f"{__name__}.{kind}")
+    return import_module(f"{module.__name__}.reader") if hasattr(module, "__path__") else module

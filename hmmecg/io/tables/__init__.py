@@ -1,0 +1,1 @@
+"""Text tables and workbooks, of samples or of anything else."""

@@ -1,0 +1,65 @@
+"""A pandas table as a recording."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from hmmecg.core.errors import InputError
+from hmmecg.core.recording import MAX_LEADS, Recording, checked_rate
+from hmmecg.io.channels import describe
+from hmmecg.io.limits import check_rate_agrees, reading
+from hmmecg.io.tables.columns import TIME_NAME, Column, from_columns
+from hmmecg.io.tables.numbers import CLOCK, parse_numbers
+from hmmecg.io.tables.time_axis import clock_seconds
+
+_SOURCE = "The table"
+
+
+def from_frame(frame: pd.DataFrame, fs: float | None) -> Recording:
+    """The table's leads, without its time, counter, text and other columns.
+
+    The rate comes from a column or an index of times where there is one, and else from `fs`.
+    """
+    rate = None if fs is None else checked_rate(fs)
+    with reading(_SOURCE):
+        if 0 < len(frame) < frame.shape[1] > MAX_LEADS:
+            frame = frame.T
+        named = [(name if isinstance(name, str) else "", cells) for name, cells in frame.items()]
+        if frame.index.dtype.kind in "fmM" or isinstance(frame.index.name, str):
+            named.append((str(frame.index.name or "time"), pd.Series(frame.index)))
+        columns = [c for label, cells in named if (c := to_column(label, cells, None, "row"))]
+        stream = from_columns(columns, rate, source=_SOURCE)
+        check_rate_agrees(stream.fs, rate)
+        return stream.load()
+
+
+def to_column(label: str, cells: pd.Series, mark: str | None, place: str) -> Column | None:
+    """The cells as numbers or times, or None if they are empty or text."""
+    kind, filled = cells.dtype.kind, cells.dropna()
+    if filled.empty or kind in "bc":
+        return None
+    if kind in "iuf":
+        return Column(label, cells.to_numpy(float, na_value=np.nan))
+    if kind in "mM":
+        return Column(label, (cells - filled.iloc[0]).dt.total_seconds().to_numpy(), 1.0)
+    texts = cells.astype(object).where(cells.notna(), "").astype(str)
+    probe = [str(cell).strip(" '") for cell in filled.iloc[:: 1 + len(filled) // 50]]
+    if 2 * sum(bool(CLOCK.fullmatch(cell)) for cell in probe) > len(probe):
+        return Column(label, clock_seconds(texts), 1.0)
+    channel = describe(label)
+    if 2 * parse_numbers(probe, mark)[1].sum() > len(probe):
+        # Samples or times written in a way that we do not read are reported, and not passed over.
+        odd = {cell for cell in probe if re.fullmatch(r"\W?[\d.,]+\W?[^\W\d]{0,4}", cell)}
+        if len(odd) < 5 or not (channel.is_ecg or TIME_NAME.search(label)):
+            return None
+    values, wrong = parse_numbers(texts.tolist(), mark)
+    if wrong.any() and (channel.is_ecg is not False or TIME_NAME.search(label)):
+        k = int(wrong.argmax())
+        raise InputError(
+            f"'{texts.iloc[k][:20]}' in {place} {cells.index[k]} is not a number. "
+            "Correct it, or leave the cell empty."
+        )
+    return Column(label, values) if np.isfinite(values).any() else None

@@ -1,0 +1,233 @@
+"""Comparing the methods with a person's marks."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hmmecg.analysis.api import analyze
+from hmmecg.analysis.methods import METHODS, Choice, choose
+from hmmecg.core.arrays import Columns
+from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
+from hmmecg.core.files import check_writable, hash_files
+from hmmecg.core.labels import LabelledRecord
+from hmmecg.core.marks import MARKS
+from hmmecg.core.progress import track
+from hmmecg.core.recording import Stream
+from hmmecg.io import open_stream
+from hmmecg.io.tables.writer import write_csv
+from hmmecg.learning import scores
+from hmmecg.learning.labels import collect_labels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from hmmecg.hmm.model import Model
+
+CONTEXT_S = 20.0  # on each side of the labels, for RR, thresholds and neighbouring beats
+SPLIT_AT_S = 120.0  # a longer stretch without labels is not analysed
+NAMES_IN_WARNING = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """How each method agrees with the labels. An error is the method's value less the person's.
+
+    Attributes
+    ----------
+    qt : DataFrame
+        One row per ``method``: the QT errors of all beats, and of those it calls reliable.
+    marks : DataFrame
+        One row per ``method`` and ``mark``: the share found, and their bias and SD.
+    beats : DataFrame
+        One row per ``method`` and labelled QT. ``qt_ms`` is NaN where it was not measured.
+    skipped : tuple of str
+        What was left out, and why.
+    """
+
+    qt: pd.DataFrame
+    marks: pd.DataFrame
+    beats: pd.DataFrame
+    skipped: tuple[str, ...]
+
+    def plots(self) -> dict[str, Figure]:
+        """The figures ``bland-altman``, ``cumulative-error`` and ``error-against-share-kept``."""
+        from hmmecg.plots.evaluation import PLOTS
+
+        return {name: plot(self.beats, list(self.qt["method"])) for name, plot in PLOTS.items()}
+
+    def __repr__(self) -> str:
+        return self.qt.set_index("method").round(1).astype(object).T.to_string()
+
+
+def evaluate(
+    labels: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    *,
+    methods: str | Iterable[str] | None = None,
+    model: str | os.PathLike[str] | Model | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Evaluation:
+    """Measure labelled recordings with each method, and compare the results with the labels.
+
+    Parameters
+    ----------
+    labels : path or list of paths
+        Whatever `train` takes: annotated databases, tables of marks or reviewed folders.
+    methods : str or list of str, optional
+        By default all four.
+    model : path or Model, optional
+        Used in place of the shipped model of its method, which is then always scored.
+    out : path, optional
+        A folder for the tables and plots.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Evaluation
+
+    Warns
+    -----
+    HmmecgWarning
+        If a model was trained on any of the recordings, or if something was skipped.
+    """
+    choices = _choices(methods, model)
+    found = collect_labels(labels)
+    if out is not None and found.records:
+        check_writable(Path(out).expanduser() / "evaluation-qt.csv")
+    skipped, marks, qts, hashes = list(found.skipped), [], [], []
+    for record in track(found.records, "Evaluating", len(found.records), progress):
+        try:
+            stream = open_stream(record.path, record.fs)
+            record_marks, record_qts = _compare(record, stream, choices)
+        except HmmecgError as error:
+            skipped.append(f"{record.name}: {error}")
+            continue
+        marks += record_marks
+        qts += record_qts
+        hashes.append((record.name, hash_files(stream.files)))
+    if not marks:
+        raise InputError(" ".join(["There are no labels that can be used.", *skipped[:3]]))
+    for sentence in skipped:
+        warnings.warn(f"Skipped: {sentence}", HmmecgWarning, stacklevel=2)
+    beats = _stack(qts)
+    rows = [
+        {
+            "method": choice.name,
+            "n_records": len(hashes),
+            "n_trained_on": _count_trained_on(choice, hashes),
+            **scores.score_qts(beats[beats["method"] == choice.name]),
+        }
+        for choice in choices
+    ]
+    result = Evaluation(
+        pd.DataFrame(rows), scores.score_marks(_stack(marks)), beats, tuple(skipped)
+    )
+    if out is not None:
+        _save(result, Path(out).expanduser())
+    return result
+
+
+def _choices(
+    methods: str | Iterable[str] | None, model: str | os.PathLike[str] | Model | None
+) -> list[Choice]:
+    names = list(METHODS if methods is None else [methods] if isinstance(methods, str) else methods)
+    choices = {choice.name: choice for choice in map(choose, names)}
+    if model is not None:
+        own = choose(model=model)
+        choices[own.name] = own
+    if not choices:
+        raise InputError(f"No method was named. Choose from: {', '.join(METHODS)}.")
+    return list(choices.values())
+
+
+def _compare(
+    record: LabelledRecord, stream: Stream, choices: list[Choice]
+) -> tuple[list[Columns], list[Columns]]:
+    """The paired marks and the paired QTs of one record, for each labelled lead and method."""
+    marks, qts = [], []
+    for lead, reference in record.marks.items():
+        spans = _labelled_spans(reference, stream)
+        for choice in choices if spans else []:
+            beats = _measure(stream.select(None if lead is None else [lead]), spans, choice)
+            paired = scores.pair_marks(reference, beats, record.exhaustive)
+            marks.append(_tagged(paired, method=choice.name))
+            paired = scores.pair_qts(reference, beats)
+            qts.append(_tagged(paired, method=choice.name, record=record.name, lead=lead or ""))
+    if not marks:
+        raise InputError("no mark lies within the recording.")
+    return marks, qts
+
+
+def _labelled_spans(reference: Columns, stream: Stream) -> list[tuple[int, int]]:
+    times_s = np.sort(np.concatenate([reference[mark] for mark in MARKS]))
+    times_s = times_s[(times_s >= 0) & (times_s <= stream.duration_s)]
+    return [
+        (
+            max(0, round((group_s[0] - CONTEXT_S) * stream.fs)),
+            min(stream.n_samples, round((group_s[-1] + CONTEXT_S) * stream.fs)),
+        )
+        for group_s in np.split(times_s, np.flatnonzero(np.diff(times_s) > SPLIT_AT_S) + 1)
+        if len(group_s)
+    ]
+
+
+def _measure(stream: Stream, spans: list[tuple[int, int]], choice: Choice) -> Columns:
+    parts = []
+    for start, stop in spans:
+        table = analyze(_excerpt(stream, start, stop), method=choice.name, model=choice.model).beats
+        beats = {name: table[name].to_numpy() for name in table}
+        parts.append(beats | {mark: beats[mark] + start / stream.fs for mark in MARKS})
+    return _join(parts)
+
+
+def _excerpt(stream: Stream, start: int, stop: int) -> Stream:
+    return replace(
+        stream, n_samples=stop - start, read=lambda a, b: stream.read(start + a, start + b)
+    )
+
+
+def _tagged(columns: Columns, **tags: str) -> Columns:
+    n_rows = len(columns["error_ms"])
+    return {name: np.full(n_rows, tag, object) for name, tag in tags.items()} | columns
+
+
+def _join(parts: list[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _stack(parts: list[Columns]) -> pd.DataFrame:
+    return pd.DataFrame(_join(parts))
+
+
+def _count_trained_on(choice: Choice, hashes: list[tuple[str, str]]) -> int:
+    """How many of the records the method's model has seen, with a warning if any."""
+    known = {record["sha256"] for record in choice.model.trained_on} if choice.model else set()
+    seen = [name for name, digest in hashes if digest in known]
+    if seen:
+        names = ", ".join(seen[:NAMES_IN_WARNING]) + (", ..." * (len(seen) > NAMES_IN_WARNING))
+        warnings.warn(
+            f"{len(seen)} of the {len(hashes)} records were in the training set of the "
+            f"{choice.name} model ({names}), so its figures are too good. Evaluate on others.",
+            HmmecgWarning,
+            stacklevel=3,
+        )
+    return len(seen)
+
+
+def _save(result: Evaluation, folder: Path) -> None:
+    from hmmecg.plots import save_figure
+
+    # Prefixed, since the labels themselves may well be a marks.csv in this folder.
+    for name in ("qt", "marks", "beats"):
+        write_csv(getattr(result, name), folder / f"evaluation-{name}.csv")
+    for name, figure in result.plots().items():
+        save_figure(figure, folder / f"{name}.png")

@@ -1,1 +1,0 @@
-"""Beat-to-beat QT by template matching, after Hasan and others (2013)."""

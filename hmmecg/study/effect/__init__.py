@@ -1,0 +1,1 @@
+"""A drug's effect on the intervals."""

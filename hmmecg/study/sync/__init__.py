@@ -1,0 +1,1 @@
+"""Synchronising a study's marks."""

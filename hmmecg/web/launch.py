@@ -1,0 +1,68 @@
+"""Starting the review server on loopback."""
+
+from __future__ import annotations
+
+import getpass
+import os
+import secrets
+import socket
+import sys
+import threading
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+
+from hmmecg.batch.folder import open_results
+from hmmecg.core.errors import InputError
+from hmmecg.review.store import Store
+
+HOST = "127.0.0.1"
+USUAL_PORT = 8765
+
+
+def serve(folder: Path, port: int | None, open_browser: bool, reviewer: str | None) -> None:
+    """Print the page's address, and serve it until interrupted."""
+    open_results(folder)
+    Store(folder).create()
+    with _listen(port) as listener, suppress(KeyboardInterrupt):
+        port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
+        address = f"http://{HOST}:{port}/?token={token}"
+        # The socket already listens, so a request made now waits for the slow imports below.
+        print(address, flush=True)
+        print("Decisions are saved as you make them. Press Ctrl+C to stop.", file=sys.stderr)
+
+        import uvicorn
+
+        from hmmecg.web.desk import Desk
+        from hmmecg.web.server import make_app
+
+        app = make_app(Desk(folder), reviewer or _login(), token, port)
+        if open_browser:
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        # An access log would hold the token.
+        config = uvicorn.Config(
+            app, log_level="error", access_log=False, proxy_headers=False, ws="none", lifespan="off"
+        )
+        uvicorn.Server(config).run([listener])
+
+
+def _listen(port: int | None) -> socket.socket:
+    try:
+        listener = socket.create_server((HOST, USUAL_PORT if port is None else port))
+    except OSError as error:
+        if port is None:
+            return _listen(0)
+        raise InputError(
+            f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). "
+            "Choose another, or --port 0 for any free one."
+        ) from None
+    # Connections inherit this. Without it each small reply waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):
+        return "unknown"

@@ -1,0 +1,111 @@
+"""DICOM waveforms: pydicom's own example, changed in the ways that the standard allows."""
+
+import numpy as np
+import pydicom
+import pytest
+from numpy.testing import assert_allclose
+from pydicom import examples, uid
+
+import hmmecg
+from hmmecg.io.formats import dicom
+
+EXAMPLE = examples.get_path("waveform")
+EXPECTED = pydicom.dcmread(EXAMPLE).waveform_array(0) / 1000
+
+
+@pytest.fixture
+def dataset():
+    return pydicom.dcmread(EXAMPLE)
+
+
+@pytest.fixture
+def strip(dataset):
+    return dataset.WaveformSequence[0]
+
+
+@pytest.fixture
+def saved(dataset, tmp_path):
+    def write(**options):
+        pydicom.dcmwrite(tmp_path / "IM0001", dataset, **options)
+        return tmp_path / "IM0001"
+
+    return write
+
+
+def test_example_agrees_with_pydicom():
+    recording = hmmecg.read(EXAMPLE)
+    assert_allclose(recording.signal, EXPECTED)
+    assert (recording.fs, recording.leads[:4]) == (1000, ("I", "II", "III", "aVR"))
+    assert recording.metadata["machine_qt_ms"] == 368
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+def test_median_beat_is_passed_over_even_if_it_comes_first(dataset, saved, labelled):
+    dataset.WaveformSequence = list(dataset.WaveformSequence)[::-1]
+    for group in [] if labelled else dataset.WaveformSequence:
+        del group.MultiplexGroupLabel
+    assert_allclose(hmmecg.read(saved()).signal, EXPECTED)
+
+
+@pytest.mark.parametrize("syntax", [uid.ImplicitVRLittleEndian, uid.DeflatedExplicitVRLittleEndian])
+def test_other_transfer_syntaxes(dataset, saved, syntax):
+    dataset.file_meta.TransferSyntaxUID = syntax
+    assert_allclose(hmmecg.read(saved()).signal, EXPECTED)
+
+
+def test_big_endian(dataset, strip, saved):
+    strip.WaveformData = np.frombuffer(strip.WaveformData, "<i2").astype(">i2").tobytes()
+    dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRBigEndian
+    dataset.walk(lambda *_: None)  # decodes every element, so that it is encoded anew
+    path = saved(implicit_vr=False, little_endian=False, force_encoding=True)
+    assert_allclose(hmmecg.read(path).signal, EXPECTED)
+
+
+def test_file_without_its_preamble(save):
+    assert_allclose(hmmecg.read(save(EXAMPLE.read_bytes()[132:], "ecg")).signal, EXPECTED)
+
+
+def test_each_channel_has_its_own_gain_unit_and_baseline(strip, saved):
+    channel = strip.ChannelDefinitionSequence[1]
+    channel.ChannelSensitivityUnitsSequence[0].CodeValue = "mV"
+    channel.ChannelSensitivity, channel.ChannelSensitivityCorrectionFactor = "0.00125", "2"
+    channel.ChannelBaseline = "0.5"
+    signal = hmmecg.read(saved()).signal
+    assert_allclose(signal[:, :2], EXPECTED[:, :2] * [1, 2] + [0, 0.5], atol=1e-12)
+
+
+def test_padding_is_missing_and_limb_leads_are_derived(strip, saved):
+    kept = [0, 1, *range(6, 12)]
+    counts = np.frombuffer(strip.WaveformData, "<i2").reshape(-1, 12)[:, kept].copy()
+    counts[5000:, -1] = -32768
+    strip.WaveformData, strip.NumberOfWaveformChannels = counts.tobytes(), 8
+    strip.add_new("WaveformPaddingValue", "OW", b"\0\x80")
+    strip.ChannelDefinitionSequence = [strip.ChannelDefinitionSequence[k] for k in kept]
+    expected = EXPECTED.copy()
+    expected[5000:, -1] = np.nan
+    assert_allclose(hmmecg.read(saved()).signal, expected, atol=0.002)
+
+
+def test_lead_is_named_by_its_code_in_any_language(strip, saved):
+    source = strip.ChannelDefinitionSequence[3].ChannelSourceSequence[0]
+    source.CodingSchemeDesignator, source.CodeValue, source.CodeMeaning = (
+        "MDC",
+        "2:62",
+        "Goldberger",
+    )
+    assert hmmecg.read(saved()).leads[3] == "aVR"
+
+
+def test_what_holds_no_rhythm_strip_is_refused(dataset, strip, saved, refused):
+    strip.NumberOfWaveformSamples = 4_000_000_000
+    refused(saved(), "fewer than the 4000000000 samples")
+    del dataset.WaveformSequence[0]
+    refused(saved(), "only a median beat")
+    refused(examples.get_path("ct"), "holds no waveform")
+
+
+def test_deflated_file_is_measured_before_it_is_unpacked(dataset, saved, refused, monkeypatch):
+    monkeypatch.setattr(dicom, "MAX_BYTES", 1 << 20)
+    dataset.file_meta.TransferSyntaxUID = uid.DeflatedExplicitVRLittleEndian
+    dataset.WaveformSequence[1].WaveformData = bytes(2 << 20)
+    refused(saved(), "unpacks to over 1 MB")

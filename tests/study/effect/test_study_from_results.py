@@ -1,0 +1,101 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import hmmecg
+from hmmecg import HmmecgWarning, InputError, simulate
+from hmmecg.cli import app
+from hmmecg.review.decide import plan
+from hmmecg.review.reviewed import Reviewed
+
+pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
+
+
+@pytest.fixture(scope="module")
+def analysed(tmp_path_factory):
+    """Two subjects whose QT the drug lengthens by 30 ms, and one ECG that is only noise."""
+    folder, rows = tmp_path_factory.mktemp("trial"), []
+    for subject in "ab":
+        (folder / "ecgs" / subject).mkdir(parents=True)
+        for treatment, time_h in (("drug", 0), ("drug", 2), ("placebo", 0), ("placebo", 2)):
+            qt_ms = 410 if (treatment, time_h) == ("drug", 2) else 380
+            signal = simulate.ecg(fs=250, qt_ms=qt_ms, seed=len(rows)).recording.signal
+            rows.append((subject, treatment, time_h, f"ecgs/{subject}/{treatment}{time_h}.csv"))
+            np.savetxt(folder / rows[-1][-1], signal, "%.4f", header="II", comments="")
+    noise = np.random.default_rng(0).normal(size=2500)
+    np.savetxt(folder / "ecgs" / "noise.csv", noise, "%.4f", header="II", comments="")
+    args = ["analyze", folder / "ecgs", "--out", folder / "results", "--fs=250", "--jobs=1"]
+    done = CliRunner().invoke(app, [*map(str, args), "--method=martinez"])
+    assert done.exit_code == 0, done.output
+    table = pd.DataFrame(rows, columns=["subject", "treatment", "time_h", "file"])
+    table.to_csv(folder / "trial.csv", index=False)
+    return folder
+
+
+def effect(table, results):
+    return hmmecg.drug_effect(table, placebo="placebo", baseline_time=0, results=results)
+
+
+@pytest.fixture
+def results(analysed, tmp_path):
+    """A copy to review."""
+    return shutil.copytree(analysed / "results", tmp_path / "results")
+
+
+def decide(results, name, action, later_s=0):
+    """Decide on a whole recording. A correction moves its T ends."""
+    review = Reviewed(results)
+    review.store.create()
+    beats = review.beats(name)
+    marks = {"t_offset_s": beats["t_offset_s"][2] + later_s} if later_s else {}
+    old, new = plan(beats, action, "recording", 2 if later_s else None, marks, 10)
+    review.append(name, old, new, "me", "", action=action, scope="recording")
+
+
+def test_a_reviewers_correction_reaches_the_effect(analysed, results):
+    before = effect(analysed / "trial.csv", results).effects["ddqtcf_ms"].item()
+    assert before == pytest.approx(30, abs=8)
+    decide(results, "a__drug2", "correct", later_s=0.04)
+    after = effect(analysed / "trial.csv", results).effects["ddqtcf_ms"].item()
+    assert after - before == pytest.approx(40 / 2, abs=1)
+
+
+def test_an_unmeasurable_ecg_is_missing_and_awaits_nothing(analysed, results):
+    table = pd.read_csv(analysed / "trial.csv")
+    table.loc[8] = ["a", "drug", 2, "noise.csv"]
+    waiting = effect(table, results).n_awaiting_review
+    decide(results, "noise", "unmeasurable")
+    assert effect(table, results).n_awaiting_review == waiting - 1
+    decide(results, "a__drug2", "unmeasurable")
+    result = effect(table, results)
+    assert (result.missing["ecgs_without_qtcf"].sum(), result.effects["n"].item()) == (2, 1)
+
+
+def test_only_the_tables_own_ecgs_count_as_awaiting_review(analysed):
+    table = pd.read_csv(analysed / "trial.csv")
+    waiting = effect(table, analysed / "results").n_awaiting_review
+    table.loc[8] = ["a", "drug", 4, "noise.csv"]
+    table.loc[9] = ["a", "drug", 4, "gone.csv"]
+    with pytest.warns(HmmecgWarning, match=f"{waiting + 1} of 10 ECGs still await review"):
+        result = effect(table, analysed / "results")
+    assert "counted as missing: gone.csv" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(("file", "message"), [("drug0.csv", "fits 2"), ("x.csv", "none of its")])
+def test_a_file_is_never_guessed(analysed, file, message):
+    with pytest.raises(InputError, match=message):
+        effect(pd.read_csv(analysed / "trial.csv").assign(file=file), analysed / "results")
+
+
+def test_exported_marks_can_be_synchronised(results, tmp_path):
+    decide(results, "b__drug2", "unmeasurable")
+    hmmecg.export(results, tmp_path / "marks.csv", table="by_lead")
+    marks = pd.read_csv(tmp_path / "marks.csv")
+    table = hmmecg.synchronise(tmp_path / "marks.csv", orders=2, min_leads=1).table
+    assert table.shape == (len(marks), marks.shape[1] + 3)
+    assert set(table.loc[table["name"] == "b__drug2", "excluded"]) == {"missing_mark"}
+    moved_s = (table["t_offset_sync_s"] - table["t_offset_s"]).groupby(table["name"]).mean()
+    assert (moved_s.drop(["noise", "b__drug2"], errors="ignore").abs() < 0.01).sum() == 7
