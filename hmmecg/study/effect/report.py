@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import base64
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from hmmecg._version import __version__
 from hmmecg.study.effect import stats
-
-if TYPE_CHECKING:
-    from hmmecg.study.effect.trial import DrugEffect
+from hmmecg.study.effect.findings import Findings
 
 HEADINGS = {
     "treatment": "Treatment",
@@ -58,7 +55,7 @@ footer { margin-top: 2rem; color: #52606d; font-size: .85rem; }
 """
 
 
-def peaks(result: DrugEffect) -> pd.DataFrame:
+def peaks(result: Findings) -> pd.DataFrame:
     """Each treatment's largest mean effect after baseline, and how it stands to the 10 ms line."""
     after = result.effects[result.effects["time_h"] > result.baseline_time]
     rows = []
@@ -71,7 +68,7 @@ def peaks(result: DrugEffect) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*stats.EFFECT_COLUMNS, "bound_ms", "verdict"])
 
 
-def overview(result: DrugEffect) -> str:
+def overview(result: Findings) -> str:
     """What was analysed, in a few sentences."""
     n_ecgs = result.missing["ecgs"].sum()
     # In parallel groups, the same name in two groups is two people.
@@ -95,7 +92,7 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def report_html(result: DrugEffect, plot_png: bytes) -> str:
+def report_html(result: Findings, plot_png: bytes) -> str:
     missing = result.missing
     gaps = missing[(missing["ecgs_without_qtcf"] > 0) | (missing["n"] < missing["subjects"])]
     notes = "\n".join(f'<p class="note">{escape(note)}</p>' for note in result.notes)

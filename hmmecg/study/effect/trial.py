@@ -16,6 +16,8 @@ from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.files import write_text
 from hmmecg.io.tables.writer import write_csv
 from hmmecg.study.effect import stats
+from hmmecg.study.effect.findings import Findings
+from hmmecg.study.effect.report import report_html
 from hmmecg.study.effect.table import name_key, read_ecgs
 from hmmecg.study.source_table import TableSource, listing, open_table, title
 
@@ -29,7 +31,7 @@ SAME_TIME_H = 1e-4  # lets -0.3333 name a time that a spreadsheet holds as -1/3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DrugEffect:
+class DrugEffect(Findings):
     """A trial's result.
 
     Attributes
@@ -53,16 +55,6 @@ class DrugEffect:
         The warnings that were given.
     """
 
-    effects: pd.DataFrame
-    outliers: pd.DataFrame
-    missing: pd.DataFrame
-    changes: pd.DataFrame
-    design: str
-    placebo: str
-    baseline_time: float
-    n_awaiting_review: int | None
-    notes: tuple[str, ...]
-
     def plot(self) -> Figure:
         """Each treatment's effect over time, against the 10 ms line."""
         from hmmecg.plots.effect import plot_effect
@@ -72,7 +64,6 @@ class DrugEffect:
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the four tables as CSV, effects.png and report.html. Returns their paths."""
         from hmmecg.plots import save_figure
-        from hmmecg.study.effect.report import report_html
 
         *tables, picture, page = paths = [Path(folder) / name for name in FILES]
         for name, path in zip(TABLES, tables, strict=True):
