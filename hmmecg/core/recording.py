@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.leads import find_leads, unique_names
 
 MAX_LEADS = 512
+NO_DATE = date(1900, 1, 1)  # the date that `datetime.strptime` gives a bare time of day
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -81,6 +83,10 @@ class Stream:
 
     ``read(start_idx, stop_idx)`` gives (samples, leads) in mV, NaN where missing, for
     0 <= start_idx <= stop_idx <= n_samples. ``files`` are all the files that hold it.
+
+    ``start_time`` is what the device's clock showed at the first sample, with no time zone. Its
+    date is `NO_DATE` where the file has only a time of day. A date can identify a patient, so it
+    is kept out of ``metadata`` and of results.
     """
 
     fs: float
@@ -89,6 +95,7 @@ class Stream:
     read: Callable[[int, int], Floats]
     metadata: dict[str, Any] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
+    start_time: datetime | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, recording: Recording, files: Iterable[Path] = ()) -> Stream:
@@ -108,6 +115,15 @@ class Stream:
 
     def load(self) -> Recording:
         return Recording(self.read(0, self.n_samples), self.fs, self.leads, self.metadata)
+
+    def excerpt(self, start_idx: int, stop_idx: int) -> Stream:
+        """A stretch of this stream, with its own start time."""
+        return replace(
+            self,
+            n_samples=stop_idx - start_idx,
+            read=lambda start, stop: self.read(start_idx + start, start_idx + stop),
+            start_time=self.start_time and self.start_time + timedelta(0, start_idx / self.fs),
+        )
 
     def select(self, leads: str | Iterable[str] | None) -> Stream:
         """The same stream with only these leads; None keeps all."""

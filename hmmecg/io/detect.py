@@ -79,32 +79,58 @@ def is_recording(path: str | os.PathLike[str]) -> bool:
     False for what is plainly something else, and for all of a WFDB record's files but its
     header. True for a damaged recording, so that it gets reported.
     """
-    file = Path(path)
+    return _verdict(Path(path)) is True
+
+
+def why_passed_over(path: str | os.PathLike[str]) -> str | None:
+    """Why a scan of a folder leaves this file out, as a phrase.
+
+    None for a file that is tried, and for a WFDB record's signals, segments and annotations.
+    """
+    verdict = _verdict(Path(path))
+    return verdict if isinstance(verdict, str) else None
+
+
+def _verdict(file: Path) -> bool | str:
+    """True for a file to try, False for a part of a WFDB record, or else why it is neither."""
     suffix = file.suffix.lower()
-    if file.name.startswith((".", "~$")) or file.name == "DICOMDIR":
-        return False
+    if file.name.startswith((".", "~$")):
+        return "a hidden or temporary file"
+    if file.name == "DICOMDIR":
+        return "a list of other files"
     try:
-        if not file.is_file() or wfdb_files.is_part(file):
+        if not file.is_file():
+            return "a link to a file that is not there" if file.is_symlink() else "not a file"
+        if wfdb_files.is_part(file):
             return False
         head = _head(file)
-    except OSError:
-        return suffix in _SUFFIXES | _TABLE_SUFFIXES | {".xml", ".txt"}
+    except OSError as error:
+        tried = suffix in _SUFFIXES | _TABLE_SUFFIXES | {".xml", ".txt"}
+        return tried or f"cannot be read ({error.strerror})"
     kind = _kind(head)
-    if suffix in _SUFFIXES or kind == "scp":
-        return True
-    if kind in _NOT_READ:
-        return suffix in _TABLE_SUFFIXES | {".xml"}
+    reason = None if suffix in _SUFFIXES else _other_content(file, kind, head)
+    if reason and kind in ("unknown", "empty", "signal_table", "wfdb"):
+        return not wfdb_files.accompanies(file, head) and reason
+    return reason or True
+
+
+def _other_content(file: Path, kind: str, head: bytes) -> str | None:
+    """What the file holds, if that is plainly no recording."""
+    suffix = file.suffix.lower()
+    if kind in _NOT_READ and kind != "scp":
+        cause = _NOT_READ[kind].split(". ")[0].removeprefix("this is ")
+        return None if suffix in _TABLE_SUFFIXES | {".xml"} else cause
     if kind == "wfdb":
-        return False  # a backup of a header, such as 100.hea-
-    if kind == "xml":
-        return bool(_ECG_XML.search(decode(head)))
-    if kind == "signal_table":
-        if head.startswith(b"PK"):
-            return suffix not in (".docx", ".pptx")
-        return suffix in _TABLE_SUFFIXES or (
-            not file.name.startswith("RECORDS") and _mostly_numbers(decode(head))
-        )
-    return True
+        return "a WFDB header whose name does not end in .hea"
+    if kind == "xml" and not _ECG_XML.search(decode(head)):
+        return "XML or HTML, but not of an ECG format that can be read"
+    if kind != "signal_table" or suffix in _TABLE_SUFFIXES:
+        return None
+    if head.startswith(b"PK"):
+        return "a document" if suffix in (".docx", ".pptx") else None
+    if file.name.startswith("RECORDS"):
+        return "a list of other files"
+    return None if _mostly_numbers(decode(head)) else "text with no table of samples"
 
 
 def _head(path: Path) -> bytes:

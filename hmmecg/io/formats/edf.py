@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.leads import unique_names
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg
+from hmmecg.io.formats.clock import later, start_time
 from hmmecg.io.gaps import with_gaps
 from hmmecg.io.limits import DAMAGED, check_channels, check_shape, whole_rate
 from hmmecg.io.text import decode
@@ -82,16 +84,21 @@ def open_stream(path: Path, fs: float | None) -> Stream:
 
     plus = head[192:197] if head[193:196] == b"DF+" else b""
     name = ("BDF" if width == 3 else "EDF") + ("+" if plus else "")
+    labels = [signal["label"] for signal in signals]
     stream = Stream(
         rate,
         unique_names(channels[k].name for k in picked),
         n_records * per_record,
         read,
         {"format": name, **channel_metadata(channels, picked)},
+        # The header has whole seconds, and the first record's annotation has the rest.
+        start_time=later(_start_time(head), next(_onsets(records, 1, labels)) or 0),
     )
     if not plus.endswith(b"D"):
         return stream
-    onsets = _onsets(records, n_records, [signal["label"] for signal in signals])
+    onsets = np.array(list(_onsets(records, n_records, labels)), float)
+    if np.isnan(onsets).any():
+        raise InputError(f"is discontinuous, but a data record has no time. {DAMAGED}")
     late = np.round((onsets - onsets[0] - seconds * np.arange(n_records)) * rate)
     missing = np.diff(np.maximum.accumulate(late))
     if (np.diff(late) < -1).any():
@@ -114,6 +121,17 @@ def _header(path: Path) -> tuple[bytes, list[dict[str, str]]]:
             for signal in signals:
                 signal[name] = _text(file.read(size))
     return head, signals
+
+
+def _start_time(head: bytes) -> datetime | None:
+    day, clock = ([int(n) for n in re.findall(rb"\d+", head[at : at + 8])] for at in (168, 176))
+    if stated := re.match(rb"Startdate \d\d-\w{3}-(\d{4})", head[88:168]):
+        year = int(stated[1])
+    elif len(day) < 3 or day == [1, 1, 85] or head[88:100] == b"Startdate X ":  # made anonymous
+        year = 0
+    else:
+        year = day[2] + (1900 if day[2] >= 85 else 2000)
+    return start_time([year, *day[1::-1]], clock)
 
 
 def _text(field: bytes) -> str:
@@ -174,14 +192,10 @@ def _integers(data: NDArray[np.uint8], width: int) -> NDArray[np.int32]:
     return padded.view("<i4")[:, 0] >> (8 * (4 - width))  # the shift keeps the sign
 
 
-def _onsets(records: _Records, n_records: int, labels: list[str]) -> Floats:
+def _onsets(records: _Records, n_records: int, labels: list[str]) -> Iterator[float | None]:
     """When each data record begins, from the first of its annotations."""
     k = next((k for k, label in enumerate(labels) if label in _ANNOTATIONS), None)
-    onsets = []
     for block in records.blocks(0, n_records):
         for record in block:
             found = k is not None and _ONSET.match(records.signal(record[None], k).tobytes())
-            if not found:
-                raise InputError(f"is discontinuous, but a data record has no time. {DAMAGED}")
-            onsets.append(float(found[0]))
-    return np.array(onsets)
+            yield float(found[0]) if found else None

@@ -12,10 +12,12 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.leads import STANDARD_LEADS, unique_names
 from hmmecg.core.recording import Stream
+from hmmecg.io.formats.clock import start_time
 from hmmecg.io.limits import DAMAGED, stated_rate
 
 # The samples' count and offset, the number of leads, their codes, their nV per count, the rate.
 _HEADER = struct.Struct("<14x I 4x I 130x h 12h 24x 12h 42x H 248x")
+_START = struct.Struct("<138x 3h 6x 3h")  # day, month, year; hour, minute, second
 _LEADS = dict(enumerate(("X", "Y", "Z", *STANDARD_LEADS, "ES", "AS", "AI"), start=2))
 _LEAD_FAULT = -32768
 
@@ -49,6 +51,7 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         counts = np.fromfile(path, "<i2", shape[0] * n_leads, offset=at).reshape(shape)
         return np.where(counts == _LEAD_FAULT, np.nan, counts * gains)
 
+    began = _START.unpack_from(header)
     return Stream(
         stated_rate(rate if rate < 0x8000 else None, fs),  # -9 stands for unknown
         unique_names(_LEADS.get(code, "") for code in per_lead[:n_leads]),
@@ -56,4 +59,5 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         promised if 0.99 * held <= promised < held else held,
         read,
         {"format": "ISHNE", "unit": "mV" if calibrated else "unknown"},
+        start_time=start_time(began[2::-1], began[3:]),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -13,6 +14,7 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import lead_name, millivolts, resting_ecg
+from hmmecg.io.formats.clock import numbers_in, start_time
 from hmmecg.io.formats.machine import measurements
 from hmmecg.io.limits import DAMAGED, check_channels, stated_rate
 
@@ -49,7 +51,10 @@ def read_xml(root: Element, fs: float | None, path: Path) -> Stream:
     metadata |= measurements(
         (name, _text(root, f"RestingECGMeasurements/{tag}")) for tag, name in _MEASUREMENTS.items()
     )
-    return resting_ecg(leads, rate, metadata)
+    day = numbers_in(_text(root, "TestDemographics/AcquisitionDate"))
+    day = day[2:] + day[:2] if day and day[0] <= 12 else day  # MUSE writes MM-DD-YYYY
+    began = start_time(day, numbers_in(_text(root, "TestDemographics/AcquisitionTime")))
+    return replace(resting_ecg(leads, rate, metadata), start_time=began)
 
 
 def _samples(lead: Element, fs: float) -> Floats:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import base64
 import struct
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -17,6 +18,7 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.leads import STANDARD_LEADS
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import lead_name, resting_ecg
+from hmmecg.io.formats.clock import numbers_in, start_time
 from hmmecg.io.formats.machine import measurements
 from hmmecg.io.limits import DAMAGED, check_channels, stated_rate
 
@@ -73,7 +75,9 @@ def read_xml(root: Element, fs: float | None, path: Path) -> Stream:
         for tag, name in _MEASUREMENTS.items()
     )
     leads = zip(names, counts * (microvolts / 1000 or 1), strict=True)
-    return resting_ecg(list(leads), rate, metadata)
+    taken = next(root.iter("dataacquisition"), root)
+    began = start_time(numbers_in(taken.get("date")), numbers_in(taken.get("time")))
+    return replace(resting_ecg(list(leads), rate, metadata), start_time=began)
 
 
 def _counts(waves: Element, names: list[str], length: int) -> Ints:

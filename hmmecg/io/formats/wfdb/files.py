@@ -49,6 +49,12 @@ def is_part(path: Path) -> bool:
     return path.name in _owners(path.parent)
 
 
+def accompanies(path: Path, head: bytes) -> bool:
+    """Whether this file, which begins with `head`, is a record's annotations or the like."""
+    is_text = b"\0" not in head and path.suffix not in (".hea-", ".xws")
+    return not is_text and header_beside(path.with_suffix("")) is not None
+
+
 def _parts(header: Path) -> list[str]:
     lines = read_lines(header)
     suffix = ".hea" if lines and "/" in lines[0].split()[0] else ""

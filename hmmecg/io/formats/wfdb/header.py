@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from hmmecg.core.errors import InputError
 from hmmecg.io.channels import Channel, describe
+from hmmecg.io.formats.clock import numbers_in, start_time
 from hmmecg.io.formats.wfdb.files import MAX_HEADER_BYTES, read_lines
 from hmmecg.io.limits import DAMAGED, check_channels, check_size
 
@@ -19,7 +21,8 @@ DEFAULT_GAIN = 200.0
 _REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d\d?)?"
 _RECORD = re.compile(
     r"[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
-    rf"(?:\s+(?P<fs>{_REAL})(?:/\S+)?(?:\s+(?P<frames>\d+)(?:\s.*)?)?)?"
+    rf"(?:\s+(?P<fs>{_REAL})(?:/\S+)?(?:\s+(?P<frames>\d+)"
+    r"(?:\s+(?P<time>\S+)(?:\s+(?P<date>\S+).*)?)?)?)?"
 )
 _SIGNAL = re.compile(
     r"(?P<file>[^\s/\\]+)\s+(?P<format>\d+)"
@@ -53,6 +56,7 @@ class Header:
     n_frames: int
     signals: list[Signal]
     segments: list[tuple[str, int]]
+    start_time: datetime | None
 
 
 def read_header(path: Path) -> Header:
@@ -74,6 +78,8 @@ def read_header(path: Path) -> Header:
         int(record["frames"] or 0),
         [] if record["segments"] else [_signal(fields) for fields in found],
         [(fields["name"], int(fields["frames"])) for fields in found if record["segments"]],
+        # Hours, and then minutes, may be left out.
+        start_time(numbers_in(record["date"])[::-1], [0, 0, *numbers_in(record["time"])][-3:]),
     )
 
 

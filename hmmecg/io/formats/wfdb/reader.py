@@ -66,7 +66,8 @@ def open_stream(path: Path, fs: float | None) -> Stream:
 
     files = [file for part in parts for file in (part.segment.header.path, *part.segment.files)]
     metadata = {"format": "WFDB", **channel_metadata(channels, picked)}
-    return Stream(rate, leads, n_frames * step, read, metadata, (*dict.fromkeys([path, *files]),))
+    own_files = (*dict.fromkeys([path, *files]),)
+    return Stream(rate, leads, n_frames * step, read, metadata, own_files, header.start_time)
 
 
 def _parts(header: Header) -> list[_Part]:

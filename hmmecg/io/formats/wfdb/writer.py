@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.files import atomic_path, write_text
-from hmmecg.core.recording import Stream
+from hmmecg.core.recording import NO_DATE, Stream
 
 ANNOTATOR = "ann"
 MISSING, LARGEST = -32768, 32767  # of signal format 16
@@ -29,8 +30,17 @@ def record_name(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]", "_", name)
 
 
-def write_record(stream: Stream, record: Path) -> None:
-    """Write RECORD.dat and RECORD.hea a block at a time, which the wfdb package cannot."""
+def write_record(
+    stream: Stream,
+    record: Path,
+    *,
+    start_time: datetime | None = None,
+    comments: Iterable[str] = (),
+) -> None:
+    """Write RECORD.dat and RECORD.hea a block at a time, which the wfdb package cannot.
+
+    The stream's own start time is written only if it is given, as it can identify a patient.
+    """
     peak = np.zeros(len(stream.leads))
     for block in _blocks(stream):
         peak = np.fmax(peak, np.fmax.reduce(np.abs(block)))
@@ -43,12 +53,16 @@ def write_record(stream: Stream, record: Path) -> None:
             checksum += counts.sum(axis=0, dtype=np.int64)
             file.write(counts.tobytes())
     lines = [f"{record.name} {len(peak)} {stream.fs:.12g} {stream.n_samples}"]
+    if start_time:
+        lines[0] += f" {start_time:%H:%M:%S.%f}".removesuffix(".000000")
+        lines[0] += f" {start_time:%d/%m/%Y}" if start_time.date() != NO_DATE else ""
     for k, lead in enumerate(stream.leads):
         lines.append(
             f"{record.name}.dat 16 {np.format_float_positional(gain[k], trim='-')}(0)/mV 16 0 "
             f"{0 if first is None else first[k]} {checksum[k].astype(np.int16)} 0 "
             + " ".join(lead.split())
         )
+    lines += ["# " + " ".join(comment.split()) for comment in comments]
     write_text(f"{record}.hea", "\n".join(lines) + "\n")
 
 
