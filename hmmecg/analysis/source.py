@@ -11,16 +11,23 @@ import pandas as pd
 
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Recording, Stream, checked_rate
+from hmmecg.io.limits import OVERRULE, at_rate, given_rate
 
 RATE_LIMITS_HZ = (100.0, 10_000.0)
 
 
-def open_source(source: Any, fs: float | None, leads: str | Iterable[str] | None = None) -> Stream:
+def open_source(
+    source: Any,
+    fs: float | None,
+    leads: str | Iterable[str] | None = None,
+    *,
+    override_fs: float | None = None,
+) -> Stream:
     """Whatever `analyze` accepts, as a stream of the wanted leads at a usable rate."""
     if isinstance(source, str | os.PathLike):
         from hmmecg.io import open_stream
 
-        stream = open_stream(source, fs)
+        stream = open_stream(source, fs, override_fs=override_fs)
         try:
             return _usable(stream, leads)
         except InputError as error:
@@ -28,12 +35,19 @@ def open_source(source: Any, fs: float | None, leads: str | Iterable[str] | None
     if isinstance(source, pd.DataFrame):
         from hmmecg.io.tables.frames import from_frame
 
-        source, fs = from_frame(source, fs), None
-    elif not isinstance(source, Recording | Stream):
-        source = Recording(source, checked_rate(fs))
-    if fs is not None and not math.isclose(checked_rate(fs), source.fs, rel_tol=1e-3):
-        raise InputError(f"fs is {fs} Hz, but the recording says {source.fs:g} Hz. Leave fs out.")
-    return _usable(source if isinstance(source, Stream) else Stream.of(source), leads)
+        return _usable(from_frame(source, fs, override_fs), leads)
+    rate = given_rate(fs, override_fs)
+    if not isinstance(source, Recording | Stream):
+        source = Recording(source, checked_rate(rate))
+    stream = source if isinstance(source, Stream) else Stream.of(source)
+    if override_fs is not None:
+        stream = at_rate(stream, rate, overrule=True)
+    elif rate and not math.isclose(rate, stream.fs, rel_tol=1e-3):
+        raise InputError(
+            f"fs is {fs} Hz, but the recording says {stream.fs:g} Hz. Leave fs out. "
+            f"If the recording is wrong, {OVERRULE}"
+        )
+    return _usable(stream, leads)
 
 
 def _usable(stream: Stream, leads: str | Iterable[str] | None) -> Stream:

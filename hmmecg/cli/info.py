@@ -13,6 +13,7 @@ _LABELS = {
     "format": "Format", "device": "Device", "fs_hz": "Rate (Hz)", "n_samples": "Samples per lead",
     "duration_s": "Duration (s)", "leads": "Leads", "derived_leads": "Derived leads",
     "left_out": "Left out", "unit": "Unit", "gaps": "Gaps",
+    "overruled_fs_hz": "Overruled rate (Hz)", "doubts": "Needs review",
 }  # fmt: skip
 _MACHINE_LABELS = {
     "heart_rate_bpm": "heart rate (bpm)", "rr_ms": "RR (ms)", "pr_ms": "PR (ms)",
@@ -29,17 +30,24 @@ def command(
         typer.Option("--fs", metavar="HZ", help="Sampling rate, for a file that has none."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")] = False,
+    override_fs: Annotated[
+        float | None,
+        typer.Option(
+            "--override-fs", metavar="HZ", help="True rate, for a file whose own is wrong."
+        ),
+    ] = None,
 ) -> None:
     """Show what is read from a file: format, rate, leads and the device's own measurements."""
     from hmmecg.cli.output import print_json, printable
     from hmmecg.io import open_stream
 
-    if fs is not None and not 0 < fs < float("inf"):
-        raise typer.BadParameter("give a number of Hz above zero.", param_hint="--fs")
+    for option, rate in (("--fs", fs), ("--override-fs", override_fs)):
+        if rate is not None and not 0 < rate < float("inf"):
+            raise typer.BadParameter("give a number of Hz above zero.", param_hint=option)
     failed = False
     for k, path in enumerate(paths):
         try:
-            stream = open_stream(path, fs)
+            stream = open_stream(path, fs, override_fs=override_fs)
         except HmmecgError as error:
             print(f"Error: {printable(error)}", file=sys.stderr)
             failed = True
@@ -70,6 +78,6 @@ def _lines(facts: dict[str, Any]) -> list[str]:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return ", ".join(value)
     return f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -12,15 +12,17 @@ from pathlib import Path
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
-from hmmecg.core.recording import Recording, Stream, checked_rate
+from hmmecg.core.recording import Recording, Stream
 from hmmecg.io.detect import identify, is_recording
 from hmmecg.io.formats import reader_of
-from hmmecg.io.limits import MAX_SAMPLES_IN_MEMORY, check_rate_agrees, check_shape, reading
+from hmmecg.io.limits import MAX_SAMPLES_IN_MEMORY, at_rate, check_shape, given_rate, reading
 
 __all__ = ["is_recording", "open_stream", "read"]
 
 
-def read(path: str | os.PathLike[str], fs: float | None = None) -> Recording:
+def read(
+    path: str | os.PathLike[str], fs: float | None = None, *, override_fs: float | None = None
+) -> Recording:
     """Read an ECG file of any supported format, recognised by its content.
 
     Parameters
@@ -29,6 +31,8 @@ def read(path: str | os.PathLike[str], fs: float | None = None) -> Recording:
         The file. A WFDB record may be named by its header, its signal file or its bare name.
     fs : float, optional
         Sampling rate in Hz, for a file that has none. One that contradicts the file is an error.
+    override_fs : float, optional
+        The true rate in Hz, for a file whose own is wrong. Nothing is resampled.
 
     Returns
     -------
@@ -42,7 +46,7 @@ def read(path: str | os.PathLike[str], fs: float | None = None) -> Recording:
     InputError
         If the file is missing, damaged, of an unknown kind or has no rate.
     """
-    stream = open_stream(path, fs)
+    stream = open_stream(path, fs, override_fs=override_fs)
     if stream.n_samples * len(stream.leads) > MAX_SAMPLES_IN_MEMORY:
         raise InputError(
             f"{path}: {stream.duration_s / 3600:.0f} hours of {len(stream.leads)} leads are too "
@@ -52,16 +56,18 @@ def read(path: str | os.PathLike[str], fs: float | None = None) -> Recording:
         return stream.load()
 
 
-def open_stream(path: str | os.PathLike[str], fs: float | None = None) -> Stream:
+def open_stream(
+    path: str | os.PathLike[str], fs: float | None = None, *, override_fs: float | None = None
+) -> Stream:
     """Like `read`, but the samples of WFDB, EDF and ISHNE files stay on disk until asked for."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A {type(path).__name__} is not a path. Give the name of an ECG file.")
     with reading(path):
-        rate = None if fs is None else checked_rate(fs)
+        rate = given_rate(fs, override_fs)
         module, file = identify(Path(path).expanduser().absolute())
         stream: Stream = reader_of(module).open_stream(file, rate)
+        stream = at_rate(stream, rate, overrule=override_fs is not None)
         check_shape(stream.n_samples, len(stream.leads), stream.fs)
-        check_rate_agrees(stream.fs, rate)
 
     def read_stretch(start: int, stop: int) -> Floats:
         with reading(path):

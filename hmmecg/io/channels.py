@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,40 +21,66 @@ _MILLIVOLTS = {
 }  # fmt: skip
 _OTHER_UNITS = re.compile(
     r"%|bpm|[b1]?/min|hz|mmhg|cmh2o|k?pa|mbar|m?g|m/s.*|(deg|°) ?[cf]?|celsius|[km]?ohms?|[mun]?s"
-    r"|m?sec(ond)?s?|milliseconds?|min|h|hours?|m?l(/.+)?|dps|rad.*"
+    r"|m?sec(ond)?s?|milliseconds?|min|h|hours?|m?l(/.+)?|dps|rad.*|(micro|u)?(siemens|mho)|kg|n"
 )
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _VOLT_SUFFIX = re.compile(r"(.+?)(?:[\s_/,]+(?:in[\s_])?)([mun\u03bc]v|\w*volts?|(?-i:V))", re.I)
 _PREFIXES = re.compile(
     r"^(?:(?:mdc|ecg|ekg|leads?|ableitung|abl|derivation|derivaci[oó]n|channel|ch)[\s_.:-]*)+", re.I
 )
-_SUFFIXES = re.compile(r"(?:[\s_-]+(?:lead|ecg|ekg|ref|raw))+$", re.I)
+_SUFFIXES = re.compile(r"(?:[\s_-]+(?:lead|e[ck]g(?:100[a-z])?|ref|raw))+$", re.I)
+_MINUS_AVR = re.compile(
+    r"(?:(?:^|[\s_:(\[])[-\u2212\u2013]|(?:minus|neg|inv)[a-z]*[\s_.]*)avr(?![a-z])"
+    r"|avr[\s_(]*(?:neg|inv)",
+    re.I,
+)
 _LEAD = re.compile(
-    r"i{1,3}|-?av[rlf]|v[1-9]?r?|v[xyz]|ml(i{1,3}|[1-3])|(mcl|mv)[1-6]?|c[mcs][1-6]|mod\.?v\d"
+    r"i{1,3}|-?av[rlf]|v[1-9]?r?|v[xyz]|ml(i{1,3}|[1-3])|(mcl|mv)[1-6]?|c[mc][1-6]|cs5|mod\.?v\d"
     r"|[ea]-?s|a-?i",
     re.I,
 )
-_ECG_WORD = re.compile(r"e[ck]g|^lead(?![a-z])|electrocardio", re.I)
+_ECG_WORD = re.compile(r"e[ck]g|^lead(?![a-z])|ele[ck]tro[ck]ardio|экг|心[电電]", re.I)
+_RATE_OR_PRESSURE = re.compile(r"bpm|[b1]?/min|mmhg|m?s|m?sec(ond)?s?", re.I)
+_SCALP = re.compile(r"^(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:\d\d?|z)(?![a-z\d])", re.I)
+_IEC_CHEST = re.compile(r"c([1-9]r?)", re.I)
+_INTRACARDIAC = re.compile(
+    r"(?<![a-z])(?:i?egm|intracard|lasso|halo|penta|coronary|ablat|stim)"
+    r"|^(?:cs|his|hbe?|hra|rv[ao]t?|rv(?![3-6]$)|lv|abl|[lr][si]pv|pv|svc|deca)"
+    r"(?:[\s_]*(?:[dmp]|dist(?:al)?|mid|prox(?:imal)?|uni|bi|\d[-\d\s,/]*))*$(?<!^abl\s\d)"
+    r"|^(?:[lr]a|map)\s*(?:[dp]|\d+\s*-\s*\d+)$",
+    re.I,
+)
 _OTHER_WORD = re.compile(
     r"(?<![a-z])(?:"
     r"(?:eeg|eog|emg|resp|pleth|ppg|spo2|sao2|temp|acc|gyr|magn|press|puls|heart.?rate|annot|event"
     r"|mark|trig|status|label|quality|batt|flow|thor|abd|snor|activ|pace|lead.?off|peak|class"
-    r"|imped|sound|comment|subject|patient|position|light|beat|phase|art[ie]fact|onset|offset)[a-z]*"
+    r"|imped|sound|comment|subject|patient|position|light|beat|phase|art[ie]fact|onset|offset"
+    r"|breath|microph|phono|audio|skin|conduct|force|oxi|arterial|blood|atem|atmung|\w*druck|haut"
+    r"|pouls|polso|presi|adem|r.?r.?int|r.?height)[a-z]*"
     r"|hrv?|rri?|ibi|bpm|rate|[an]?i?bp|art|pap|cvp|icp|co2|eda|gsr|pcg|scg|bvp|edr|sqi|id|age|sex"
-    r"|flags?|target|chin|leg|loc|roc|sync|valid|rssi|qtc?[bf]?"
+    r"|flags?|target|chin|leg|loc|roc|sync|valid|rssi|qtc?[bf]?|mic|rsp|r-r"
     r")(?![a-z])"
-    r"|^(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:\d\d?|z)(?![a-z\d])",  # scalp electrodes
+    r"|呼吸|[脈脉]|血[圧压壓]|пульс|дыхан|давлен",
     re.I,
 )
 
 
 @dataclass(frozen=True)
 class Channel:
-    """``to_mv`` is None where the unit is not a voltage; ``is_ecg`` where nothing tells."""
+    """``to_mv`` is None where the unit is not a voltage; ``is_ecg`` where nothing tells.
+
+    ``inverted`` says that the file holds the lead upside down, as Cabrera's order has aVR.
+    """
 
     name: str
     to_mv: float | None
     is_ecg: bool | None
+    inverted: bool = False
+
+    @property
+    def factor(self) -> float:
+        """What turns the file's values into the lead, in mV if their unit is known."""
+        return (self.to_mv or 1.0) * (-1 if self.inverted else 1)
 
 
 def millivolts(unit: str) -> float | None:
@@ -88,6 +114,8 @@ def split_unit(label: str) -> tuple[str, str]:
 
 def lead_name(label: str) -> str:
     """The lead without its prefix, in standard spelling; any other label as it is."""
+    if _MINUS_AVR.search(label):
+        return "-aVR"
     bare = re.sub(r"\(.*\)$", "", label).strip()  # as in DICOM's "Lead I (Einthoven)"
     inside = re.sub(r"[()\[\]]", " ", label).strip()  # as in "ECG (II)"
     for text in (bare, inside):
@@ -102,22 +130,52 @@ def describe(label: str, unit: str = "") -> Channel:
     text, own_unit = split_unit(label)
     unit = unit.strip() or own_unit
     name = lead_name(text)
+    if name == "-aVR":
+        return Channel("aVR", millivolts(unit), True, inverted=True)
     is_ecg: bool | None = None
     if _LEAD.fullmatch(name):
         is_ecg = True
-    elif _OTHER_WORD.search(re.sub(r"^eeg\W*(?=e[ck]g)", "", name, flags=re.I)):
+    elif _names_another_signal(name):
         is_ecg = False
     elif _ECG_WORD.search(name):
-        is_ecg = True
-    elif _OTHER_UNITS.fullmatch(unit.lower()):
+        is_ecg = not _RATE_OR_PRESSURE.fullmatch(unit)  # or it is worked out from the ECG
+    elif _OTHER_UNITS.fullmatch(unit.lower().replace("\u03bc", "u")):
         is_ecg = False
     return Channel(name, millivolts(unit), is_ecg)
 
 
-def pick_ecg(channels: Sequence[Channel], *, trust_volts: bool = False) -> list[int]:
+def _names_another_signal(name: str) -> bool:
+    name = re.sub(r"^eeg\W*(?=e[ck]g)", "", name, flags=re.I)
+    return any(kind.search(name) for kind in (_OTHER_WORD, _SCALP, _INTRACARDIAC))
+
+
+def with_chest_leads(channels: Sequence[Channel]) -> list[Channel]:
+    """The channels, with the IEC's C1 to C6 as V1 to V6 where they stand beside limb leads.
+
+    C3 and C4 are also places on the scalp, so the names stay beside any sign of an EEG.
+    """
+    names = {channel.name for channel in channels}
+    chest = {
+        name: f"V{match[1].upper()}"
+        for name in names
+        if (match := _IEC_CHEST.fullmatch(_PREFIXES.sub("", name)))
+    }
+    limbs = len(names.intersection(STANDARD_LEADS[:6]))
+    eeg = any(_SCALP.search(name) or "eeg" in name.lower() for name in names - set(chest))
+    if not limbs or eeg or names & set(chest.values()):
+        return list(channels)
+    if limbs < 3 and {name.upper() for name in chest} <= {"C3", "C4"}:
+        return list(channels)
+    return [replace(c, name=chest[c.name], is_ecg=True) if c.name in chest else c for c in channels]
+
+
+def pick_ecg(
+    channels: Sequence[Channel], *, trust_volts: bool = False, rates: Sequence[float] | None = None
+) -> list[int]:
     """The channels named as ECG or, if none is, all that are not named as something else.
 
     With `trust_volts`, for formats made for ECG, an unknown name with a voltage always counts.
+    Of channels at several `rates`, those are taken that share the rate of the fastest named ECG.
     """
     named = any(channel.is_ecg for channel in channels)
     volts = any(channel.is_ecg is None and channel.to_mv for channel in channels)
@@ -134,7 +192,10 @@ def pick_ecg(channels: Sequence[Channel], *, trust_volts: bool = False) -> list[
             f"no ECG channel was found{' among ' if names else ''}{names}. "
             "If one is an ECG, name it ECG or after its lead."
         )
-    return picked
+    if rates is None:
+        return picked
+    rate = max(rates[k] for k in picked if channels[k].is_ecg or not named)
+    return [k for k in picked if rates[k] == rate]
 
 
 def channel_metadata(channels: Sequence[Channel], picked: Sequence[int]) -> dict[str, Any]:
@@ -150,8 +211,9 @@ def resting_ecg(
 ) -> Stream:
     """A cart's leads in the file's order. Missing limb leads are derived, giving the usual order.
 
-    A lead that ends early is filled with NaN.
+    A lead that ends early is filled with NaN, and one named -aVR is turned back.
     """
+    leads = [("aVR", -samples) if name == "-aVR" else (name, samples) for name, samples in leads]
     names = [standard_name(name) for name, _ in leads]
     signal = np.full((max(len(samples) for _, samples in leads), len(leads)), np.nan)
     for k, (_, samples) in enumerate(leads):

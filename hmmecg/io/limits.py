@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from hmmecg.core.errors import HmmecgError, InputError
-from hmmecg.core.recording import MAX_LEADS
+from hmmecg.core.recording import MAX_LEADS, Stream, checked_rate
 
 MAX_FILE_BYTES = 2 << 30  # for formats that are read whole
 MAX_SAMPLES_IN_MEMORY = 1 << 30  # over all leads
@@ -19,6 +20,9 @@ MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 1e6
 SAME_RATE = 1e-3
 DAMAGED = "The file is damaged or cut short: copy or export it again."
 NO_RATE = "Give the sampling rate in Hz with fs= or --fs."
+OVERRULE = "give the true rate with override_fs= or --override-fs."
+# A reader's note, in the metadata, that the file contradicts itself about its rate.
+RATE_CONFLICT = "rate_conflict"
 
 
 @contextmanager
@@ -81,12 +85,33 @@ def stated_rate(stated: float | None, given: float | None) -> float:
     return float(rate)
 
 
-def check_rate_agrees(fs: float, given: float | None) -> None:
-    if given is not None and abs(given - fs) > SAME_RATE * fs:
+def given_rate(fs: float | None, override_fs: float | None) -> float | None:
+    """The rate that the user gave, by either option."""
+    rates = [checked_rate(rate) for rate in (override_fs, fs) if rate is not None]
+    if rates and abs(rates[0] - rates[-1]) > SAME_RATE * rates[0]:
         raise InputError(
-            f"its own sampling rate is {fs:g} Hz, but {given:g} Hz was given. "
-            "Leave out fs= or --fs."
+            f"fs is {rates[1]:g} Hz, but override_fs is {rates[0]:g} Hz. Give only one of them."
         )
+    return rates[0] if rates else None
+
+
+def at_rate(stream: Stream, given: float | None, *, overrule: bool) -> Stream:
+    """The stream at the given rate if that is to overrule its own. Otherwise the two must agree."""
+    metadata = dict(stream.metadata)
+    conflict = metadata.pop(RATE_CONFLICT, None)
+    differs = given is not None and abs(given - stream.fs) > SAME_RATE * stream.fs
+    if overrule and given:
+        if differs:
+            metadata["overruled_fs_hz"] = stream.fs
+        return replace(stream, fs=given, metadata=metadata)
+    if conflict:
+        raise InputError(f"{conflict} Remove the one that is wrong, or {OVERRULE}")
+    if differs:
+        raise InputError(
+            f"its own sampling rate is {stream.fs:g} Hz, but {given:g} Hz was given. "
+            f"Leave out fs= or --fs. If its own is wrong, {OVERRULE}"
+        )
+    return stream
 
 
 def check_gaps(n_present: int, n_missing: float, n_leads: int, fs: float) -> None:

@@ -13,7 +13,7 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.leads import unique_names
 from hmmecg.core.recording import Stream
-from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg
+from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg, with_chest_leads
 from hmmecg.io.gaps import with_gaps
 from hmmecg.io.limits import NO_RATE, SAME_RATE, check_channels, whole_rate
 from hmmecg.io.tables.time_axis import TimeAxis, implied_seconds, measure_axis, stated_seconds
@@ -73,12 +73,12 @@ def from_columns(
             clocks.append(clock)
     if not signals:
         raise InputError("no column holds the samples of an ECG. Give one column for each lead.")
-    channels = [_channel(column, alone=len(signals) == 1) for column in signals]
+    channels = with_chest_leads([_channel(column, alone=len(signals) == 1) for column in signals])
     picked = pick_ecg(channels, trust_volts=True)
 
     clock = min(clocks, key=_rank, default=None)
     rate = _rate(clock, stated, fs, lines)
-    signal = np.column_stack([signals[k].values * (channels[k].to_mv or 1) for k in picked])
+    signal = np.column_stack([signals[k].values * channels[k].factor for k in picked])
     signal[np.isinf(signal)] = np.nan
     signal.flags.writeable = False
     stream = Stream(

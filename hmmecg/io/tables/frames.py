@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hmmecg.core.errors import InputError
-from hmmecg.core.recording import MAX_LEADS, Recording, checked_rate
+from hmmecg.core.recording import MAX_LEADS, Stream
 from hmmecg.io.channels import describe
-from hmmecg.io.limits import check_rate_agrees, reading
+from hmmecg.io.limits import at_rate, given_rate, reading
 from hmmecg.io.tables.columns import TIME_NAME, Column, from_columns
 from hmmecg.io.tables.numbers import CLOCK, parse_numbers
 from hmmecg.io.tables.time_axis import clock_seconds
@@ -18,12 +18,12 @@ from hmmecg.io.tables.time_axis import clock_seconds
 _SOURCE = "The table"
 
 
-def from_frame(frame: pd.DataFrame, fs: float | None) -> Recording:
+def from_frame(frame: pd.DataFrame, fs: float | None, override_fs: float | None = None) -> Stream:
     """The table's leads, without its time, counter, text and other columns.
 
     The rate comes from a column or an index of times where there is one, and else from `fs`.
     """
-    rate = None if fs is None else checked_rate(fs)
+    rate = given_rate(fs, override_fs)
     with reading(_SOURCE):
         if 0 < len(frame) < frame.shape[1] > MAX_LEADS:
             frame = frame.T
@@ -32,8 +32,7 @@ def from_frame(frame: pd.DataFrame, fs: float | None) -> Recording:
             named.append((str(frame.index.name or "time"), pd.Series(frame.index)))
         columns = [c for label, cells in named if (c := to_column(label, cells, None, "row"))]
         stream = from_columns(columns, rate, source=_SOURCE)
-        check_rate_agrees(stream.fs, rate)
-        return stream.load()
+        return at_rate(stream, rate, overrule=override_fs is not None)
 
 
 def to_column(label: str, cells: pd.Series, mark: str | None, place: str) -> Column | None:
