@@ -15,7 +15,8 @@ class LabelledRecord:
     ``marks`` maps a lead's name, or None for marks made on all leads together, to every column
     of MARKS: one row per beat, in order, NaN where unmarked. ``exhaustive`` says that every wave
     between the first and the last mark is marked, so that a missing wave is an absent one.
-    ``fs`` is the rate to read ``path`` with, where the file has none.
+    ``fs`` is the rate to read ``path`` with, where the file has none. ``n_accepted`` counts
+    the beats whose marks are the program's own, which a person accepted unchanged.
     """
 
     name: str
@@ -23,6 +24,7 @@ class LabelledRecord:
     marks: dict[str | None, Columns]
     exhaustive: bool = False
     fs: float | None = None
+    n_accepted: int = 0
 
 
 @dataclass

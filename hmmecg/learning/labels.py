@@ -52,7 +52,11 @@ def _reviewed_labels(folder: Path) -> LabelSet:
         leads = stream.leads if options["leads"] else (None,)
         labels.records.append(
             LabelledRecord(
-                name, results.source(name), dict.fromkeys(leads, marks), fs=options["fs"]
+                name,
+                results.source(name),
+                dict.fromkeys(leads, marks),
+                fs=options["fs"],
+                n_accepted=int((beats["review"] == "accepted").sum()),
             )
         )
     if not labels.records:
