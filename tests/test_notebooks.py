@@ -5,7 +5,9 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
+
+nbclient = pytest.importorskip("nbclient", reason="needs the dev extra")
+pytest.importorskip("ipykernel", reason="needs the dev extra")
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 BEFORE = """
@@ -49,7 +51,7 @@ def test_notebook_runs_and_bears_out_its_text(path, tmp_path):
     before, after = map(nbformat.v4.new_code_cell, (BEFORE, AFTER + CLAIMS[path.stem]))
     notebook.cells = [before, *notebook.cells, after]
     env = {k: v for k, v in os.environ.items() if k not in ("HMMECG_DATA", "MPLBACKEND")}
-    NotebookClient(notebook, timeout=600).execute(cwd=tmp_path, env=env)
+    nbclient.NotebookClient(notebook, timeout=600).execute(cwd=tmp_path, env=env)
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2

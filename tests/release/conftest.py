@@ -1,0 +1,17 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def frozen():
+    """What `make.py` made with the release."""
+    return Path(__file__).parent / "data"
+
+
+@pytest.fixture
+def study(frozen, tmp_path):
+    """`ecgs`, their reviewed `results`, `trial.csv`, and the `expected` output of the release."""
+    shutil.unpack_archive(frozen / "study.zip", tmp_path / "study")
+    return tmp_path / "study"
