@@ -24,12 +24,14 @@ FORMAT = "hmmecg-results"
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
 SUMMARY_FILE = "summary.csv"
+PASSED_OVER_FILE = "passed_over.csv"
 LOCK_FILE = ".hmmecg-lock"
 # Each is a subfolder with one NAME.csv per recording.
 TABLES = ("beats", "by_lead", "across_leads")
 PLOTS = "plots"
 # A name is a file name on every system, and never a path.
 NAME_PATTERN = re.compile(r"\w[\w.-]*")
+_ADDED_OPTIONS = {"override_fs": None}  # as they were before they could be chosen
 _TEXT_COLUMNS = ("leads", "steadiest_leads", "method")
 
 
@@ -56,10 +58,15 @@ class Entry:
 
     @classmethod
     def of(cls, stored: dict[str, Any]) -> Entry:
+        stored = stored | {"options": _ADDED_OPTIONS | stored["options"]}
         entry = cls(**{key: stored[key] for key in cls.__dataclass_fields__})
         if not NAME_PATTERN.fullmatch(entry.name):
             raise ValueError(f"{entry.name!r} is not a recording's name")
         return entry
+
+    @property
+    def method(self) -> str:
+        return str(self.options["method"])
 
     def matches(self, path: Path) -> bool:
         """Whether the recording at `path` is, byte for byte, the one that was analysed."""
@@ -98,7 +105,7 @@ class Results:
 
     def open_stream(self, name: str) -> Stream:
         """The recording with the rate and leads that were analysed, unless it moved or changed."""
-        from hmmecg.io import open_stream
+        from hmmecg.analysis.source import open_source
 
         entry, source = self.entries[name], self.source(name)
         if not source.exists():
@@ -111,7 +118,10 @@ class Results:
                 f"{source} has changed since it was analysed, so its marks may not fit. "
                 f"Put the original back, or run `hmmecg analyze` on it with --out {self.folder}."
             )
-        return open_stream(source, entry.options["fs"]).select(entry.options["leads"])
+        options = entry.options
+        return open_source(
+            source, options["fs"], options["leads"], override_fs=options["override_fs"]
+        )
 
 
 def table_path(folder: Path, table: str, name: str) -> Path:

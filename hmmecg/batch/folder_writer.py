@@ -11,7 +11,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, astuple, fields
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from hmmecg.batch.folder import (
     FORMAT,
     FORMAT_VERSION,
     LOCK_FILE,
+    PASSED_OVER_FILE,
     PLOTS,
     RUN_FILE,
     SUMMARY_FILE,
@@ -32,13 +33,14 @@ from hmmecg.batch.folder import (
     read_run,
     table_path,
 )
-from hmmecg.batch.sources import Source
+from hmmecg.batch.sources import PassedOver, Source
 from hmmecg.batch.task import ROW_FIELDS, ROWS_AT_ONCE, Outcome, Settings
 from hmmecg.core.errors import InputError
 from hmmecg.core.files import PARTIAL_PREFIX, atomic_path, write_text
-from hmmecg.io.tables.writer import csv_text
+from hmmecg.io.tables.writer import csv_text, read_csv, write_csv
 
 SUMMARY_COLUMNS = ("file", "name", *ROW_FIELDS, "method", "error")
+_PASSED_OVER_COLUMNS = [field.name for field in fields(PassedOver)]
 _PARTS = (*TABLES, PLOTS)
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
@@ -166,8 +168,18 @@ class FolderWriter:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 path.replace(target)
 
-    def finish(self, names: list[str]) -> None:
-        """Write summary.csv and then run.json, for these recordings in this order."""
+    def passed_over(self) -> list[PassedOver]:
+        """What earlier runs passed over, unless their list was deleted or spoilt."""
+        try:
+            table = read_csv(self.folder / PASSED_OVER_FILE, text=_PASSED_OVER_COLUMNS)
+            return [PassedOver(*row) for row in table[_PASSED_OVER_COLUMNS].to_numpy()]
+        except (InputError, KeyError):
+            return []
+
+    def finish(self, names: list[str], passed_over: Iterable[PassedOver]) -> None:
+        """Write the folder's two lists and then run.json, for these recordings in this order."""
+        listed = pd.DataFrame(map(astuple, passed_over), columns=_PASSED_OVER_COLUMNS)
+        write_csv(listed, self.folder / PASSED_OVER_FILE)
         with (
             atomic_path(self.folder / SUMMARY_FILE) as partial,
             partial.open("w", encoding="utf-8", newline="") as file,

@@ -5,14 +5,14 @@ from __future__ import annotations
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hmmecg.batch import runners
 from hmmecg.batch.folder_writer import FolderWriter, claim
-from hmmecg.batch.sources import Source, choose_names
+from hmmecg.batch.sources import PassedOver, Source, choose_names
 from hmmecg.batch.task import Outcome, Settings, Task
 from hmmecg.core.errors import HmmecgWarning
 from hmmecg.core.files import hash_files
@@ -48,7 +48,11 @@ class Batch:
         outcomes.close()
 
     def run_into(
-        self, folder: Path, scanned: Iterable[Path] = (), plot: list[float | None] | None = None
+        self,
+        folder: Path,
+        scanned: Iterable[Path] = (),
+        plot: list[float | None] | None = None,
+        passed_over: Sequence[PassedOver] = (),
     ) -> Iterator[Finished]:
         """Keep the results in `folder`, and analyse only what it lacks.
 
@@ -80,8 +84,14 @@ class Batch:
                 else:
                     yield Finished(source, outcomes.take(source.path), name)
             outcomes.close()
-            listed = [*names.items(), *_earlier(writer, set(names.values()), scanned)]
-            writer.finish([name for _, name in sorted(listed)])
+            folders = [path.resolve() for path in scanned]
+            passed = {item.path: item for item in _passed_over_elsewhere(writer, folders)}
+            passed |= {item.path: item for item in passed_over}
+            listed = [*names.items(), *_earlier(writer, set(names.values()), folders, passed)]
+            without_result = sorted(passed.keys() - {path for path, _ in listed})
+            writer.finish(
+                [name for _, name in sorted(listed)], map(passed.__getitem__, without_result)
+            )
 
     def _analyse(self, sources: Sequence[Source], like: Task) -> Iterator[Outcome]:
         if not sources:
@@ -147,9 +157,17 @@ def _recognise(sources: Sequence[Source], writer: FolderWriter) -> dict[str, str
     return names
 
 
-def _earlier(writer: FolderWriter, now: set[str], scanned: Iterable[Path]) -> list[tuple[str, str]]:
+def _passed_over_elsewhere(writer: FolderWriter, folders: list[Path]) -> Iterator[PassedOver]:
+    """What earlier runs passed over in folders that this one has not searched."""
+    for item in writer.passed_over():
+        if not any(map(Path(item.path).is_relative_to, folders)) and os.path.lexists(item.path):
+            yield item
+
+
+def _earlier(
+    writer: FolderWriter, now: set[str], folders: list[Path], passed_over: Container[str]
+) -> list[tuple[str, str]]:
     """Path and name of the earlier runs' recordings that stay. Those that went are set aside."""
-    folders = [folder.resolve() for folder in scanned]
     kept, gone, different = [], [], 0
     for entry in writer.entries():
         if entry.name in now:
@@ -157,7 +175,9 @@ def _earlier(writer: FolderWriter, now: set[str], scanned: Iterable[Path]) -> li
         path = Path(entry.path)
         if entry.error is not None:
             writer.set_aside(entry.name)  # a killed run may have left its tables
-        elif any(map(path.is_relative_to, folders)) and not os.path.lexists(path):
+        elif (any(map(path.is_relative_to, folders)) and not os.path.lexists(path)) or (
+            entry.path in passed_over and not entry.matches(path)
+        ):
             writer.set_aside(entry.name)
             gone.append(entry.file)
         else:

@@ -93,20 +93,30 @@ def _end_with_parent(parent: int) -> None:
 
 
 def run_on_cluster(tasks: Iterable[Task], address: str) -> Iterator[Outcome]:
-    """The scheduler hands the tasks of a lost worker to the others."""
+    """The scheduler hands the tasks of a lost worker to the others.
+
+    It blames every task that was on a worker which died, so those that it gives up on are tried
+    singly to find the cause.
+    """
     client = _connect(address)
     from distributed import KilledWorker, wait
 
     waiting = iter(tasks)
-    under_way: dict[Any, str] = {}
+    under_way: dict[Any, Task] = {}
+    suspects: list[Task] = []
+    on_trial = None
     threads, counted = 0, -float("inf")
     try:
         while True:
             if time.monotonic() - counted > 2:
                 threads, counted = _count_threads(client, threads), time.monotonic()
-            room = QUEUED_PER_THREAD * max(threads, 1) - len(under_way)
-            for task in islice(waiting, max(room, 0)):
-                under_way[client.submit(run_task, task, pure=False)] = task.path
+            if suspects and not under_way:
+                on_trial = suspects.pop()
+                under_way[client.submit(run_task, on_trial, pure=False)] = on_trial
+            elif not suspects and on_trial not in under_way.values():
+                room = QUEUED_PER_THREAD * max(threads, 1) - len(under_way)
+                for task in islice(waiting, max(room, 0)):
+                    under_way[client.submit(run_task, task, pure=False)] = task
             if not under_way:
                 return
             try:
@@ -114,12 +124,14 @@ def run_on_cluster(tasks: Iterable[Task], address: str) -> Iterator[Outcome]:
             except TimeoutError:
                 continue
             for future in done:
-                path = under_way.pop(future)
+                task = under_way.pop(future)
                 try:
-                    outcome = future.result()
+                    yield future.result()
                 except KilledWorker:
-                    outcome = Outcome(path, _DIED)
-                yield outcome
+                    if task is on_trial:
+                        yield Outcome(task.path, _DIED)
+                    else:
+                        suspects.append(task)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}".splitlines()[0].rstrip(": ")
         raise HmmecgError(

@@ -15,10 +15,11 @@ from pathlib import Path
 
 from hmmecg.batch.folder import is_results_folder
 from hmmecg.core.errors import HmmecgWarning, InputError
-from hmmecg.io.detect import identify, is_recording
+from hmmecg.io.detect import identify, is_recording, why_passed_over
 from hmmecg.io.formats.wfdb.files import header_beside
 
 MAX_NAME_BYTES = 180  # file systems allow 255, and a counter and a suffix may follow
+REASONS_IN_ERROR = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,52 +30,82 @@ class Source:
     path: str
 
 
-def find_sources(paths: Sequence[Path]) -> list[Source]:
-    """Each recording once, in the order given and, within a folder, by name.
+@dataclass(frozen=True, slots=True)
+class PassedOver(Source):
+    """A file, or a whole folder, that a scan did not try."""
 
-    A named file is always kept, so that one which cannot be read is reported.
+    reason: str
+
+
+def find_sources(
+    paths: Sequence[Path], out: Path | None = None
+) -> tuple[list[Source], list[PassedOver]]:
+    """Each recording once, in the order given and, within a folder, by name; and all else there.
+
+    A named file is always kept, so that one which cannot be read is reported. The run's own
+    results folder, `out`, is in neither list.
     """
     found: dict[str, Source] = {}
+    passed: dict[str, PassedOver] = {}
     empty = []
     for given in paths:
-        files = _scan(given, set()) if os.path.isdir(given) else [_main_file(given)]  # noqa: PTH112
+        is_folder = os.path.isdir(given)  # noqa: PTH112
+        seen = set() if out is None or not is_results_folder(out) else {os.path.realpath(out)}
         none = True
-        for file in files:
-            none = False
+        for file, reason in _scan(given, seen) if is_folder else [(_main_file(given), None)]:
             # A link keeps its own name: a WFDB record's other files lie beside the link.
             path = str(Path(os.path.realpath(file.parent), file.name))
-            found.setdefault(path, Source(str(file), path))
+            if reason is None:
+                none = False
+                found.setdefault(path, Source(str(file), path))
+            else:
+                passed.setdefault(path, PassedOver(str(file), path, reason))
         if none:
             empty.append(str(given))
+    passed_over = [item for item in passed.values() if item.path not in found]
     if empty:
-        message = (
-            f"No recording was found in {', '.join(empty)} or below. If a file there is one, "
-            "`hmmecg info FILE` says why it was passed over."
-        )
+        message = f"No recording was found in {', '.join(empty)} or below."
         if not found:
-            raise InputError(message)
+            raise InputError(message + _some_reasons(passed_over))
         warnings.warn(message, HmmecgWarning, stacklevel=2)
-    return list(found.values())
+    return list(found.values()), passed_over
 
 
-def _scan(folder: Path, seen: set[str]) -> Iterator[Path]:
+def _some_reasons(passed_over: list[PassedOver]) -> str:
+    if not passed_over:
+        return ""
+    lines = (f"\n  {item.file}: {item.reason}" for item in passed_over[:REASONS_IN_ERROR])
+    more = "\n  ..." * (len(passed_over) > REASONS_IN_ERROR)
+    return (
+        f" Name a file to have it tried. Passed over: {len(passed_over):,}.{''.join(lines)}{more}"
+    )
+
+
+def _scan(folder: Path, seen: set[str]) -> Iterator[tuple[Path, str | None]]:
+    """Each recording with None, and everything else with the reason to pass it over."""
     real = os.path.realpath(folder)
-    if real in seen or is_results_folder(folder):
+    if real in seen:
         return
     seen.add(real)
+    if is_results_folder(folder):
+        yield folder, "a results folder, which is not searched"
+        return
     try:
         with os.scandir(folder) as entries:
             children = sorted((entry.name, entry.is_dir()) for entry in entries)
     except OSError:
-        yield folder  # fails as an input, so that what may be in it is not missed in silence
+        yield folder, None  # fails as an input, so that what may be in it is not missed in silence
         return
     for name, is_folder in children:
-        if name.startswith(".") or name == "__MACOSX":
-            continue
-        if is_folder:
-            yield from _scan(folder / name, seen)
-        elif is_recording(folder / name):
-            yield folder / name
+        path = folder / name
+        if is_folder and (name.startswith(".") or name == "__MACOSX"):
+            yield path, "a hidden folder, which is not searched"
+        elif is_folder:
+            yield from _scan(path, seen)
+        elif is_recording(path):
+            yield path, None
+        elif reason := why_passed_over(path):
+            yield path, reason
 
 
 def _main_file(path: Path) -> Path:

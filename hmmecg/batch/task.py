@@ -55,6 +55,7 @@ class Settings:
         leads: str | None = None,
         fs: float | None = None,
         min_confidence: float | None = None,
+        override_fs: float | None = None,
     ) -> Settings:
         """Check the method and the model once, before any recording is read."""
         choice = choose(method, model, min_confidence)
@@ -66,6 +67,7 @@ class Settings:
             "leads": leads,
             "fs": fs,
             "min_confidence": min_confidence,
+            "override_fs": override_fs,
         }
         return cls(__version__, choice.model.hash if choice.model else None, options)
 
@@ -122,7 +124,7 @@ def run_task(task: Task) -> Outcome:
         except Exception as error:
             fault = f"{type(error).__name__}: {error}"
             outcome = Outcome(task.path, f"hmmecg failed on it ({fault}). Please report this.")
-    messages = (str(item.message) for item in caught if item.category is HmmecgWarning)
+    messages = (str(item.message) for item in caught if issubclass(item.category, HmmecgWarning))
     outcome.warnings = list(dict.fromkeys(m.removeprefix(f"{task.path}: ") for m in messages))
     return outcome
 
@@ -132,7 +134,7 @@ def _measure(task: Task) -> Outcome:
     choice = _same_choice(
         options["method"], options["model"], settings.model_hash, settings.hmmecg_version
     )
-    stream = open_stream(task.path, options["fs"])
+    stream = open_stream(task.path, options["fs"], override_fs=options["override_fs"])
     outcome = Outcome(task.path)
     if task.store:
         outcome.files = [os.path.relpath(file, Path(task.path).parent) for file in stream.files]

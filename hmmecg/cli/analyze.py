@@ -35,6 +35,10 @@ def command(
     fs: Annotated[
         float | None, typer.Option(metavar="HZ", help="Sampling rate, for files that have none.")
     ] = None,
+    override_fs: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="The true sampling rate, for files whose own is wrong."),
+    ] = None,
     min_confidence: Annotated[
         float | None,
         typer.Option(metavar="0..1", help="Flag the beats whose confidence is below this."),
@@ -65,7 +69,9 @@ def command(
     stretch = [plot_start, plot_end]
     if plot is None and stretch != [None, None]:
         plot = True
-    _require(fs is None or 0 < fs < math.inf, "--fs", "give a number of Hz above zero.")
+    for option, rate in (("--fs", fs), ("--override-fs", override_fs)):
+        _require(rate is None or 0 < rate < math.inf, option, "give a number of Hz above zero.")
+    _require(fs is None or override_fs is None, "--fs", "use either it or --override-fs.")
     _require(min_confidence is None or 0 <= min_confidence <= 1, "--min-confidence", "give 0 to 1.")
     _require(leads is None or bool(leads.strip(", ")), "--leads", "name at least one lead.")
     _require(jobs > 0 or jobs == -1, "--jobs", "give 1 or more, or -1 for one per core.")
@@ -89,17 +95,20 @@ def command(
     if method not in (None, *HMM_METHODS):
         _require(model is None, "--model", f"{method} has no model.")
         _require(min_confidence is None, "--min-confidence", f"{method} gives no confidence.")
-    settings = Settings.of(method, model, leads, fs, min_confidence)
+    settings = Settings.of(method, model, leads, fs, min_confidence, override_fs)
     paths = [Path(os.path.expanduser(path)) for path in paths]  # noqa: PTH111
-    sources = find_sources(paths)
+    sources, passed_over = find_sources(paths, out)
     # Lines of JSON on the terminal are their own progress, and would tear a bar.
     progress = len(sources) == 1 or not (as_json and sys.stdout.isatty())
     batch = Batch(sources, settings, jobs, scheduler, progress)
     if plot is None:
         plot = len(sources) == 1
-    finished = batch.run() if out is None else batch.run_into(out, paths, stretch if plot else None)
+    if out is None:
+        finished = batch.run()
+    else:
+        finished = batch.run_into(out, paths, stretch if plot else None, passed_over)
     try:
-        failures = report(finished, len(sources), settings.options["method"], out, as_json)
+        failures = report(finished, batch, passed_over, out, as_json)
     except KeyboardInterrupt:
         print("Stopped." + (" The same command resumes the run." if out else ""), file=sys.stderr)
         raise typer.Exit(130) from None

@@ -29,7 +29,7 @@ def command(
         _simulated(out / "recordings"): "A simulated strip with an ectopic beat and muscle noise",
     }
     settings, folder = Settings.of(), out / "results"
-    batch = Batch(find_sources(list(titles)), settings)
+    batch = Batch(find_sources(list(titles))[0], settings)
     finished = list(batch.run_into(folder, plot=[None, None]))
     results = open_results(folder)
     for title, item in zip(titles.values(), finished, strict=True):

@@ -6,27 +6,37 @@ import math
 import shlex
 import sys
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from hmmecg.analysis.methods import FLAGS
-from hmmecg.batch.folder import SUMMARY_FILE, open_results
-from hmmecg.batch.run import Finished
+from hmmecg.batch.folder import PASSED_OVER_FILE, SUMMARY_FILE, open_results
+from hmmecg.batch.run import Batch, Finished
+from hmmecg.batch.sources import PassedOver
 from hmmecg.batch.task import SUMMARY_FIELDS
 from hmmecg.cli.output import number, print_json, print_table, printable
+from hmmecg.core.errors import InputError
 
 MAX_BEATS = 60  # more would scroll the summary's context away
 MAX_RECORDINGS = 50  # where summary.csv has them all
+MAX_PASSED_OVER = 10  # likewise
+_SETTLED = ("accepted", "corrected", "unmeasurable")
 _INTERVALS = {"PR": "pr_ms", "QRS": "qrs_ms", "QT": "qt_ms", "QTcF": "qtcf_ms", "QTcB": "qtcb_ms"}
 
 
 def report(
-    finished: Iterable[Finished], total: int, method: str, out: Path | None, as_json: bool
+    finished: Iterable[Finished],
+    batch: Batch,
+    passed_over: Sequence[PassedOver],
+    out: Path | None,
+    as_json: bool,
 ) -> int:
     """Print a run's results, with its failures and warnings on standard error. Count failures."""
+    total, method = len(batch.sources), batch.settings.options["method"]
+    flagged: list[str | None] = []
     rows: list[list[str]] = []
     reasons: set[str] = set()
     tally: Counter[str] = Counter()
@@ -38,7 +48,8 @@ def report(
             _tell(f"Error: {file}: {outcome.error}")
         tally["failed"] += outcome.error is not None
         tally["unchanged"] += item.reused
-        tally["review"] += outcome.row.get("needs_review", False)
+        if outcome.row.get("needs_review"):
+            flagged.append(item.name)
         if as_json:
             summary = {name: outcome.row.get(name) for name in SUMMARY_FIELDS}
             if outcome.error is not None:
@@ -63,6 +74,9 @@ def report(
             print(printable(f"... and {total - len(rows):,} more in {out / SUMMARY_FILE}"))
         _explain(sorted(reasons))
     sys.stdout.flush()
+    tally["settled"] = count_settled(out, flagged) if out else 0
+    tally["waiting"] = len(flagged) - tally["settled"]
+    _list_passed_over(passed_over, out)
     _conclude(tally, total, out)
     return tally["failed"]
 
@@ -137,16 +151,47 @@ def _explain(flags: Iterable[str]) -> None:
         print("", *lines, sep="\n")
 
 
+def count_settled(out: Path, names: Sequence[str | None]) -> int:
+    """How many of these recordings a reviewer has finished with."""
+    from hmmecg.review.reviewed import Reviewed
+    from hmmecg.review.store import STORE_FILE
+
+    if not names or not (out / STORE_FILE).exists():
+        return 0
+    try:
+        review = Reviewed(out)
+        return sum(review.state(name) in _SETTLED for name in names if name)
+    except InputError as error:
+        _tell(f"Warning: the review's decisions were not counted. {error}")
+        return 0
+
+
+def _list_passed_over(passed_over: Sequence[PassedOver], out: Path | None) -> None:
+    if not passed_over:
+        return
+    where = f" They are listed in {out / PASSED_OVER_FILE}." if out else ""
+    _tell(f"Files passed over: {len(passed_over):,}.{where} Name a file to have it tried.")
+    shown = passed_over[:MAX_PASSED_OVER] if out else passed_over
+    for item in shown:
+        _tell(f"  {item.file}: {item.reason}")
+    if more := len(passed_over) - len(shown):
+        _tell(f"  ... and {more:,} more")
+
+
 def _conclude(tally: Counter[str], total: int, out: Path | None) -> None:
     done = total - tally["failed"]
     if total > 1:
         unchanged = f" ({tally['unchanged']:,} unchanged)" if tally["unchanged"] else ""
+        settled = f" Already reviewed: {tally['settled']:,}." if tally["settled"] else ""
         _tell(
             f"{total:,} recordings: {done:,} done{unchanged}, {tally['failed']:,} failed. "
-            f"To be reviewed: {tally['review']:,}."
+            f"To be reviewed: {tally['waiting']:,}.{settled}"
         )
-    elif tally["unchanged"]:
-        _tell("Nothing has changed, so the stored result was used.")
+    else:
+        if tally["unchanged"]:
+            _tell("Nothing has changed, so the stored result was used.")
+        if tally["settled"]:
+            _tell("It has already been reviewed. `hmmecg export` gives its final values.")
     if out is not None and done:
         _tell(f"Results are in {out}. To check them: hmmecg review {shlex.quote(str(out))}")
 

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from release import observe
 
 import hmmecg
+from hmmecg.batch.folder import open_results
 
 SUMMARY = {
     "n_beats", "n_reliable", "heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms",
@@ -104,6 +106,23 @@ def test_min_confidence_is_passed_on(strip, analyze):
     assert json.loads(analyze("a.csv", "--json", "--min-confidence", 1).stdout)["n_reliable"] == 0
 
 
+def test_an_overruled_rate_is_used_stored_and_used_again(strip, analyze):
+    strip("a.csv", heart_rate_bpm=60)
+    analyze("a.csv", "--out", "out", "--no-plot")
+    done = analyze("a.csv", "--override-fs", 300, "--out", "out", "--no-plot", "--json")
+    assert json.loads(done.stdout)["heart_rate_bpm"] == pytest.approx(72, abs=3)
+    assert open_results("out").open_stream("a").fs == 300
+    analyze("a.csv", "--fs", 300, status=1)
+
+
+def test_a_settled_recording_is_not_counted_as_waiting(strip, analyze):
+    strip("in/a.csv", qt_ms=560), strip("in/b.csv", qt_ms=570)
+    assert "To be reviewed: 2." in analyze("in", "--out", "out").stderr
+    with observe.server("out") as client:
+        observe.decide(client, "a", "accept", scope="recording")
+    assert "To be reviewed: 1. Already reviewed: 1." in analyze("in", "--out", "out").stderr
+
+
 def test_a_bad_file_is_listed_and_the_rest_are_done(strip, analyze):
     strip("in/a.csv"), strip("in/c.csv")
     Path("in/b.dcm").write_bytes(b"\0" * 128 + b"DICM cut short")
@@ -130,6 +149,8 @@ def test_a_file_name_is_no_formula_and_no_terminal_code(strip, analyze):
         "--method magic",
         "--fs 0",
         "--fs nan",
+        "--override-fs -1",
+        "--fs 250 --override-fs 500",
         "--jobs 0",
         "--min-confidence 80",
         "--method martinez --min-confidence 0.5",

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -84,6 +85,31 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(expected):
                 worker.wait()
     assert process.returncode == 0, log
     assert contents("out") == expected
+
+
+def test_a_file_that_kills_its_worker_fails_alone():
+    distributed = pytest.importorskip("distributed")
+    import dask
+
+    def analyse(task):
+        if task.path == "fatal":
+            os._exit(1)
+        time.sleep(0.2)
+        return task.path
+
+    paths = ["fatal", *"abcdef"]
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setattr(runners, "run_task", analyse)
+        tasks = (SimpleNamespace(path=path) for path in paths)
+        outcomes = list(runners.run_on_cluster(tasks, cluster.scheduler_address))
+    [failed] = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    assert (failed.path, "died" in failed.error) == ("fatal", True)
+    assert sorted(outcome for outcome in outcomes if outcome is not failed) == paths[1:]
 
 
 def test_a_run_waits_for_a_worker_and_explains_a_lost_scheduler(strip):

@@ -1,17 +1,19 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hmmecg import HmmecgWarning, InputError
 from hmmecg.batch.folder import NAME_PATTERN
 from hmmecg.batch.sources import choose_names, find_sources
 
 
 def files(*paths):
-    return [Path(source.file).as_posix() for source in find_sources([Path(p) for p in paths])]
+    return [Path(source.file).as_posix() for source in find_sources(list(map(Path, paths)))[0]]
 
 
 @pytest.fixture
@@ -28,6 +30,48 @@ def test_a_scan_finds_recordings_and_nothing_else(strip, record, analyze):
     Path("in/deep/loop").symlink_to(Path("in").resolve())
     analyze("in/deep/er", "--no-plot", "--out", "in/results")
     assert files("in") == ["in/100.hea", "in/deep/er/a.csv"]
+
+
+def passed_over():
+    return pd.read_csv("out/passed_over.csv", index_col="file")["reason"].to_dict()
+
+
+def test_what_a_scan_passes_over_is_counted_and_listed(strip, record, analyze):
+    strip("in/.hidden/b.csv")
+    Path("in/visit2.pdf").write_bytes(b"%PDF-1.7")
+    Path("in/visit3.xml").write_text("<OtherMaker></OtherMaker>")
+    for log in (analyze("in").stderr, analyze("in", "--out", "out", "--no-plot", "--json").stderr):
+        assert "passed over: 3." in log
+        assert "visit2.pdf: a PDF" in log
+    assert list(passed_over()) == ["in/.hidden", "in/visit2.pdf", "in/visit3.xml"]
+    assert "XML" in passed_over()["in/visit3.xml"]
+
+
+def test_the_list_follows_the_files_from_run_to_run(strip, analyze):
+    strip("in/a.txt"), strip("in/.b.csv"), strip("in/c.csv"), strip("more/d.csv")
+    Path("more/e.pdf").write_bytes(b"%PDF-1.7")
+    analyze("in", "--out", "out")
+    with pytest.warns(HmmecgWarning, match="earlier runs"):
+        analyze("more", "--out", "out", "--no-plot")
+    assert list(passed_over()) == ["in/.b.csv", "more/e.pdf"]
+    Path("in/a.txt").write_text("Withdrawn")
+    with pytest.warns(HmmecgWarning):
+        analyze("in", "in/.b.csv", "--out", "out")
+    assert list(passed_over()) == ["in/a.txt", "more/e.pdf"]
+    assert list(pd.read_csv("out/summary.csv")["name"]) == ["b", "c", "d"]
+
+
+def test_a_run_does_not_report_its_own_results_folder(strip, analyze):
+    strip("a.csv")
+    for _ in range(2):
+        assert "passed over" not in analyze(".", "--out", "out", "--no-plot").stderr
+    assert "out: a results folder" in analyze(".").stderr
+
+
+def test_a_folder_of_other_files_says_what_they_are(analyze):
+    Path("scan.pdf").write_bytes(b"%PDF-1.7")
+    with pytest.raises(InputError, match=r"scan\.pdf: a PDF"):
+        analyze(".")
 
 
 def test_a_record_counts_once_however_it_is_named(record):
