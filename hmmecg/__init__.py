@@ -19,7 +19,7 @@ _HOMES = {
     "Recording": "core.recording",
     "read": "io",
     "Model": "hmm.model",
-    "load_model": "hmm.model_file",
+    "load_model": "hmm.model",
     "train": "learning.train",
     "evaluate": "learning.evaluate",
     "export": "review.export",

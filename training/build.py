@@ -19,7 +19,7 @@ from validation import calibrate
 
 from hmmecg.fitting.examples import equal_records
 from hmmecg.fitting.hughes import fit_bound, fit_hughes, topology_of
-from hmmecg.hmm.model import Model
+from hmmecg.hmm.model import Model, parameters_of
 from hmmecg.hmm.network import Network
 
 FINAL_STEPS, FOLD_STEPS = 20_000, 12_000
@@ -60,13 +60,13 @@ def build_hybrid(material: Material, work: Path) -> Model:
     """The network sees every record. Its calibration comes from four that each miss a quarter."""
     examples = material.ludb + material.qtdb
     model = replace(
-        fit_hughes(examples, NOVELTY_COMPONENTS, progress=True),
-        _topology=topology_of(examples, LONGEST_MINIMA),
+        parameters_of(fit_hughes(examples, NOVELTY_COMPONENTS, progress=True)),
+        topology=topology_of(examples, LONGEST_MINIMA),
     )
     folds = [build_network(material, k, work) for k in range(N_FOLDS)]
-    model = replace(model, _network=build_network(material, None, work))
-    model = replace(model, _bound=fit_bound(examples, model, progress=True))
-    return replace(model, _calibration=calibrate(material, model, folds))
+    model = replace(model, network=build_network(material, None, work))
+    model = replace(model, bound=fit_bound(examples, model, progress=True))
+    return Model(replace(model, calibration=calibrate(material, model, folds)))
 
 
 def main() -> None:

@@ -13,8 +13,8 @@ from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.progress import track
 from hmmecg.fitting.calibrate import Errors, errors_of, fit_calibration
 from hmmecg.fitting.examples import Example
-from hmmecg.hmm.model import Model
 from hmmecg.hmm.network import Network
+from hmmecg.hmm.parameters import Parameters
 
 # How much each way of using hmmecg counts.
 SHARES = {"one lead": 0.5, "one noisy lead": 0.15, "several leads": 0.15, "two Holter leads": 0.2}
@@ -23,7 +23,7 @@ READING_ORDER = (1, 10, 9, 11, 0, 8, 7, 3, 5, 2, 4, 6)  # II, V5, V4, V6, I, ...
 NOISE_DB = (0.0, 18.0)
 
 
-def calibrate(material: Material, model: Model, folds: Sequence[Network]) -> Calibration:
+def calibrate(material: Material, model: Parameters, folds: Sequence[Network]) -> Calibration:
     """`folds[k]` was trained without fold k, and `model` on everything."""
     errors = unseen_errors(material, model, folds)
     # QTDB's readers scatter more than LUDB's. A term for that, dropped after the fit, keeps it from
@@ -46,16 +46,18 @@ def calibrate(material: Material, model: Model, folds: Sequence[Network]) -> Cal
     return calibration
 
 
-def unseen_errors(material: Material, model: Model, folds: Sequence[Network]) -> dict[str, Errors]:
+def unseen_errors(
+    material: Material, model: Parameters, folds: Sequence[Network]
+) -> dict[str, Errors]:
     """The folds' errors, with their clues moved to the level of the final network's.
 
     A network that trains longer has sharper posteriors, and would otherwise seem surer than it is.
     """
     rng = np.random.default_rng(0)
-    final = replace(model, _calibration=Calibration(*np.zeros((2, len(CLUES) + 1))))
+    final = replace(model, calibration=Calibration(*np.zeros((2, len(CLUES) + 1))))
     parts: dict[str, list[Errors]] = {use: [] for use in SHARES}
     for k, network in track(enumerate(folds), "Measuring unseen records", len(folds)):
-        fold = replace(final, _network=network)
+        fold = replace(final, network=network)
         seen = [example for example in material.ludb if material.fold_of[example.record] != k]
         shift = _mean_clues(final, seen) - _mean_clues(fold, seen)
         for example in material.ludb + material.qtdb:
@@ -66,7 +68,7 @@ def unseen_errors(material: Material, model: Model, folds: Sequence[Network]) ->
     return {use: Errors.join(found) for use, found in parts.items()}
 
 
-def _mean_clues(model: Model, examples: Sequence[Example]) -> Floats:
+def _mean_clues(model: Parameters, examples: Sequence[Example]) -> Floats:
     leads = [(example, lead) for example in examples for lead in example.labelled_leads][::5]
     parts = [errors_of(model, one.signal[[lead]], one.marks[lead]) for one, lead in leads]
     return Errors.join(parts).clues.mean(axis=0)

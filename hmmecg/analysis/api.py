@@ -14,7 +14,6 @@ from hmmecg.analysis.beat_table import beat_table
 from hmmecg.analysis.judging import measure
 from hmmecg.analysis.methods import Choice, choose
 from hmmecg.analysis.source import open_source
-from hmmecg.core.marks import BEAT_COLUMNS
 from hmmecg.core.recording import Stream
 
 if TYPE_CHECKING:
@@ -42,8 +41,8 @@ class Analysis:
 
     def __init__(self, stream: Stream, choice: Choice, progress: bool = False) -> None:
         self._stream, self._choice, self._progress = stream, choice, progress
-        beats, self.summary = measure(stream, choice.method, progress)
-        self.beats = beat_table(beats)
+        measured = measure(stream, choice.method, progress)
+        self.beats, self.summary = beat_table(measured.table), measured.summary
         self.method = choice.name
         self.model_hash = choice.model.hash if choice.model else None
         self.leads, self.fs, self.duration_s = stream.leads, stream.fs, stream.duration_s
@@ -54,10 +53,10 @@ class Analysis:
         if len(self.leads) == 1:
             table, counts = self.beats.copy(), [len(self.beats)]
         else:
-            parts = []
-            for lead in self.leads:
-                beats, _ = measure(self._stream.select([lead]), self._choice.method, self._progress)
-                parts.append({name: beats[name] for name in BEAT_COLUMNS})
+            parts = [
+                measure(self._stream.select([lead]), self._choice.method, self._progress).table
+                for lead in self.leads
+            ]
             table = beat_table(
                 {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
             )

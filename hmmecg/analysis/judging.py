@@ -1,46 +1,61 @@
-"""From a recording and a method to the finished table of beats and its summary."""
+"""From a recording and a method to the verdict on its beats, and their summary."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 
 from hmmecg.analysis.pieces import MIN_DURATION_S, delineate
-from hmmecg.confidence.flags import join_flags, shared_flags
+from hmmecg.confidence.beats import Beats, Notes, Verdict
+from hmmecg.confidence.flags import shared_checks
 from hmmecg.confidence.method import Method
 from hmmecg.core.arrays import Columns
 from hmmecg.core.marks import BEAT_COLUMNS
 from hmmecg.core.recording import Stream
-from hmmecg.measures.intervals import intervals
 from hmmecg.measures.summary import Summary, summarise
 
 _TYPES = {"reliable": bool, "flags": object, "t_shape": object}
 
 
-def measure(stream: Stream, method: Method, progress: bool = False) -> tuple[Columns, Summary]:
-    """BEAT_COLUMNS with the working columns beside them, and the summary."""
+@dataclass(frozen=True, eq=False)
+class Measured(Generic[Notes]):
+    """`table` has BEAT_COLUMNS. `beats` and `verdict` are None if there is no beat."""
+
+    table: Columns
+    summary: Summary
+    beats: Beats[Notes] | None = None
+    verdict: Verdict | None = None
+
+
+def measure(stream: Stream, method: Method[Notes], progress: bool = False) -> Measured[Notes]:
     if stream.duration_s < MIN_DURATION_S:
         return _nothing("too_short")
     beats = delineate(stream, method, progress)
     if beats is None:
         return _nothing("no_signal")
-    n_beats = len(beats["r_peak_s"])
-    if not n_beats:
+    if not len(beats):
         return _nothing("no_beats")
-    beats |= intervals(beats, beats["rr_ms"])
-    flags = shared_flags(beats)
-    beats["not_ecg"], beats["ectopic"] = flags["not_ecg"], flags["ectopic"]
-    beats["suspect"] = np.any(list(flags.values()), axis=0)
-    for name, raised in method.judge(beats).items():
-        flags[name] = flags.get(name, False) | raised
-    beats["flags"], beats["reliable"] = join_flags(flags)
-    beats.setdefault("t_shape", np.full(n_beats, "", object))
-    beats["t_shape"] = np.where(np.isnan(beats["t_offset_s"]), "", beats["t_shape"]).astype(object)
-    for name in BEAT_COLUMNS:
-        if name not in beats:
-            beats[name] = np.full(n_beats, np.nan)
-    return beats, summarise(beats, method.represent(beats))
+    verdict = method.judge(beats, shared_checks(beats))
+    table = _table(verdict)
+    return Measured(table, summarise(table, method.represent(beats, verdict)), beats, verdict)
 
 
-def _nothing(reason: str) -> tuple[Columns, Summary]:
-    beats: Columns = {name: np.empty(0, _TYPES.get(name, float)) for name in BEAT_COLUMNS}
-    return beats, summarise(beats, reasons=[reason])
+def _table(verdict: Verdict) -> Columns:
+    t_shape = np.full(len(verdict.marks), "", object)
+    if verdict.t_shape is not None:
+        t_shape = np.where(np.isnan(verdict.marks.t_offset_s), t_shape, verdict.t_shape)
+    return {
+        **verdict.marks.columns(),
+        **verdict.intervals.columns(),
+        **verdict.scores.columns(),
+        "reliable": verdict.reliable,
+        "flags": verdict.flag_texts(),
+        "t_shape": t_shape,
+    }
+
+
+def _nothing(reason: str) -> Measured[Notes]:
+    table: Columns = {name: np.empty(0, _TYPES.get(name, float)) for name in BEAT_COLUMNS}
+    return Measured(table, summarise(table, reasons=[reason]))

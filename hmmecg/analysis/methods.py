@@ -6,14 +6,14 @@ import os
 from dataclasses import dataclass
 from numbers import Real
 from types import MappingProxyType
+from typing import Any
 
 from hmmecg.classical.flags import FLAGS as CLASSICAL_FLAGS
 from hmmecg.confidence.flags import FLAGS as SHARED_FLAGS
 from hmmecg.confidence.method import Method
 from hmmecg.core.errors import InputError
 from hmmecg.hmm.method import HmmMethod
-from hmmecg.hmm.model import HMM_METHODS, Model
-from hmmecg.hmm.model_file import load_model
+from hmmecg.hmm.model import HMM_METHODS, Model, load_model, parameters_of
 
 METHODS = (*HMM_METHODS, "martinez", "christov")
 DEFAULT_METHOD = "hybrid"
@@ -24,7 +24,7 @@ FLAGS = MappingProxyType(SHARED_FLAGS | CLASSICAL_FLAGS)
 class Choice:
     name: str
     model: Model | None
-    method: Method
+    method: Method[Any]
 
 
 def choose(
@@ -50,10 +50,10 @@ def choose(
     if method not in (None, loaded.method):
         name = "The model" if isinstance(model, Model) else f"{model}: this"
         raise InputError(f"{name} is a {loaded.method} model, not {method}. Leave the method out.")
-    return Choice(loaded.method, loaded, HmmMethod(loaded, min_confidence))
+    return Choice(loaded.method, loaded, HmmMethod(parameters_of(loaded), min_confidence))
 
 
-def _classical(name: str) -> Method:
+def _classical(name: str) -> Method[Any]:
     if name == "martinez":
         from hmmecg.classical.martinez import Martinez
 

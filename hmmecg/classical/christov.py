@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.signal import filtfilt, savgol_filter
 
 from hmmecg.classical import angle_marks as angle
 from hmmecg.classical import prepare, threshold_qrs
-from hmmecg.core.arrays import Bools, Columns, Floats
-from hmmecg.core.marks import Representative, empty_marks
+from hmmecg.confidence.beats import Beats, Delineation, Scores, Verdict
+from hmmecg.confidence.flags import Checks
+from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.marks import MARKS, QRS_ONSET, R_PEAK, T_OFFSET, T_PEAK, Marks, Representative
+from hmmecg.core.rows import Rows
 from hmmecg.dsp.piece import Piece
 from hmmecg.dsp.resample import resample
 
@@ -25,10 +30,17 @@ GAP_MARGIN_S = 0.05
 USUAL_T_END_S = 0.4  # after the detection; a gap before this may hide the true T wave
 
 
+@dataclass(frozen=True, eq=False)
+class ChristovNotes(Rows):
+    borrowed: Bools  # another lead located the T wave
+    isoelectric: Bools  # the QRS has a flat stretch on both sides
+    lead_off: Bools  # the main lead has a gap in this beat
+
+
 class Christov:
     """Detects beats in all the leads, and marks QRS onset and T end in lead II."""
 
-    def delineate(self, piece: Piece) -> Columns:
+    def delineate(self, piece: Piece) -> Delineation[ChristovNotes]:
         piece, hum_hz = prepare.clean(piece)
         signal, mains_hz = piece.signal, hum_hz or prepare.MAINS_HZ[0]
         slow, slow_fs = resample(signal, piece.fs, DETECTOR_HZ)
@@ -47,37 +59,39 @@ class Christov:
             spare_windows = _t_windows(other, angle.mark_qrs(other, beats_idx))
             borrowed = np.isnan(windows[:, 0]) & np.isfinite(spare_windows[:, 0])
             windows[borrowed] = spare_windows[borrowed]
-        beats: Columns = {
-            **empty_marks(len(qrs)),
-            "qrs_onset_s": qrs[:, angle.QRS_ONSET] / fs,
-            "r_peak_s": qrs[:, angle.R_PEAK] / fs,
-            "t_peak_s": windows[:, angle.T_PEAK] / fs,
-            "t_offset_s": angle.mark_t_ends(lead, windows) / fs,
-            "borrowed": borrowed,
-            "isoelectric": np.isfinite(qrs[:, angle.QRS_ONSET] + qrs[:, angle.J_POINT]),
-        }
-        _drop_where_lead_is_off(beats, beats_s, piece, main)
-        return beats
+        times_s = np.full((len(MARKS), len(qrs)), np.nan)
+        times_s[QRS_ONSET] = qrs[:, angle.QRS_ONSET] / fs
+        times_s[R_PEAK] = qrs[:, angle.R_PEAK] / fs
+        times_s[T_PEAK] = windows[:, angle.T_PEAK] / fs
+        times_s[T_OFFSET] = angle.mark_t_ends(lead, windows) / fs
+        marks, lead_off = _where_lead_is_on(Marks(*times_s), beats_s, piece, main)
+        isoelectric = np.isfinite(qrs[:, angle.QRS_ONSET] + qrs[:, angle.J_POINT])
+        return Delineation(marks, ChristovNotes(borrowed, isoelectric, lead_off))
 
-    def judge(self, beats: Columns) -> dict[str, Bools]:
-        lost = beats["cut_off"] | beats["gap"] | beats["lead_off"]
-        return {
-            "gap": beats["lead_off"],
-            "no_isoelectric": ~(beats["isoelectric"] | lost),
-            "t_from_other_lead": beats["borrowed"] & ~lost,
+    def judge(self, beats: Beats[ChristovNotes], checks: Checks) -> Verdict:
+        notes = beats.notes
+        lost = beats.cut_off | beats.gap | notes.lead_off
+        own = {
+            "gap": notes.lead_off,
+            "no_isoelectric": ~(notes.isoelectric | lost),
+            "t_from_other_lead": notes.borrowed & ~lost,
         }
+        return Verdict(
+            beats.marks, beats.intervals, Scores.none(len(beats)), checks.with_flags(own)
+        )
 
-    def represent(self, beats: Columns) -> Representative | None:
+    def represent(self, beats: Beats[ChristovNotes], verdict: Verdict) -> Representative | None:
         """Of the beats with a typical QT, the one between the most alike RR intervals."""
-        change_ms = np.abs(np.diff(beats["rr_ms"], append=np.nan))
-        usable = np.isfinite(change_ms) & np.isfinite(beats["qt_ms"])
-        borrowed = usable & (beats["flags"] == "t_from_other_lead")
-        trusted = usable & beats["reliable"]
+        qt_ms = verdict.intervals.qt_ms
+        change_ms = np.abs(np.diff(verdict.intervals.rr_ms, append=np.nan))
+        usable = np.isfinite(change_ms) & np.isfinite(qt_ms)
+        borrowed = usable & (verdict.flag_texts() == "t_from_other_lead")
+        trusted = usable & verdict.reliable
         # Where most beats have no T in lead II, the few that seem to have one are doubtful.
         rows = np.flatnonzero(borrowed if borrowed.sum() > trusted.sum() else trusted)
         if not len(rows):
             return None
-        distance_ms = np.abs(beats["qt_ms"][rows] - np.median(beats["qt_ms"][rows]))
+        distance_ms = np.abs(qt_ms[rows] - np.median(qt_ms[rows]))
         rows = rows[distance_ms <= max(TYPICAL_QT_MS, distance_ms.min())]
         row = int(rows[np.argmin(change_ms[rows].round(6))])
         return Representative(row, reasons=("t_from_other_lead",) if borrowed[row] else ())
@@ -107,19 +121,22 @@ def _t_windows(lead: Floats, qrs: Floats) -> Floats:
     return windows
 
 
-def _drop_where_lead_is_off(beats: Columns, detected_s: Floats, piece: Piece, main: int) -> None:
+def _where_lead_is_on(
+    marks: Marks, detected_s: Floats, piece: Piece, main: int
+) -> tuple[Marks, Bools]:
     """Forget marks made on a bridged stretch. The shared checks see only gaps in all the leads."""
     off_s = np.flatnonzero(~piece.valid[:, main] & piece.valid.any(axis=1)) / piece.fs
 
     def is_off(start_s: Floats, stop_s: Floats) -> Bools:
         return np.searchsorted(off_s, stop_s) > np.searchsorted(off_s, start_s)
 
-    start_s = np.fmin(beats["qrs_onset_s"], detected_s) - GAP_MARGIN_S
+    start_s = np.fmin(marks.qrs_onset_s, detected_s) - GAP_MARGIN_S
     qrs_off = is_off(start_s, detected_s + GAP_MARGIN_S)
-    stop_s = np.fmax(beats["t_offset_s"], detected_s + USUAL_T_END_S) + GAP_MARGIN_S
-    beats["lead_off"] = is_off(start_s, stop_s)
-    beats["r_peak_s"][qrs_off], beats["qrs_onset_s"][qrs_off] = detected_s[qrs_off], np.nan
-    beats["t_peak_s"][beats["lead_off"]] = beats["t_offset_s"][beats["lead_off"]] = np.nan
+    lead_off = is_off(start_s, np.fmax(marks.t_offset_s, detected_s + USUAL_T_END_S) + GAP_MARGIN_S)
+    times_s = marks.stacked()
+    times_s[R_PEAK, qrs_off], times_s[QRS_ONSET, qrs_off] = detected_s[qrs_off], np.nan
+    times_s[T_PEAK:, lead_off] = np.nan
+    return Marks(*times_s), lead_off
 
 
 def _spare_lead(leads: tuple[str, ...], main: int) -> int | None:

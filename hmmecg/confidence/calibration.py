@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.core.arrays import Bools, Columns, Floats
+from hmmecg.confidence.beats import Beats
+from hmmecg.confidence.likelihood import LikelihoodBound
+from hmmecg.confidence.notes import HmmNotes
+from hmmecg.core.arrays import Bools, Floats
 from hmmecg.dsp.rolling import rolling_median
 
 TOLERANCE_MS = 25.0
@@ -29,28 +32,30 @@ CLUES = (
 )
 
 
-def clues(beats: Columns) -> Floats:
+def clues(beats: Beats[HmmNotes], t_offset_s: Floats, bound: LikelihoodBound) -> Floats:
     """Shape (beats, CLUES), mostly as logarithms, and finite for every beat with a QT.
 
-    QT itself is no clue, so that a long one is not doubted for being long.
+    `t_offset_s` is the final T end. QT itself is no clue, so that a long one is not doubted for
+    being long.
     """
-    jump_ms = beats["qt_jump_ms"]
-    t_height = beats["t_height"] + 0.01
+    evidence, notes = beats.evidence, beats.notes
+    jump_ms = qt_jump_ms(beats.intervals.qt_ms)
+    t_height = evidence.t_height + 0.01
     sizes = np.array(
         [
-            beats["t_spread_ms"] + 1,
-            beats["onset_spread_ms"] + 1,
-            rolling_median(beats["t_spread_ms"], 4, True) + 1,
-            beats["lead_scatter_ms"] + 5,
-            np.where(beats["n_leads"] > 1, np.e, 1.0),
+            notes.t_spread_ms + 1,
+            notes.onset_spread_ms + 1,
+            rolling_median(notes.t_spread_ms, 4, True) + 1,
+            notes.lead_scatter_ms + 5,
+            np.where(notes.n_leads > 1, np.e, 1.0),
             jump_ms + 8,
             rolling_median(jump_ms, 4, True) + 4,
-            1 - np.fmin(beats["likelihood_score"], 0),
+            1 - np.fmin(bound.score(notes.length_s, notes.log_likelihood), 0),
             t_height,
-            beats["hiss"] / t_height + 0.03,
-            np.fmin(beats["t_mismatch"] / t_height, 2) + 0.05,
-            1.01 - np.fmax(beats["beat_match"], 0),
-            1000 * (beats["t_offset_s"] - beats["t_peak_s"]) + 40,
+            evidence.hiss / t_height + 0.03,
+            np.fmin(evidence.t_mismatch / t_height, 2) + 0.05,
+            1.01 - np.fmax(evidence.beat_match, 0),
+            1000 * (t_offset_s - beats.marks.t_peak_s) + 40,
         ]
     )
     return np.log(sizes.T)
@@ -62,14 +67,15 @@ def qt_jump_ms(qt_ms: Floats) -> Floats:
     return np.where(np.isnan(jump_ms) & ~np.isnan(qt_ms), 10.0, jump_ms)
 
 
-def causes_of_doubt(beats: Columns) -> dict[str, Bools]:
+def causes_of_doubt(beats: Beats[HmmNotes]) -> dict[str, Bools]:
     """Plain reasons that may lie behind a low confidence."""
+    evidence, notes = beats.evidence, beats.notes
     return {
-        "flat_t": beats["t_height"] < 0.08 * beats["qrs_height"],
-        "noisy": (beats["hiss"] > 0.25 * beats["t_height"]) & (beats["hiss"] > 0.02)
-        | (beats["t_mismatch"] > 0.4 * beats["t_height"]) & (beats["t_mismatch"] > 0.05),
-        "leads_disagree": beats["lead_scatter_ms"] > TOLERANCE_MS,
-        "unsteady": beats["qt_jump_ms"] > TOLERANCE_MS,
+        "flat_t": evidence.t_height < 0.08 * evidence.qrs_height,
+        "noisy": (evidence.hiss > 0.25 * evidence.t_height) & (evidence.hiss > 0.02)
+        | (evidence.t_mismatch > 0.4 * evidence.t_height) & (evidence.t_mismatch > 0.05),
+        "leads_disagree": notes.lead_scatter_ms > TOLERANCE_MS,
+        "unsteady": qt_jump_ms(beats.intervals.qt_ms) > TOLERANCE_MS,
     }
 
 

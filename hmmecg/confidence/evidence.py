@@ -6,51 +6,57 @@ Heights are in units of the lead's local range.
 
 from __future__ import annotations
 
+from dataclasses import dataclass, fields
+
 import numpy as np
 
-from hmmecg.core.arrays import Bools, Columns, Floats, Ints
+from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.core.jit import kernel
+from hmmecg.core.marks import Marks
+from hmmecg.core.rows import Rows
 from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.dsp.piece import Piece
 from hmmecg.dsp.rolling import median_in_place, rolling_median
 
-EVIDENCE = (
-    "qrs_match",  # median correlation of the QRS with its neighbours'
-    "beat_match",  # the same for the QRS, ST and T together
-    "t_mismatch",  # median RMS difference of the ST-T from its neighbours'
-    "qrs_height",
-    "t_height",
-    "steepness",  # the QRS's largest step between two samples, as a share of its height
-    "hiss",  # RMS second difference around the T wave
-    "rival",  # the largest step outside the QRS, as a share of the largest inside
-    "racing",  # how well the signal repeats at over 240 bpm
-    "qrs_kin",  # like qrs_match, but the third best: high for both shapes of a bigeminy
-)
+
+@dataclass(frozen=True, eq=False)
+class Evidence(Rows):
+    qrs_match: Floats  # median correlation of the QRS with its neighbours'
+    beat_match: Floats  # the same for the QRS, ST and T together
+    t_mismatch: Floats  # median RMS difference of the ST-T from its neighbours'
+    qrs_height: Floats
+    t_height: Floats
+    steepness: Floats  # the QRS's largest step between two samples, as a share of its height
+    hiss: Floats  # RMS second difference around the T wave
+    rival: Floats  # the largest step outside the QRS, as a share of the largest inside
+    racing: Floats  # how well the signal repeats at over 240 bpm
+    qrs_kin: Floats  # like qrs_match, but the third best: high for both shapes of a bigeminy
+
+
+_N_MEASURES = len(fields(Evidence))
 NEIGHBOURS = 4
 # Samples of the compared window that lie before the QRS's centre, and after it.
 _BEFORE, _QRS_AFTER, _AFTER = 12, 14, 52
 _FASTEST_LAGS = (6, 31)  # periods of 48 to 250 ms
 
 
-def gather_evidence(piece: Piece, beats: Columns) -> Columns:
-    """The EVIDENCE columns."""
+def gather_evidence(piece: Piece, marks: Marks) -> Evidence:
     traces, valid = piece.traces, piece.traces_valid
-    peak_s = beats["r_peak_s"]
-    stop_s = np.fmax(beats["qrs_offset_s"], peak_s + 0.03)
-    stop_s = np.where(np.isnan(beats["qrs_offset_s"]), peak_s + 0.08, stop_s)
-    t_end_s = np.where(np.isnan(beats["t_offset_s"]), stop_s + 0.25, beats["t_offset_s"])
-    times_s = np.array([np.fmin(beats["qrs_onset_s"], peak_s - 0.03), peak_s, stop_s, t_end_s])
+    peak_s = marks.r_peak_s
+    stop_s = np.fmax(marks.qrs_offset_s, peak_s + 0.03)
+    stop_s = np.where(np.isnan(marks.qrs_offset_s), peak_s + 0.08, stop_s)
+    t_end_s = np.where(np.isnan(marks.t_offset_s), stop_s + 0.25, marks.t_offset_s)
+    times_s = np.array([np.fmin(marks.qrs_onset_s, peak_s - 0.03), peak_s, stop_s, t_end_s])
     places = np.minimum(np.maximum(times_s * RATE_HZ + 0.5, 0), traces.shape[1] - 1).astype(
         np.int64
     )
-    measures = _all_leads(traces, valid, places)
-    return dict(zip(EVIDENCE, measures, strict=True))
+    return Evidence(*_all_leads(traces, valid, places))
 
 
 @kernel
 def _all_leads(traces: Floats, valid: Bools, places: Ints) -> Floats:
     n_beats = places.shape[1]
-    total, weights = np.zeros((len(EVIDENCE), n_beats)), np.zeros(n_beats)
+    total, weights = np.zeros((_N_MEASURES, n_beats)), np.zeros(n_beats)
     for lead in range(len(traces)):
         measures = np.empty(total.shape)
         _measure_sizes(traces[lead], places, measures)

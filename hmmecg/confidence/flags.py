@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
-from hmmecg.core.arrays import Bools, Columns, Floats
+from hmmecg.confidence.beats import Beats
+from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.rows import Rows
 from hmmecg.dsp.rolling import following, previous, rolling_median
 from hmmecg.measures.intervals import correct_qt
 
@@ -54,40 +60,66 @@ MIN_QTC_MS = 320.0
 MAX_QRS_MS = 260.0
 
 
-def shared_flags(beats: Columns) -> dict[str, Bools]:
-    """Flags from the intervals, the evidence, and `gap` and `cut_off` columns."""
-    usual_rr_ms = _usual(beats["rr_ms"])
-    lost = beats["gap"] | beats["cut_off"]
+@dataclass(frozen=True, eq=False)
+class Checks(Rows):
+    """The flags that are raised alike for every method."""
+
+    not_ecg: Bools
+    gap: Bools
+    cut_off: Bools
+    no_t_wave: Bools
+    ectopic: Bools
+    after_ectopic: Bools
+    interrupted: Bools
+    noisy: Bools
+    implausible: Bools
+    lone_beat: Bools
+
+    def any_raised(self) -> Bools:
+        return np.logical_or.reduce(list(self.columns().values()))
+
+    def with_flags(self, own: Mapping[str, Bools]) -> dict[str, Bools]:
+        """These flags by name, joined with a method's own."""
+        flags = self.columns()
+        return flags | {name: flags.get(name, False) | raised for name, raised in own.items()}
+
+
+def shared_checks(beats: Beats[Any]) -> Checks:
+    usual_rr_ms = _usual(beats.intervals.rr_ms)
+    lost = beats.gap | beats.cut_off
     not_ecg = _not_ecg(beats)
     odd_shape = _odd_shape(beats) & ~lost
-    hiss = beats["hiss"]
-    noisy = hiss > NOISY * np.maximum(beats["t_height"], 0.05)
+    hiss = beats.evidence.hiss
+    noisy = hiss > NOISY * np.maximum(beats.evidence.t_height, 0.05)
     burst = hiss > BURST * rolling_median(hiss, 15, True)
-    noisy |= (hiss > BURST_HISS) & (burst | odd_shape & (beats["rival"] > BURST_RIVAL))
-    ectopic = (_premature(beats["rr_ms"], usual_rr_ms) | odd_shape & ~noisy) & ~not_ecg
-    return {
-        "not_ecg": not_ecg,
-        "gap": beats["gap"],
-        "cut_off": beats["cut_off"],
-        "no_t_wave": np.isnan(beats["qt_ms"]) & ~lost,
-        "ectopic": ectopic,
-        "after_ectopic": (previous(ectopic) == 1) & np.isfinite(beats["rr_ms"]),
-        "interrupted": _interrupted(beats) & ~not_ecg,
-        "noisy": noisy,
-        "implausible": _implausible(beats, usual_rr_ms),
-        "lone_beat": np.isnan(beats["qrs_match"]),
-    }
+    noisy |= (hiss > BURST_HISS) & (burst | odd_shape & (beats.evidence.rival > BURST_RIVAL))
+    ectopic = (_premature(beats.intervals.rr_ms, usual_rr_ms) | odd_shape & ~noisy) & ~not_ecg
+    return Checks(
+        not_ecg=not_ecg,
+        gap=beats.gap,
+        cut_off=beats.cut_off,
+        no_t_wave=np.isnan(beats.intervals.qt_ms) & ~lost,
+        ectopic=ectopic,
+        after_ectopic=(previous(ectopic) == 1) & np.isfinite(beats.intervals.rr_ms),
+        interrupted=_interrupted(beats) & ~not_ecg,
+        noisy=noisy,
+        implausible=_implausible(beats, usual_rr_ms),
+        lone_beat=np.isnan(beats.evidence.qrs_match),
+    )
 
 
 def _usual(values: Floats) -> Floats:
     return rolling_median(values, 5, True)
 
 
-def _not_ecg(beats: Columns) -> Bools:
+def _not_ecg(beats: Beats[Any]) -> Bools:
     return (
-        (_usual(beats["qrs_kin"]) < NO_REPEAT) & (_usual(beats["rival"]) > 0.4)
-        | (_usual(np.fmax(beats["steepness"], previous(beats["steepness"]))) < TOO_BLUNT)
-        | (_usual(beats["racing"]) > RACING)
+        (_usual(beats.evidence.qrs_kin) < NO_REPEAT) & (_usual(beats.evidence.rival) > 0.4)
+        | (
+            _usual(np.fmax(beats.evidence.steepness, previous(beats.evidence.steepness)))
+            < TOO_BLUNT
+        )
+        | (_usual(beats.evidence.racing) > RACING)
     )
 
 
@@ -102,51 +134,40 @@ def _premature(rr_ms: Floats, usual_rr_ms: Floats) -> Bools:
     )
 
 
-def _odd_shape(beats: Columns) -> Bools:
+def _odd_shape(beats: Beats[Any]) -> Bools:
     """Unlike nearly all neighbours; or, where two shapes mix or one runs on, the blunter."""
-    steepness = beats["steepness"]
+    steepness = beats.evidence.steepness
     relative = steepness / rolling_median(steepness, 15, True)
-    wider = beats["qrs_ms"] > WIDER * _usual(beats["qrs_ms"])
+    wider = beats.intervals.qrs_ms > WIDER * _usual(beats.intervals.qrs_ms)
     blunter = steepness < np.fmax(previous(steepness), following(steepness))
     return (
-        (beats["qrs_kin"] < OTHER_SHAPE)
-        | (beats["qrs_match"] < OTHER_SHAPE) & blunter
-        | (beats["qrs_match"] < NEAR_SHAPE) & (relative < np.where(wider, 0.85, BLUNTER))
+        (beats.evidence.qrs_kin < OTHER_SHAPE)
+        | (beats.evidence.qrs_match < OTHER_SHAPE) & blunter
+        | (beats.evidence.qrs_match < NEAR_SHAPE) & (relative < np.where(wider, 0.85, BLUNTER))
         | (relative < MUCH_BLUNTER)
     )
 
 
-def _interrupted(beats: Columns) -> Bools:
+def _interrupted(beats: Beats[Any]) -> Bools:
     """The next QRS starts too soon after this T's end, or after where its neighbours' would be.
 
     A method may have missed that QRS and taken it into the T wave, so the signal is asked too.
     """
-    delay_s = beats["t_offset_s"] - beats["r_peak_s"]
-    end_s = beats["r_peak_s"] + np.maximum(delay_s, _usual(delay_s))
-    swallowed = (beats["rival"] > SECOND_QRS) & np.isfinite(delay_s)
-    return swallowed | (following(beats["qrs_onset_s"]) < end_s + CLEAR_OF_NEXT_S)
+    delay_s = beats.marks.t_offset_s - beats.marks.r_peak_s
+    end_s = beats.marks.r_peak_s + np.maximum(delay_s, _usual(delay_s))
+    swallowed = (beats.evidence.rival > SECOND_QRS) & np.isfinite(delay_s)
+    return swallowed | (following(beats.marks.qrs_onset_s) < end_s + CLEAR_OF_NEXT_S)
 
 
-def _implausible(beats: Columns, usual_rr_ms: Floats) -> Bools:
-    qt_ms = beats["qt_ms"]
+def _implausible(beats: Beats[Any], usual_rr_ms: Floats) -> Bools:
+    qt_ms = beats.intervals.qt_ms
     own = (
         (qt_ms < QT_LIMITS_MS[0])
         | (qt_ms > QT_LIMITS_MS[1])
         | (correct_qt(qt_ms, usual_rr_ms) < MIN_QTC_MS)
-        | (beats["qrs_ms"] > MAX_QRS_MS)
+        | (beats.intervals.qrs_ms > MAX_QRS_MS)
         | (usual_rr_ms < USUAL_RR_LIMITS_MS[0])
         | (usual_rr_ms > USUAL_RR_LIMITS_MS[1])
-        | (np.fmax(beats["rr_ms"], following(beats["rr_ms"])) > PAUSE_MS)
+        | (np.fmax(beats.intervals.rr_ms, following(beats.intervals.rr_ms)) > PAUSE_MS)
     )
     return own | (_usual(np.where(np.isnan(qt_ms), np.nan, own)) > 0)
-
-
-def join_flags(flags: dict[str, Bools]) -> tuple[np.ndarray, Bools]:
-    """Each beat's flags joined by ";", and whether it has none."""
-    codes = (1 << np.arange(len(flags))) @ np.array(list(flags.values()))
-    listed = codes.tolist()
-    texts = {
-        code: ";".join(name for bit, name in enumerate(flags) if code >> bit & 1)
-        for code in set(listed)
-    }
-    return np.array([texts[code] for code in listed], object), codes == 0

@@ -4,28 +4,23 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from hmmecg.core.arrays import Bools, Columns
+from hmmecg.confidence.beats import Beats, Delineation, Notes, Verdict
+from hmmecg.confidence.flags import Checks
 from hmmecg.core.marks import Representative
 from hmmecg.dsp.piece import Piece
 
 
-class Method(Protocol):
+class Method(Protocol[Notes]):
     """Turns a signal into marks, and says which to trust. The rest is shared by all methods."""
 
-    def delineate(self, piece: Piece) -> Columns:
-        """One row per heartbeat, in order: MARKS in seconds from the start of the piece.
+    def delineate(self, piece: Piece) -> Delineation[Notes]:
+        """One row per heartbeat, in order, in seconds from the start of the piece.
 
-        ``r_peak_s`` is finite; any other mark may be NaN. Other columns are carried along to
-        ``judge``, and reach the user if they are among BEAT_COLUMNS.
+        ``r_peak_s`` is finite; any other mark may be NaN.
         """
 
-    def judge(self, beats: Columns) -> dict[str, Bools]:
-        """The method's own flags by name, for the whole recording's beats.
+    def judge(self, beats: Beats[Notes], checks: Checks) -> Verdict:
+        """The final marks and scores, with the method's own flags added to `checks`."""
 
-        ``beats`` also has INTERVALS, ``not_ecg``, ``ectopic``, and ``suspect``, which is True
-        where any shared check has flagged the beat. SCORES, and refined marks with their
-        INTERVALS, may be written into it.
-        """
-
-    def represent(self, beats: Columns) -> Representative | None:
+    def represent(self, beats: Beats[Notes], verdict: Verdict) -> Representative | None:
         """The recording's answer from its finished beats, or None for the usual medians."""

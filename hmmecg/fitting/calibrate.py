@@ -13,7 +13,7 @@ from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.recording import Recording, Stream
 from hmmecg.fitting.examples import EXAMPLE_HZ
 from hmmecg.hmm.method import HmmMethod
-from hmmecg.hmm.model import Model
+from hmmecg.hmm.parameters import Parameters
 from hmmecg.measures.pairing import pair_times
 
 # Beats of one record err together, so records are the unit of evidence. When a calibration is
@@ -42,15 +42,17 @@ class Errors:
         return np.abs(self.error_ms) <= TOLERANCE_MS
 
 
-def errors_of(model: Model, signal: Floats, marks: Columns) -> Errors:
+def errors_of(parameters: Parameters, signal: Floats, marks: Columns) -> Errors:
     """Analyse `signal`, (leads, samples) at EXAMPLE_HZ, and compare its QTs with the marks'."""
-    beats, summary = measure(Stream.of(Recording(signal.T, EXAMPLE_HZ)), HmmMethod(model))
-    if not summary.n_beats:
+    measured = measure(Stream.of(Recording(signal.T, EXAMPLE_HZ)), HmmMethod(parameters))
+    beats, verdict = measured.beats, measured.verdict
+    if beats is None or verdict is None:
         return Errors(np.empty((0, len(CLUES))), np.empty(0), np.empty(0))
-    rows = pair_times(marks["qrs_onset_s"], beats["qrs_onset_s"])
-    error_ms = beats["qt_ms"][rows] - 1000 * (marks["t_offset_s"] - marks["qrs_onset_s"])
-    usable = (rows >= 0) & np.isfinite(error_ms) & ~beats["not_ecg"][rows]
-    return Errors(clues(beats)[rows[usable]], error_ms[usable], np.ones(usable.sum()))
+    rows = pair_times(marks["qrs_onset_s"], verdict.marks.qrs_onset_s)
+    error_ms = verdict.intervals.qt_ms[rows] - 1000 * (marks["t_offset_s"] - marks["qrs_onset_s"])
+    usable = (rows >= 0) & np.isfinite(error_ms) & ~verdict.flags["not_ecg"][rows]
+    known = clues(beats, verdict.marks.t_offset_s, parameters.bound)
+    return Errors(known[rows[usable]], error_ms[usable], np.ones(usable.sum()))
 
 
 def fit_calibration(errors: Errors) -> Calibration:

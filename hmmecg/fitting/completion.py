@@ -11,7 +11,7 @@ from hmmecg.core.marks import MARKS
 from hmmecg.dsp.piece import Piece
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example, beat_times, make_example
 from hmmecg.hmm.method import HmmMethod
-from hmmecg.hmm.model import Model
+from hmmecg.hmm.parameters import Parameters
 from hmmecg.measures.pairing import pair_times
 
 FILLABLE = ("p_onset_s", "p_offset_s", "qrs_offset_s", "t_onset_s")  # never the QT's own marks
@@ -26,14 +26,16 @@ def lacking_marks(examples: Sequence[Example]) -> list[str]:
     ]
 
 
-def completed(example: Example, names: Sequence[str], model: Model) -> Example:
-    """The example with `model`'s marks of these kinds, where they fit between the person's."""
+def completed(example: Example, names: Sequence[str], parameters: Parameters) -> Example:
+    """The example with a model's marks of these kinds, where they fit between the person's."""
     marks = {}
     for lead, own in example.marks.items():
         if lead is not None or example.joint_only:
             signal = (example.signal if lead is None else example.signal[[lead]]).T.astype(float)
             piece = Piece(signal, np.ones(signal.shape, bool), EXAMPLE_HZ, ("",) * signal.shape[1])
-            marks[lead] = _merged(own, HmmMethod(model).delineate(piece), names)
+            marks[lead] = _merged(
+                own, HmmMethod(parameters).delineate(piece).marks.columns(), names
+            )
     return make_example(example.record, example.signal, marks, exhaustive=False)
 
 

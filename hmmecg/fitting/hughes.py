@@ -21,6 +21,7 @@ from hmmecg.hmm.method import HmmMethod
 from hmmecg.hmm.mixture_checks import levelling
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.model import Model
+from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.topology import N_STATES, STATES, Topology, fit_topology
 from hmmecg.measures.pairing import pair_times
 
@@ -45,14 +46,16 @@ def fit_hughes(
     features, allowed = _labelled_frames(examples)
     mixtures = _fit_mixtures(features, allowed, components, progress)
     mixtures = _reweighted(mixtures, features, allowed)
-    unbounded = Model(topology, mixtures, LikelihoodBound(0, 0, 1, 3, 0, 1), _t_habit(examples))
+    unbounded = Parameters(
+        topology, mixtures, LikelihoodBound(0, 0, 1, 3, 0, 1), _t_habit(examples)
+    )
     n_beats = sum(example.n_beats for example in examples)
     note = (
         f"Labelled beats: {n_beats}. With fewer than {ENOUGH_BEATS}, neither the marks nor the "
         "flags may carry over to other recordings."
     )
     notes = (note,) if n_beats < ENOUGH_BEATS else ()
-    return replace(unbounded, _bound=fit_bound(examples, unbounded, progress), notes=notes)
+    return Model(replace(unbounded, bound=fit_bound(examples, unbounded, progress)), notes=notes)
 
 
 def topology_of(examples: Sequence[Example], longest: Sequence[int] = LONGEST_MINIMA) -> Topology:
@@ -66,7 +69,9 @@ def topology_of(examples: Sequence[Example], longest: Sequence[int] = LONGEST_MI
     return fit_topology(runs, longest)
 
 
-def fit_bound(examples: Sequence[Example], model: Model, progress: bool = False) -> LikelihoodBound:
+def fit_bound(
+    examples: Sequence[Example], parameters: Parameters, progress: bool = False
+) -> LikelihoodBound:
     """Regress the labelled beats' likelihoods, as the model itself segments them, on length."""
     leads = list(_each_lead(examples))
     leads = leads[:: -(-len(leads) // MAX_BOUND_LEADS)]
@@ -74,9 +79,10 @@ def fit_bound(examples: Sequence[Example], model: Model, progress: bool = False)
     for example, lead in track(leads, "Fitting the likelihood bound", len(leads), progress):
         signal = example.signal[lead, :, None].astype(float)
         piece = Piece(signal, np.ones(signal.shape, bool), EXAMPLE_HZ, ("",))
-        beats = HmmMethod(model).delineate(piece)
-        found = pair_times(beat_times(example.marks_of(lead)), beats["qrs_onset_s"])
-        rows.append([beats[name][found[found >= 0]] for name in ("length_s", "log_likelihood")])
+        beats = HmmMethod(parameters).delineate(piece)
+        found = pair_times(beat_times(example.marks_of(lead)), beats.marks.qrs_onset_s)
+        notes = beats.notes.take(found[found >= 0])
+        rows.append([notes.length_s, notes.log_likelihood])
     length_s, log_likelihood = np.concatenate(rows, axis=1)
     if len(length_s) < MIN_BEATS:
         raise InputError(

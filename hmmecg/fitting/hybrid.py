@@ -13,6 +13,7 @@ from hmmecg.fitting.calibrate import Errors, adjust_calibration, errors_of
 from hmmecg.fitting.descent import Schedule, train_network
 from hmmecg.fitting.examples import Example, equal_records
 from hmmecg.hmm.model import Model
+from hmmecg.hmm.parameters import Parameters
 
 LEARNING_RATE = 3e-4
 STEP_LIMITS = (60, 500)
@@ -23,10 +24,13 @@ MIN_CALIBRATION_BEATS = 100
 
 
 def fine_tune(
-    start: Model, examples: Sequence[Example], familiar: Collection[str], progress: bool = False
+    start: Parameters,
+    examples: Sequence[Example],
+    familiar: Collection[str],
+    progress: bool = False,
 ) -> Model:
     """`familiar` names the records that `start` was trained on, which cannot calibrate it."""
-    assert start._network is not None and start._calibration is not None
+    assert start.network is not None and start.calibration is not None
     qts: Counter[str] = Counter()
     for example in examples:
         if example.record not in familiar:
@@ -39,12 +43,12 @@ def fine_tune(
     steps = int(np.clip(STEPS_PER_RECORD * len({e.record for e in used}), *STEP_LIMITS))
     schedule = Schedule(steps, LEARNING_RATE)
     network = train_network(
-        used, equal_records(used), schedule, start=start._network, progress=progress
+        used, equal_records(used), schedule, start=start.network, progress=progress
     )
-    model = replace(start, _network=network)
+    tuned = replace(start, network=network)
 
     parts = [
-        _record_errors(model, [example for example in examples if example.record == record])
+        _record_errors(tuned, [example for example in examples if example.record == record])
         for record in track(held_out, "Recalibrating", len(held_out), progress)
     ]
     if not any(len(part.error_ms) for part in parts):
@@ -54,20 +58,20 @@ def fine_tune(
             f"{qts.total()} in {len(qts)}. The confidence and the 90% interval keep the shipped "
             "calibration, which may not hold for this model."
         )
-        return replace(model, notes=(note,))
+        return Model(tuned, notes=(note,))
     errors = Errors.join(parts)
     note = (
         f"Recalibrated on {len(errors.error_ms)} QTs in {len(held_out)} records, "
         "which were kept out of the fine-tuning."
     )
-    calibration = adjust_calibration(start._calibration, errors)
-    return replace(model, _calibration=calibration, notes=(note,))
+    calibration = adjust_calibration(start.calibration, errors)
+    return Model(replace(tuned, calibration=calibration), notes=(note,))
 
 
-def _record_errors(model: Model, examples: Sequence[Example]) -> Errors:
+def _record_errors(parameters: Parameters, examples: Sequence[Example]) -> Errors:
     """Each set of marks against the leads that it was made on."""
     parts = [
-        errors_of(model, example.signal if lead is None else example.signal[[lead]], marks)
+        errors_of(parameters, example.signal if lead is None else example.signal[[lead]], marks)
         for example in examples
         for lead, marks in example.marks.items()
         if lead is not None or example.joint_only

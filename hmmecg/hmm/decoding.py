@@ -12,7 +12,7 @@ from hmmecg.dsp.rolling import moving_mean
 from hmmecg.hmm.encoding import encode
 from hmmecg.hmm.kernels import forward_backward, viterbi
 from hmmecg.hmm.marking import boundaries, refine
-from hmmecg.hmm.model import Model
+from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.topology import N_STATES, TP
 
 GAP_MARGIN_FRAMES = 25
@@ -42,14 +42,14 @@ class Decoded:
     lead_logits: Floats | None
 
 
-def decode(piece: Piece, model: Model) -> Decoded:
+def decode(piece: Piece, parameters: Parameters) -> Decoded:
     features = [encode(trace) for trace in piece.traces]
-    densities = [model._mixtures.densities(lead) for lead in features]
-    if model._network is None:
+    densities = [parameters.mixtures.densities(lead) for lead in features]
+    if parameters.network is None:
         logits: Floats = PATH_TEMPER * np.log([np.maximum(d, PATH_FLOOR) for d, _ in densities])
         log_weights = np.array([_recent_fit(log_scale) for _, log_scale in densities])
     else:
-        outputs = np.array([model._network(lead) for lead in features])
+        outputs = np.array([parameters.network(lead) for lead in features])
         logits, log_weights = outputs[:, :N_STATES], outputs[:, N_STATES]
     valid = piece.traces_valid
     if len(features) == 1:
@@ -60,15 +60,15 @@ def decode(piece: Piece, model: Model) -> Decoded:
     log_emit = np.maximum(fused - fused.max(axis=0), np.float32(LOG_FLOOR))
     _rest_in_gaps(log_emit, valid)
 
-    trans, min_frames = model._topology.trans, model._topology.min_frames
+    trans, min_frames = parameters.topology.trans, parameters.topology.min_frames
     with np.errstate(divide="ignore"):
         edges = boundaries(viterbi(log_emit, np.log(trans), min_frames)[0])
-    if model._network is None:
+    if parameters.network is None:
         emit = np.exp(POSTERIOR_TEMPER / PATH_TEMPER * log_emit)
         posterior = forward_backward(emit, trans, min_frames)[0]
     else:
         posterior = softmax(log_emit)  # the network has already seen both sides of each frame
-    lead_logits = None if model._network is None else logits
+    lead_logits = None if parameters.network is None else logits
     return Decoded(edges, *refine(edges, posterior), densities, lead_weights, lead_logits)
 
 

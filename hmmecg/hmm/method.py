@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hmmecg.confidence.beats import Beats, Delineation, Scores, Verdict
 from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, causes_of_doubt, clues, qt_jump_ms
-from hmmecg.core.arrays import Bools, Columns, Floats, Ints
+from hmmecg.confidence.flags import Checks
+from hmmecg.confidence.notes import HmmNotes
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.marks import Marks
 from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.dsp.piece import Piece
 from hmmecg.dsp.rolling import rolling_median
@@ -15,10 +19,10 @@ from hmmecg.hmm.decoding import Decoded, decode, softmax
 from hmmecg.hmm.kernels import span_likelihoods
 from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, peaks, refine
 from hmmecg.hmm.mixture_checks import false_p, trimmed_t_ends
-from hmmecg.hmm.model import Model
+from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.steadying import steadied_t_ends
 from hmmecg.hmm.topology import QRS, P
-from hmmecg.measures.intervals import intervals
+from hmmecg.measures.intervals import Intervals
 
 LONGEST_BEAT_FRAMES = int(2.5 * RATE_HZ)  # a pause beyond this says nothing about the beat
 OTHER_SIDE = 2.0  # how much larger a QRS's other side must be to take the peak from the usual one
@@ -29,66 +33,73 @@ _MS_PER_FRAME = 1000 / RATE_HZ
 
 @dataclass(frozen=True)
 class HmmMethod:
-    model: Model
+    parameters: Parameters
     min_confidence: float | None = None
 
-    def delineate(self, piece: Piece) -> Columns:
-        decoded = decode(piece, self.model)
+    def delineate(self, piece: Piece) -> Delineation[HmmNotes]:
+        decoded = decode(piece, self.parameters)
         edges, times_s = decoded.edges, decoded.places / RATE_HZ
         weights = decoded.lead_weights[:, np.maximum(edges[:, T_OFF], edges[:, QRS_OFF]) - 1]
         r_peak, t_peak = _peaks(piece, decoded, weights)
         length, log_likelihood = self._likelihoods(decoded, piece.traces.shape[1], weights)
-        if self.model._network is None:
+        if self.parameters.network is None:
             times_s[false_p(piece, decoded), :QRS_ON] = np.nan
             times_s[:, T_OFF] = (
-                trimmed_t_ends(piece, decoded, weights, self.model._t_habit) / RATE_HZ
+                trimmed_t_ends(piece, decoded, weights, self.parameters.t_habit) / RATE_HZ
             )
-        return {
-            "p_onset_s": times_s[:, P_ON],
-            "p_offset_s": times_s[:, P_OFF],
-            "qrs_onset_s": times_s[:, QRS_ON],
-            "r_peak_s": r_peak / RATE_HZ,
-            "qrs_offset_s": times_s[:, QRS_OFF],
-            "t_onset_s": times_s[:, T_ON],
-            "t_peak_s": np.clip(t_peak / RATE_HZ, times_s[:, T_ON], times_s[:, T_OFF]),
-            "t_offset_s": times_s[:, T_OFF],
-            "length_s": length / RATE_HZ,
-            "log_likelihood": log_likelihood,
-            "onset_spread_ms": decoded.spreads[:, QRS_ON] * _MS_PER_FRAME,
-            "t_spread_ms": decoded.spreads[:, T_OFF] * _MS_PER_FRAME,
-            "lead_scatter_ms": _lead_scatter(decoded, weights) * _MS_PER_FRAME,
-            "n_leads": np.full(len(edges), len(piece.leads)),
-        }
+        marks = Marks(
+            p_onset_s=times_s[:, P_ON],
+            p_offset_s=times_s[:, P_OFF],
+            qrs_onset_s=times_s[:, QRS_ON],
+            r_peak_s=r_peak / RATE_HZ,
+            qrs_offset_s=times_s[:, QRS_OFF],
+            t_onset_s=times_s[:, T_ON],
+            t_peak_s=np.clip(t_peak / RATE_HZ, times_s[:, T_ON], times_s[:, T_OFF]),
+            t_offset_s=times_s[:, T_OFF],
+        )
+        notes = HmmNotes(
+            length_s=length / RATE_HZ,
+            log_likelihood=log_likelihood,
+            onset_spread_ms=decoded.spreads[:, QRS_ON] * _MS_PER_FRAME,
+            t_spread_ms=decoded.spreads[:, T_OFF] * _MS_PER_FRAME,
+            lead_scatter_ms=_lead_scatter(decoded, weights) * _MS_PER_FRAME,
+            n_leads=np.full(len(edges), len(piece.leads)),
+        )
+        return Delineation(marks, notes)
 
-    def judge(self, beats: Columns) -> dict[str, Bools]:
-        bound, calibration = self.model._bound, self.model._calibration
-        length_s, log_likelihood = beats["length_s"], beats["log_likelihood"]
-        beats["log_likelihood_bound"] = bound.lower(length_s)
-        beats["likelihood_score"] = bound.score(length_s, log_likelihood)
-        beats["qt_jump_ms"] = qt_jump_ms(beats["qt_ms"])
+    def judge(self, beats: Beats[HmmNotes], checks: Checks) -> Verdict:
+        bound, calibration = self.parameters.bound, self.parameters.calibration
+        length_s, log_likelihood = beats.notes.length_s, beats.notes.log_likelihood
+        lower = bound.lower(length_s)
         flags = {
-            "novel": log_likelihood < beats["log_likelihood_bound"],
-            "unsteady": (beats["qt_jump_ms"] > MAX_JUMP_MS) & ~beats["suspect"],
+            "novel": log_likelihood < lower,
+            "unsteady": (qt_jump_ms(beats.intervals.qt_ms) > MAX_JUMP_MS) & ~checks.any_raised(),
         }
         if calibration is None:
-            beats["confidence"] = bound.quantile(length_s, log_likelihood)
-            return flags | {"uncertain": beats["confidence"] < (self.min_confidence or 0.0)}
+            confidence = bound.quantile(length_s, log_likelihood)
+            flags["uncertain"] = confidence < (self.min_confidence or 0.0)
+            scores = Scores(log_likelihood, lower, confidence, *np.full((2, len(beats)), np.nan))
+            return Verdict(beats.marks, beats.intervals, scores, checks.with_flags(flags))
 
-        beats["t_offset_s"] = steadied_t_ends(beats)
-        beats |= intervals(beats, beats["rr_ms"])
-        known, qt_ms = clues(beats), beats["qt_ms"]
-        measured = ~np.isnan(qt_ms) & ~beats["not_ecg"]
-        beats["confidence"] = np.where(measured, calibration.confidence(known), 0.0)
+        t_offset_s = steadied_t_ends(
+            beats.marks, beats.evidence, beats.notes.t_spread_ms, checks.ectopic
+        )
+        marks = replace(beats.marks, t_offset_s=t_offset_s)
+        intervals = Intervals.of(marks, beats.intervals.rr_ms)
+        known, qt_ms = clues(beats, t_offset_s, bound), intervals.qt_ms
+        measured = ~np.isnan(qt_ms) & ~checks.not_ecg
+        confidence = np.where(measured, calibration.confidence(known), 0.0)
         half_ms = np.where(measured, calibration.half_width_ms(known), np.nan)
-        beats["qt_low_ms"], beats["qt_high_ms"] = np.maximum(qt_ms - half_ms, 0), qt_ms + half_ms
+        low_ms, high_ms = np.maximum(qt_ms - half_ms, 0), qt_ms + half_ms
         threshold = DEFAULT_THRESHOLD if self.min_confidence is None else self.min_confidence
-        flags["uncertain"] = doubt = measured & ~(beats["confidence"] >= threshold)
+        flags["uncertain"] = doubt = measured & ~(confidence >= threshold)
         if doubt.any():
             for name, cause in causes_of_doubt(beats).items():
                 flags[name] = flags.get(name, False) | doubt & cause
-        return flags
+        scores = Scores(log_likelihood, lower, confidence, low_ms, high_ms)
+        return Verdict(marks, intervals, scores, checks.with_flags(flags))
 
-    def represent(self, beats: Columns) -> None:
+    def represent(self, beats: Beats[HmmNotes], verdict: Verdict) -> None:
         return None
 
     def _likelihoods(self, decoded: Decoded, n_frames: int, weights: Floats) -> tuple[Ints, Floats]:
@@ -102,7 +113,7 @@ class HmmMethod:
         if len(start) > 1:
             stop[-1] = min(stop[-1], 2 * start[-1] - start[-2])
         spans, first_states = np.column_stack((start, stop)), np.where(has_p, P, QRS)
-        topology, total = self.model._topology, np.zeros(len(start))
+        topology, total = self.parameters.topology, np.zeros(len(start))
         for (density, log_scale), weight in zip(decoded.densities, weights, strict=True):
             total += weight * span_likelihoods(
                 density, log_scale, topology.trans, topology.min_frames, spans, first_states

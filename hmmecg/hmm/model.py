@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
-from hmmecg.confidence.calibration import Calibration
-from hmmecg.confidence.likelihood import LikelihoodBound
-from hmmecg.hmm.mixtures import Mixtures
-from hmmecg.hmm.network import Network
-from hmmecg.hmm.topology import Topology
+from hmmecg.core.errors import InputError
+from hmmecg.hmm.model_file import Stored, hash_parameters, read_model, write_model
+from hmmecg.hmm.parameters import Parameters
 
 HMM_METHODS = ("hybrid", "hughes")
 
@@ -28,36 +27,55 @@ class Model:
         What training left out or could not do.
     """
 
-    _topology: Topology
-    _mixtures: Mixtures
-    _bound: LikelihoodBound
-    _t_habit: float = 0.0
-    _network: Network | None = None
-    _calibration: Calibration | None = None
+    _parameters: Parameters
     trained_on: tuple[dict[str, Any], ...] = field(default=())
     notes: tuple[str, ...] = ()
 
     @property
     def method(self) -> str:
         """``"hybrid"`` or ``"hughes"``."""
-        return "hughes" if self._network is None else "hybrid"
+        return self._parameters.method
 
     @cached_property
     def hash(self) -> str:
         """SHA-256 of the parameters: models with the same hash give the same results."""
-        from hmmecg.hmm.model_file import hash_model
-
-        return hash_model(self)
+        return hash_parameters(self._parameters)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, which `load_model` and ``--model`` read."""
-        from hmmecg.hmm.model_file import save_model
-
-        save_model(self, path)
+        write_model(Stored(self._parameters, self.trained_on, self.notes), path)
 
     def without_minimum_durations(self) -> Model:
         """The plain HMM with the same emissions and mean durations, to compare with."""
-        return replace(self, _topology=self._topology.unconstrained())
+        plain = replace(self._parameters, topology=self._parameters.topology.unconstrained())
+        return replace(self, _parameters=plain)
 
     def __repr__(self) -> str:
         return f"Model({self.method!r}, {len(self.trained_on)} records, {self.hash[:12]})"
+
+
+def parameters_of(model: Model) -> Parameters:
+    """How the rest of the package looks inside a model."""
+    return model._parameters
+
+
+def load_model(source: str | os.PathLike[str]) -> Model:
+    """Load a model file, or the shipped model named "hybrid" or "hughes".
+
+    Raises
+    ------
+    HmmecgError
+        If the file is missing, damaged, or from a newer hmmecg.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is not a model. Give a model or its file.")
+    if source in HMM_METHODS:
+        return _shipped(source)
+    return Model(*read_model(Path(source).expanduser()))
+
+
+@cache
+def _shipped(method: str) -> Model:
+    package = Path(__file__).parents[1]
+    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
+    return Model(*read_model(folder / f"{method}.hmm"))

@@ -8,9 +8,8 @@ import json
 import os
 import zipfile
 from dataclasses import astuple, fields
-from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +20,8 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.files import atomic_path
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.mixtures import Mixtures
-from hmmecg.hmm.model import HMM_METHODS, Model
 from hmmecg.hmm.network import LAYERS, Network
+from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.topology import ARCS, MAX_CHAIN, N_STATES, Topology
 
 FORMAT = "hmmecg-model"
@@ -30,17 +29,10 @@ FORMAT_VERSION = 1
 MAX_BYTES = 64 << 20
 
 
-def load_model(source: str | os.PathLike[str]) -> Model:
-    """Load a model file, or the shipped model named "hybrid" or "hughes".
-
-    Raises
-    ------
-    HmmecgError
-        If the file is missing, damaged, or from a newer hmmecg.
-    """
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A {type(source).__name__} is not a model. Give a model or its file.")
-    return _shipped(source) if source in HMM_METHODS else _read(Path(source).expanduser())
+class Stored(NamedTuple):
+    parameters: Parameters
+    trained_on: tuple[dict[str, Any], ...]
+    notes: tuple[str, ...]
 
 
 def is_model_file(path: Path) -> bool:
@@ -52,49 +44,45 @@ def is_model_file(path: Path) -> bool:
         return False
 
 
-@cache
-def _shipped(method: str) -> Model:
-    package = Path(__file__).parents[1]
-    folder = package / "models" if (package / "models").is_dir() else package.parent / "models"
-    return _read(folder / f"{method}.hmm")
-
-
-def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+def write_model(model: Stored, path: str | os.PathLike[str]) -> None:
     header = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
         "package_version": __version__,
-        "method": model.method,
-        "hash": model.hash,
+        "method": model.parameters.method,
+        "hash": hash_parameters(model.parameters),
         "trained_on": model.trained_on,
         "notes": model.notes,
     }
     with atomic_path(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         # ZipInfo's fixed date makes equal models equal files.
         archive.writestr(zipfile.ZipInfo("model.json"), json.dumps(header, indent=1))
-        for name, array in _arrays(model).items():
+        for name, array in _arrays(model.parameters).items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
                 np.save(member, array, allow_pickle=False)
 
 
-def hash_model(model: Model) -> str:
+def hash_parameters(parameters: Parameters) -> str:
     digest = hashlib.sha256()
-    for name, array in sorted(_arrays(model).items()):
+    for name, array in sorted(_arrays(parameters).items()):
         digest.update(name.encode() + array.astype("<f8").tobytes())
     return digest.hexdigest()
 
 
-def _arrays(model: Model) -> dict[str, np.ndarray]:
-    arrays = {"bound": np.array(astuple(model._bound)), "t_habit": np.array([model._t_habit])}
-    for part in (model._topology, model._mixtures, model._calibration):
+def _arrays(parameters: Parameters) -> dict[str, np.ndarray]:
+    arrays = {
+        "bound": np.array(astuple(parameters.bound)),
+        "t_habit": np.array([parameters.t_habit]),
+    }
+    for part in (parameters.topology, parameters.mixtures, parameters.calibration):
         if part is not None:
             arrays |= {field.name: getattr(part, field.name) for field in fields(part)}
-    if model._network is not None:
-        arrays |= {f"network/{name}": matrix for name, matrix in model._network.weights.items()}
+    if parameters.network is not None:
+        arrays |= {f"network/{name}": matrix for name, matrix in parameters.network.weights.items()}
     return arrays
 
 
-def _read(path: Path) -> Model:
+def read_model(path: Path) -> Stored:
     if not path.is_file():
         raise InputError(f"{path}: no such model file. Make one with `hmmecg train`.")
     try:
@@ -110,7 +98,7 @@ def _read(path: Path) -> Model:
                     f"{FORMAT_VERSION} that hmmecg {__version__} reads. Upgrade hmmecg."
                 )
             model = _build(header, archive)
-            if model.hash != header["hash"]:
+            if hash_parameters(model.parameters) != header["hash"]:
                 raise ValueError("its parameters do not match their hash")
             return model
     except InputError:
@@ -122,7 +110,7 @@ def _read(path: Path) -> Model:
         ) from None
 
 
-def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Model:
+def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
     def array(name: str, shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
         values = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
         if values.shape != tuple(values.shape[1] if n < 0 else n for n in shape):
@@ -163,4 +151,6 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Model:
     )
     notes = tuple(map(str, header["notes"]))
     t_habit = array("t_habit", (1,)).item()
-    return Model(topology, mixtures, bound, t_habit, network, calibration, trained_on, notes)
+    return Stored(
+        Parameters(topology, mixtures, bound, t_habit, network, calibration), trained_on, notes
+    )

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.core.arrays import Columns, Floats
+from hmmecg.confidence.evidence import Evidence
+from hmmecg.core.arrays import Bools, Floats
 from hmmecg.core.jit import kernel
+from hmmecg.core.marks import Marks
 from hmmecg.dsp.rolling import following, rolling_median
 
 # All ours, from validation records with and without added noise.
@@ -15,16 +17,16 @@ HALFWAY_SPREAD_MS = 11.0  # in full noise, a beat with this spread moves halfway
 OUTLIER_MS = 25.0
 
 
-def steadied_t_ends(beats: Columns) -> Floats:
+def steadied_t_ends(marks: Marks, evidence: Evidence, spread_ms: Floats, ectopic: Bools) -> Floats:
     """``t_offset_s``, moved toward the neighbours' by as much as noise and doubt call for."""
-    own_s = beats["t_offset_s"]
-    delay_ms = np.where(beats["ectopic"], np.nan, 1000 * (own_s - beats["r_peak_s"]))
-    noise = rolling_median(beats["t_mismatch"], NEIGHBOURS, True) / (beats["t_height"] + 0.01)
+    own_s = marks.t_offset_s
+    delay_ms = np.where(ectopic, np.nan, 1000 * (own_s - marks.r_peak_s))
+    noise = rolling_median(evidence.t_mismatch, NEIGHBOURS, True) / (evidence.t_height + 0.01)
     usual_ms = rolling_median(delay_ms, NEIGHBOURS, True)
-    moved_s = own_s + _shifts_ms(delay_ms, usual_ms, beats["t_spread_ms"], noise) / 1000
-    next_s = following(np.fmin(beats["p_onset_s"], beats["qrs_onset_s"]))
+    moved_s = own_s + _shifts_ms(delay_ms, usual_ms, spread_ms, noise) / 1000
+    next_s = following(np.fmin(marks.p_onset_s, marks.qrs_onset_s))
     latest_s = np.where(np.isnan(next_s), np.inf, np.maximum(next_s, own_s))
-    return np.minimum(np.maximum(moved_s, beats["t_peak_s"]), latest_s)
+    return np.minimum(np.maximum(moved_s, marks.t_peak_s), latest_s)
 
 
 @kernel

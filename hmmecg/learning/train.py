@@ -18,8 +18,8 @@ from hmmecg.core.progress import track
 from hmmecg.fitting.completion import completed, lacking_marks
 from hmmecg.fitting.examples import Example, examples_of
 from hmmecg.fitting.hughes import fit_hughes
-from hmmecg.hmm.model import HMM_METHODS, Model
-from hmmecg.hmm.model_file import is_model_file, load_model
+from hmmecg.hmm.model import HMM_METHODS, Model, load_model, parameters_of
+from hmmecg.hmm.model_file import is_model_file
 from hmmecg.learning.labels import collect_labels
 
 
@@ -74,7 +74,7 @@ def train(
         shipped = load_model("hybrid")
         known = {record["sha256"] for record in shipped.trained_on}
         familiar = {record["name"] for record in trained_on if record["sha256"] in known}
-        model = fine_tune(shipped, examples, familiar, progress)
+        model = fine_tune(parameters_of(shipped), examples, familiar, progress)
         trained_on += [
             record
             for record in shipped.trained_on
@@ -115,7 +115,8 @@ def _fit_from_any_marks(examples: list[Example], progress: bool) -> Model:
     lacking = lacking_marks(examples)
     if not lacking:
         return fit_hughes(examples, progress=progress)
-    examples = [completed(example, lacking, load_model("hybrid")) for example in examples]
+    shipped = parameters_of(load_model("hybrid"))
+    examples = [completed(example, lacking, shipped) for example in examples]
     model = fit_hughes(examples, progress=progress)
     note = f"The labels lack {', '.join(lacking)}. These marks were model-labelled by hybrid."
     return replace(model, notes=(note, *model.notes))

@@ -1,5 +1,7 @@
 """The minimum-angle baseline against its paper's definitions, and against simulated hearts."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import hmmecg
 from hmmecg import simulate
 from hmmecg.classical import angle_marks
 from hmmecg.classical.christov import Christov, apply_filters
+from hmmecg.confidence.beats import Verdict
 
 
 def analyze(source, fs=None):
@@ -72,10 +75,9 @@ def test_v2_locates_the_t_wave_where_lead_ii_has_none_to_use():
 
 
 def representative(rr_ms, qt_ms, reliable=True):
-    beats = {"rr_ms": np.array(rr_ms, float), "qt_ms": np.array(qt_ms, float)}
-    beats["reliable"] = np.broadcast_to(reliable, len(rr_ms))
-    beats["flags"] = np.where(beats["reliable"], "", "noisy")
-    return Christov().represent(beats).beat
+    intervals = SimpleNamespace(rr_ms=np.array(rr_ms, float), qt_ms=np.array(qt_ms, float))
+    flags = {"noisy": ~np.broadcast_to(reliable, len(rr_ms))}
+    return Christov().represent(None, Verdict(None, intervals, None, flags)).beat
 
 
 def test_the_representative_beat_lies_between_the_two_most_alike_rr_intervals():

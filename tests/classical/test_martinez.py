@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,11 @@ from hypothesis import strategies as st
 import hmmecg
 from hmmecg import simulate
 from hmmecg.classical import multilead, wavelet_qrs
-from hmmecg.classical.martinez import Martinez
+from hmmecg.classical.martinez import Martinez, MartinezNotes
+from hmmecg.confidence.beats import Beats
+from hmmecg.confidence.flags import Checks
+from hmmecg.core.marks import Marks
+from hmmecg.measures.intervals import Intervals
 
 NAN = np.nan
 
@@ -98,21 +103,21 @@ def test_a_t_wave_with_one_slope_is_classed_by_its_direction(sign, shape):
 
 
 def table(lead_qt_ms, rr_ms=1000.0, global_qt_ms=None):
-    """The columns that the rules read, for beats that no shared check has flagged."""
+    """Beats that no shared check has flagged, and the verdict on them."""
     lead_qt_ms = np.array(lead_qt_ms, float)
     rr_ms, qt_ms = (
         np.broadcast_to(np.array(values, float), lead_qt_ms.shape)
         for values in (rr_ms, lead_qt_ms if global_qt_ms is None else global_qt_ms)
     )
-    beats = {"lead_qt_ms": lead_qt_ms, "qt_ms": qt_ms, "rr_ms": rr_ms}
-    beats["r_peak_s"] = np.cumsum(rr_ms) / 1000
-    beats["cut_off"] = beats["gap"] = np.zeros(len(rr_ms), bool)
-    refused = np.any(list(Martinez().judge(beats).values()), axis=0)
-    return beats | {"reliable": ~refused & np.isfinite(qt_ms)}
+    peak_s, no = np.cumsum(rr_ms) / 1000, np.zeros(len(rr_ms), bool)
+    marks = Marks(*[peak_s] * 7, peak_s + qt_ms / 1000)
+    intervals = replace(Intervals.of(marks, rr_ms), qt_ms=qt_ms)
+    beats = Beats(marks, MartinezNotes(lead_qt_ms, None), None, intervals, no, no)
+    return beats, Martinez().judge(beats, replace(Checks(*[no] * 10), no_t_wave=np.isnan(qt_ms)))
 
 
-def refused_by(rule, beats):
-    return np.flatnonzero(Martinez().judge(beats)[rule]).tolist()
+def refused_by(rule, judged):
+    return np.flatnonzero(judged[1].flags[rule]).tolist()
 
 
 def test_a_beat_before_80_percent_of_the_median_rr_is_refused_with_its_neighbours():
@@ -146,7 +151,7 @@ def test_a_lead_qt_5_ms_over_or_100_ms_under_the_global_one_is_refused():
     ],
 )
 def test_the_representative_beat(qt_ms, beat, reasons):
-    chosen = Martinez().represent(table(qt_ms))
+    chosen = Martinez().represent(*table(qt_ms))
     assert (chosen.beat, chosen.reasons) == (beat, reasons)
 
 

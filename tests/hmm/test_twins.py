@@ -1,5 +1,7 @@
 """Each fast kernel against a library or a plain version of itself."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,13 +14,14 @@ import hmmecg
 from hmmecg import simulate
 from hmmecg.confidence.evidence import gather_evidence
 from hmmecg.confidence.likelihood import LikelihoodBound
-from hmmecg.core.marks import MARKS
+from hmmecg.core.marks import MARKS, Marks
 from hmmecg.dsp.conditioning import condition
 from hmmecg.dsp.gaps import bridge
 from hmmecg.dsp.piece import Piece
 from hmmecg.dsp.resample import resample
 from hmmecg.dsp.rolling import moving_mean, rolling_median
 from hmmecg.hmm import encoding, marking, network
+from hmmecg.hmm.model import parameters_of
 from hmmecg.hmm.steadying import steadied_t_ends
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -86,7 +89,7 @@ def test_gaps_are_bridged_as_pandas_would(rng):
 
 
 def test_mixture_densities_are_those_of_scipy():
-    mixtures = hmmecg.load_model("hughes")._mixtures
+    mixtures = parameters_of(hmmecg.load_model("hughes")).mixtures
     features = encoding.encode(condition(simulate.ecg(12, 250).recording.signal[:, 0], 250))
     densities, log_scale = mixtures.densities(features)
     for state, density in enumerate(densities):
@@ -103,7 +106,7 @@ def test_the_network_runs_as_it_was_trained(n_frames):
     torch = pytest.importorskip("torch", reason="needs the train extra")
     from hmmecg.fitting.torch_network import TorchNetwork
 
-    shipped = hmmecg.load_model("hybrid")._network
+    shipped = parameters_of(hmmecg.load_model("hybrid")).network
     features = np.random.default_rng(0).normal(size=(encoding.N_FEATURES, n_frames))
     features = features.astype(np.float32)
     expected = TorchNetwork(shipped).eval()(torch.from_numpy(features[None])).detach()[0].T
@@ -131,27 +134,24 @@ def test_evidence_has_the_sizes_that_were_simulated():
     truth = simulate.ecg(10, 500, t_mv=0.4, noise_mv=0)
     signal = truth.recording.signal
     piece = Piece(signal, np.ones(signal.shape, bool), 500, ("II",))
-    found = gather_evidence(piece, {name: truth.beats[name].to_numpy()[1:-1] for name in MARKS})
-    np.testing.assert_allclose(found["qrs_match"], 1, atol=0.01)
-    np.testing.assert_allclose(found["t_height"], 0.4 / np.ptp(signal), rtol=0.2)
+    found = gather_evidence(piece, Marks(*truth.beats[list(MARKS)].to_numpy()[1:-1].T))
+    np.testing.assert_allclose(found.qrs_match, 1, atol=0.01)
+    np.testing.assert_allclose(found.t_height, 0.4 / np.ptp(signal), rtol=0.2)
 
 
 def test_only_a_noisy_beat_leans_on_its_neighbours():
     peaks_s = np.arange(9.0)
-    beats = {
-        "p_onset_s": peaks_s - 0.2,
-        "qrs_onset_s": peaks_s - 0.04,
-        "r_peak_s": peaks_s,
-        "t_peak_s": peaks_s + 0.25,
-        "t_offset_s": peaks_s + np.where(peaks_s == 4, 0.45, 0.35),
-        "t_spread_ms": np.where(peaks_s == 4, 33.0, 5.0),
-        "t_height": np.full(9, 0.2),
-        "ectopic": np.zeros(9, bool),
-    }
-    clean = steadied_t_ends(beats | {"t_mismatch": np.full(9, 0.01)})
-    np.testing.assert_array_equal(clean, beats["t_offset_s"])
+    delays_s = np.array([-0.2, -0.1, -0.04, 0, 0.04, 0.15, 0.25])[:, None]
+    marks = Marks(*peaks_s + delays_s, peaks_s + np.where(peaks_s == 4, 0.45, 0.35))
+
+    def steadied(mismatch):
+        evidence = SimpleNamespace(t_height=np.full(9, 0.2), t_mismatch=np.full(9, mismatch))
+        spread_ms = np.where(peaks_s == 4, 33.0, 5.0)
+        return steadied_t_ends(marks, evidence, spread_ms, np.zeros(9, bool))
+
+    np.testing.assert_array_equal(steadied(0.01), marks.t_offset_s)
     # Three times the halfway spread: nine tenths of the way.
-    noisy = steadied_t_ends(beats | {"t_mismatch": np.full(9, 0.1)})
+    noisy = steadied(0.1)
     assert noisy[4] == pytest.approx(4.36, abs=0.001)
 
 

@@ -1,0 +1,27 @@
+"""What a model has learned."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hmmecg.confidence.calibration import Calibration
+from hmmecg.confidence.likelihood import LikelihoodBound
+from hmmecg.hmm.mixtures import Mixtures
+from hmmecg.hmm.network import Network
+from hmmecg.hmm.topology import Topology
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Parameters:
+    """The inside of a `Model`. A `hughes` model has no network and no calibration."""
+
+    topology: Topology
+    mixtures: Mixtures
+    bound: LikelihoodBound
+    t_habit: float = 0.0
+    network: Network | None = None
+    calibration: Calibration | None = None
+
+    @property
+    def method(self) -> str:
+        return "hughes" if self.network is None else "hybrid"
