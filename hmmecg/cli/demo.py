@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from hmmecg.core.recording import Recording
 
 
 def command(
@@ -14,19 +17,28 @@ def command(
         Path, typer.Option(metavar="DIR", help="Where to put the plots and the results.")
     ] = Path("hmmecg-demo"),
 ) -> None:
-    """Analyse a real 12-lead ECG and a simulated strip. Needs no download."""
+    """Analyse a real 12-lead ECG and two simulated ones. Needs no download."""
+    from hmmecg import simulate
     from hmmecg.batch.folder import open_results, plot_path
     from hmmecg.batch.run import Batch
     from hmmecg.batch.sources import find_sources
     from hmmecg.batch.task import Settings
     from hmmecg.cli.output import printable
-    from hmmecg.cli.results import print_recording
+    from hmmecg.cli.results import count_settled, print_recording
     from hmmecg.core.errors import HmmecgError
     from hmmecg.core.files import atomic_path
 
+    recordings = out / "recordings"
+    disturbed = simulate.ecg(
+        12, heart_rate_bpm=65, ectopic=[3], muscle_mv=0.2, muscle_span_s=(7.6, 9.5)
+    )
+    long_qt = simulate.ecg(leads=3, heart_rate_bpm=58, qt_ms=530, noise_mv=0.015)
     titles = {
-        _real(out / "recordings"): "A real ECG, pydicom's sample",
-        _simulated(out / "recordings"): "A simulated strip with an ectopic beat and muscle noise",
+        _real(recordings): "A real ECG, pydicom's sample",
+        _saved(disturbed.recording, recordings / "simulated-strip.csv"): (
+            "A simulated strip with an ectopic beat and muscle noise"
+        ),
+        _saved(long_qt.recording, recordings / "simulated-long-qt.csv"): "A simulated long QT",
     }
     settings, folder = Settings.of(), out / "results"
     batch = Batch(find_sources(list(titles))[0], settings)
@@ -41,8 +53,11 @@ def command(
         with atomic_path(image) as partial:
             partial.write_bytes(plot_path(folder, item.name).read_bytes())
         print("", printable(f"Plot: {image}"), "", sep="\n")
-    print(printable(f"Check the flagged beats:  hmmecg review {shlex.quote(str(folder))}"))
-    print("Analyse your own file:    hmmecg analyze FILE --out results")
+    flagged = [item.name for item in finished if item.outcome.row["needs_review"]]
+    waiting = len(flagged) - count_settled(folder, flagged)
+    invitation = f"Review what waits ({waiting}):" if waiting else "Look at the results:"
+    print(printable(f"{invitation:<24}hmmecg review {shlex.quote(str(folder))}"))
+    print(f"{'Analyse your own file:':<24}hmmecg analyze FILE --out results")
 
 
 def _real(folder: Path) -> Path:
@@ -56,17 +71,12 @@ def _real(folder: Path) -> Path:
     return path
 
 
-def _simulated(folder: Path) -> Path:
-    import numpy as np
+def _saved(recording: Recording, path: Path) -> Path:
     import pandas as pd
 
-    from hmmecg import simulate
     from hmmecg.io.tables.writer import write_csv
 
-    strip = simulate.ecg(
-        12, heart_rate_bpm=65, ectopic=[3], muscle_mv=0.2, muscle_span_s=(7.6, 9.5)
-    ).recording
-    time_s = np.arange(len(strip.signal)) / strip.fs
-    path = folder / "simulated-strip.csv"
-    write_csv(pd.DataFrame({"time_s": time_s, "II": strip.signal[:, 0].round(4)}), path)
+    table = pd.DataFrame(recording.signal.round(4), columns=list(recording.leads))
+    table.insert(0, "time_s", table.index / recording.fs)
+    write_csv(table, path)
     return path

@@ -171,12 +171,15 @@ def test_a_folder_without_recordings_is_an_error(analyze):
         analyze(".", "--out", "out")
 
 
-def test_demo_draws_both_ecgs_and_flags_the_bad_beats(cli):
+def test_demo_draws_its_ecgs_flags_the_bad_beats_and_leaves_one_to_review(cli):
     done = cli("demo", "--out", "demo")
     assert done.returncode == 0
-    assert len(list(Path("demo").glob("*.png"))) == 2
+    assert len(list(Path("demo").glob("*.png"))) == 3
     assert "368" in done.stdout
-    real = pd.read_csv("demo/results/summary.csv").iloc[0]
+    summary = pd.read_csv("demo/results/summary.csv", index_col="name")
+    assert summary["needs_review"]["simulated-long-qt"]
+    assert f"waits ({summary['needs_review'].sum()})" in done.stdout
+    real = summary.loc["real-12-lead"]
     assert real["qt_ms"] == pytest.approx(368, abs=30)
     strip = pd.read_csv("demo/results/beats/simulated-strip.csv")
     assert not strip["reliable"][3]
