@@ -12,10 +12,11 @@ import numpy as np
 from hmmecg.core.arrays import Columns
 from hmmecg.core.errors import InputError
 from hmmecg.core.labels import LabelledRecord, LabelSet
-from hmmecg.core.recording import Stream
 from hmmecg.io import open_stream
 from hmmecg.io.formats.wfdb.annotations import read_annotations
 from hmmecg.io.formats.wfdb.files import header_beside, is_part
+from hmmecg.io.formats.wfdb.header import read_header
+from hmmecg.io.formats.wfdb.reader import signal_names
 from hmmecg.io.limits import reading
 from hmmecg.io.text import decode
 
@@ -113,37 +114,66 @@ def _read_record(name: str, record: Path, suffixes: list[str], labels: LabelSet)
     if not header:
         raise InputError(f"{record}: listed, but {record.name}.hea is not there.")
     stream = open_stream(header)
+    with reading(header):
+        layout = read_header(header)
     already_skipped = len(labels.skipped)
 
-    def read(suffix: str) -> Columns | None:
+    def read(suffix: str) -> dict[int | None, Columns]:
         try:
-            return _boundaries(Path(f"{record}.{suffix}"), stream)
+            return _boundaries(Path(f"{record}.{suffix}"), layout.frame_rate, stream.duration_s)
         except InputError as error:
             labels.skipped.append(str(error))
-            return None
+            return {}
 
     # LUDB's first release has atr_ii where the later one has ii.
     by_lead: dict[str | None, Columns] = {
         lead: marks
         for lead in stream.leads
         for suffix in suffixes
-        if suffix.lower().removeprefix("atr_") == lead.lower() and (marks := read(suffix))
+        if suffix.lower().removeprefix("atr_") == lead.lower() and (marks := read(suffix).get(None))
     }
     if by_lead:
         labels.records.append(LabelledRecord(name, header.absolute(), by_lead, exhaustive=True))
-    elif marks := next(filter(None, (read(s) for s in _ALL_LEADS if s in suffixes)), None):
-        labels.records.append(LabelledRecord(name, header.absolute(), {None: marks}))
+    elif by_chan := next(filter(None, (read(s) for s in _ALL_LEADS if s in suffixes)), None):
+        with reading(header):
+            by_lead = _on_leads(by_chan, signal_names(layout), stream.leads)
+        labels.records.append(LabelledRecord(name, header.absolute(), by_lead))
     elif len(labels.skipped) == already_skipped:
         labels.skipped.append(f"{record}: {_why_unlabelled(suffixes, stream.leads)}")
 
 
-def _boundaries(file: Path, stream: Stream) -> Columns | None:
-    """The file's marks, or None if it marks only peaks."""
+def _boundaries(file: Path, frame_rate: float, duration_s: float) -> dict[int | None, Columns]:
+    """The file's marks as `read_annotations` gives them, less the sets that mark only peaks."""
     with reading(file):
-        marks = read_annotations(file, stream.fs)
-        if any(((times < 0) | (times > stream.duration_s)).any() for times in marks.values()):
+        sets = read_annotations(file, frame_rate)
+        if any(((t < 0) | (t > duration_s)).any() for s in sets.values() for t in s.values()):
             raise InputError("has marks outside the recording. Check that the two belong together.")
-    return marks if any(np.isfinite(marks[mark]).any() for mark in _BRACKET_MARKS) else None
+    return {
+        chan: marks
+        for chan, marks in sets.items()
+        if any(np.isfinite(marks[mark]).any() for mark in _BRACKET_MARKS)
+    }
+
+
+def _on_leads(
+    by_chan: dict[int | None, Columns], signals: Sequence[str], leads: Sequence[str]
+) -> dict[str | None, Columns]:
+    """Each lead's own marks where `chan` tells them apart, or else one set for all leads."""
+    together = by_chan.get(None)
+    own = {chan: marks for chan, marks in by_chan.items() if chan is not None}
+    # 0 is the default. And a reader of all leads may note the one on which each mark was seen.
+    if together and (set(own) <= {0} or sum(map(_n_qt, own.values())) < _n_qt(together)):
+        return {None: together}
+    names: dict[str | None, Columns] = {
+        signals[chan] if chan < len(signals) else None: marks for chan, marks in own.items()
+    }
+    if not (kept := {name: marks for name, marks in names.items() if name in (*leads, None)}):
+        raise InputError("its wave boundaries are marked only on signals that are not its ECG.")
+    return kept
+
+
+def _n_qt(marks: Columns) -> int:
+    return int(np.isfinite(marks["t_offset_s"] - marks["qrs_onset_s"]).sum())
 
 
 def _why_unlabelled(suffixes: list[str], leads: Sequence[str]) -> str:

@@ -19,7 +19,7 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.core.leads import unique_names
 from hmmecg.core.recording import Stream
-from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg
+from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg, with_chest_leads
 from hmmecg.io.formats.clock import later, start_time
 from hmmecg.io.gaps import with_gaps
 from hmmecg.io.limits import DAMAGED, check_channels, check_shape, whole_rate
@@ -64,7 +64,7 @@ def open_stream(path: Path, fs: float | None) -> Stream:
     records = _Records(path, 256 * (len(signals) + 1), [0, *(width * np.cumsum(counts)).tolist()])
     n_records = _record_count(records, int(_number(_text(head[236:244]))))
 
-    channels = [_channel(signal) for signal in signals]
+    channels = with_chest_leads([_channel(signal) for signal in signals])
     picked = _pick(channels, counts)
     per_record = counts[picked[0]]
     if seconds <= 0:
@@ -164,15 +164,15 @@ def _channel(signal: dict[str, str]) -> Channel:
 
 def _pick(channels: list[Channel], counts: list[int]) -> list[int]:
     """The ECG channels at the highest rate that any of them has."""
-    picked = pick_ecg(channels)
+    candidates = pick_ecg(channels)
     # Among EEG channels, one with an unknown name is more likely an electrode on the head.
     others = sum(bool(channel.to_mv) and channel.is_ecg is False for channel in channels)
-    if not channels[picked[0]].is_ecg and not others <= len(picked) <= 16:
+    if not channels[candidates[0]].is_ecg and not others <= len(candidates) <= 16:
         raise InputError(
             f"none of its {len(channels)} channels is named as an ECG. "
             "If one is an ECG, name it ECG or after its lead."
         )
-    return [k for k in picked if counts[k] == max(counts[k] for k in picked)]
+    return pick_ecg(channels, rates=counts)
 
 
 def _scale(signal: dict[str, str], channel: Channel) -> tuple[float, float]:
@@ -182,7 +182,7 @@ def _scale(signal: dict[str, str], channel: Channel) -> tuple[float, float]:
     if least == most:
         raise InputError(f"the channel {channel.name} has an empty digital range. {DAMAGED}")
     gain = (high - low) / (most - least)
-    return gain * (channel.to_mv or 1), (low - gain * least) * (channel.to_mv or 1)
+    return gain * channel.factor, (low - gain * least) * channel.factor
 
 
 def _integers(data: NDArray[np.uint8], width: int) -> NDArray[np.int32]:

@@ -81,3 +81,12 @@ def test_eeg_is_never_taken_for_ecg(save, refused, signal):
     channels = [(label, signal[:, 0], 500, "uV") for label in ("Fp1", "C3", "O2", "M1")]
     refused(save(edf(channels), "a.edf"), "named as an ECG")
     assert hmmecg.read(save(edf(channels[3:]), "a.edf")).leads == ("M1",)
+
+
+def test_cabrera_and_iec_names(save, signal):
+    names = ["ECG II", "ECG -aVR", "C3"]
+    channels = [(name, lead, 500, "mV") for name, lead in zip(names, signal.T, strict=True)]
+    recording = hmmecg.read(save(edf([*channels, ("C1", signal[:, 0], 500, "mV")])))
+    assert recording.leads == ("II", "aVR", "V3", "V1")
+    assert_allclose(recording.signal[:, :3], signal * [1, -1, 1], atol=1e-4)
+    assert hmmecg.read(save(edf(channels[::2]))).leads == ("II",)  # C3 alone is on the scalp

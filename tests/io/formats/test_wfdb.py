@@ -41,7 +41,8 @@ def test_written_formats_agree_with_the_library(tmp_path, signal, fmt):
     ends=st.lists(st.integers(0, 60), min_size=2, max_size=2, unique=True).map(sorted),
 )
 def test_any_stretch_of_any_bytes_agrees_with_the_library(save, fmt, leads, offset, ends):
-    save(np.random.default_rng(fmt).bytes(1000), "a.dat")
+    words = np.frombuffer(np.random.default_rng(fmt).bytes(1000), "<u4")
+    save((words >> 2 if fmt == 311 else words).tobytes(), "a.dat")  # its top bits are unused
     lines = [f"a.dat {fmt}+{offset} 12.5(-3)/mV 12 0 5 0 0 V{k + 1}\n" for k in range(leads)]
     header = save(f"a {leads} 360 60\n" + "".join(lines), "a.hea")
     expected = wfdb.rdrecord(header.with_suffix("")).p_signal
@@ -112,3 +113,50 @@ def test_bad_header_is_refused(save, refused, header, cause):
 
 def test_signal_file_without_its_header_says_what_is_missing(save, refused):
     refused(save(bytes(range(256)), "a.dat"), "put a.hea beside it")
+
+
+def test_faster_channel_does_not_displace_the_ecg(save):
+    frames = np.arange(500, dtype="<i2").reshape(100, 5)
+    save(frames.tobytes(), "a.dat")
+    lines = "a 2 250\na.dat 16x4 1/mV 16 0 0 0 0 Sensor\na.dat 16 1/mV 16 0 0 0 0 ECG"
+    recording = hmmecg.read(save(lines, "a.hea"))
+    assert (recording.fs, recording.leads) == (250, ("ECG",))
+    assert_array_equal(recording.signal[:, 0], frames[:, 4])
+
+
+def test_cabrera_and_iec_names(tmp_path, signal):
+    recording = hmmecg.read(write(tmp_path, "a", signal, ["II", "-aVR", "C2"]))
+    assert recording.leads == ("II", "aVR", "V2")
+    assert_allclose(recording.signal, signal * [1, -1, 1], atol=1e-9)
+
+
+@pytest.mark.parametrize("fmt", [8, 16, 310, 311])
+def test_signal_file_in_a_subfolder_and_a_date_of_zeros(tmp_path, save, fmt):
+    data = bytes(range(60))
+    save(data, "plain/a.dat")
+    line = f"a.dat {fmt} 100 10 0 5 0 0 II"
+    expected = wfdb.rdrecord(save(f"a 1 500 30\n{line}", "plain/a.hea").with_suffix("")).p_signal
+    part = save(data, "sub/day.1/a.dat")
+    header = save(f"b 1 500 30 0:0:0 0/0/0\nsub/day.1/{line}", "b.hea")
+    for path in (header, part):
+        assert_allclose(hmmecg.read(path).signal, expected)
+    assert not is_recording(part)
+
+
+def test_no_path_leaves_the_headers_folder(tmp_path, save, refused):
+    outside = save(bytes(20), "a.dat")
+    save(b"", "in/sub/b.dat")
+    (tmp_path / "in/link").symlink_to(tmp_path)
+    for name in (outside, "sub/../../a.dat", r"..\a.dat", "C:a.dat", "link/a.dat"):
+        refused(save(f"a 1 500 10\n{name} 16", "in/a.hea"), "leads out of the folder")
+    refused(save("a/1 1 500 10\n../b 10", "in/a.hea"), "leads out of the folder")
+
+
+@pytest.mark.parametrize("fmt", ["508", "524"])
+def test_flac_with_several_samples_in_a_frame(tmp_path, signal, fmt):
+    leads = list(signal.T.copy())
+    wfdb.wrsamp(
+        "a", 250, ["mV"] * 3, LEADS, e_p_signal=leads, samps_per_frame=[2] * 3, fmt=[fmt] * 3,
+        adc_gain=[50] * 3, baseline=[0] * 3, write_dir=str(tmp_path),
+    )  # fmt: skip
+    assert_allclose(open_stream(tmp_path / "a").read(101, 998), signal[101:998], atol=0.0101)

@@ -19,7 +19,7 @@ from hmmecg.io.limits import DAMAGED, check_size
 
 _BEATS = (*range(1, 14), 25, 30, 34, 35, 38, 41)
 _LETTERS = dict.fromkeys(_BEATS, "N") | {24: "p", 27: "t", 29: "u", 39: "(", 40: ")"}
-_SKIP, _NOTE = 59, 63  # codes from the first of these on are not annotations
+_SKIP, _CHAN, _NOTE = 59, 62, 63  # codes from the first of these on are not annotations
 _WAVE_MARKS = {
     "p": ("p_onset_s", None, "p_offset_s"),
     "qrs": ("qrs_onset_s", "r_peak_s", "qrs_offset_s"),
@@ -29,24 +29,35 @@ _SAME_T_WAVE_S = 0.25  # two peaks this close are the humps of one wave
 _MAX_BYTES = 64 << 20
 
 
-def read_annotations(path: Path, fs: float) -> Columns:
-    """One row per beat, from marks written as ``(``, a wave's peak, ``)``."""
+def read_annotations(path: Path, frame_rate: float) -> dict[int | None, Columns]:
+    """One row per beat, from marks written as ``(``, a wave's peak, ``)``.
+
+    Under None are all marks together, and under a signal's number those that `chan` puts on it.
+    Times count frames, which may hold several samples, unless the file states a rate of its own.
+    """
     check_size(path, _MAX_BYTES)
     data = path.read_bytes()
-    letters, ticks = _parse(data)
+    letters, ticks, chans = (np.array(column) for column in _parse(data))
     own_rate = re.search(rb"## time resolution: ([1-9][\d.]*)", data[:64])
-    return _beats(letters, np.array(ticks) / (float(own_rate[1]) if own_rate else fs))
+    times_s = ticks / (float(own_rate[1]) if own_rate else frame_rate)
+    beats: dict[int | None, Columns] = {None: _beats("".join(letters), times_s)}
+    for chan in (used := np.unique(chans).tolist()):
+        own = chans == chan
+        beats[chan] = _beats("".join(letters[own]), times_s[own]) if used[1:] else beats[None]
+    return beats
 
 
-def _parse(data: bytes) -> tuple[str, list[int]]:
-    """A letter and a time for each bracket and peak. Every kind of beat is N."""
+def _parse(data: bytes) -> tuple[list[str], list[int], list[int]]:
+    """A letter, a time and a signal for each bracket and peak. Every kind of beat is N."""
     words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
     letters: list[str] = []
     ticks: list[int] = []
-    now = k = 0
+    chans: list[int] = []
+    now = k = chan = 0
+    kept = False
     while k < len(words):
         if not words[k]:
-            return "".join(letters), ticks
+            return letters, ticks, chans
         code, value = divmod(words[k], 1024)
         k += 1
         if code == _SKIP and k + 1 < len(words):
@@ -54,11 +65,16 @@ def _parse(data: bytes) -> tuple[str, list[int]]:
             k += 2
         elif code == _NOTE:
             k += (value + 1) // 2
+        elif code == _CHAN:  # for the annotation before it, and for all that follow
+            chan = value % 256
+            if kept:
+                chans[-1] = chan
         elif code < _SKIP:
             now += value
-            if code in _LETTERS:
+            if kept := code in _LETTERS:
                 letters.append(_LETTERS[code])
                 ticks.append(now)
+                chans.append(chan)
     raise InputError(f"does not end as a WFDB annotation file does. {DAMAGED}")
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from hmmecg.io.text import decode
 
 MAX_HEADER_BYTES = 4 << 20
+_LEVELS = 4  # how far above a signal file its header is looked for
 _RECORD_LINE = re.compile(r"[-\w]+(?:\.[A-Za-z]+)?(/\d+)?\s+\d+(\s|$)")
-_SIGNAL_LINE = re.compile(r"(~|[-\w]+\.[A-Za-z]\w*)\s+\d+")
+_SIGNAL_LINE = re.compile(r"(~|(?:[-\w.]+/)*[-\w]+\.[A-Za-z]\w*)\s+\d+")
 
 
 def header_lines(text: str) -> list[str]:
@@ -30,6 +31,14 @@ def is_header(text: str) -> bool:
     return bool(record and (record[1] or _SIGNAL_LINE.match(lines[1])))
 
 
+def is_inside(folder: Path, name: str) -> bool:
+    """Whether a name in a header stays in or below its folder. A file itself may be a link."""
+    given = PureWindowsPath(name)  # which knows both separators, and drives
+    if given.anchor or ".." in given.parts:
+        return False
+    return len(given.parts) < 2 or (folder / name).parent.resolve().is_relative_to(folder.resolve())
+
+
 def header_beside(record: Path) -> Path | None:
     """The header of a bare record name."""
     header = Path(f"{record}.hea")
@@ -37,16 +46,16 @@ def header_beside(record: Path) -> Path | None:
 
 
 def header_of(path: Path, *, search: bool) -> Path | None:
-    """The header that names this signal file: its namesake, or with `search` any in the folder."""
+    """The header that names this signal file: its namesake, or with `search` any that does."""
     header = header_beside(path.with_suffix(""))
     if header and path.name in _parts(header):
         return header
-    return _owners(path.parent).get(path.name) if search and path.suffix != ".hea" else None
+    return _owner(path) if search and path.suffix != ".hea" else None
 
 
 def is_part(path: Path) -> bool:
-    """Whether this is a signal file or a segment of a record whose header is in the folder."""
-    return path.name in _owners(path.parent)
+    """Whether this is a signal file or a segment of a record with a header here or above."""
+    return _owner(path) is not None
 
 
 def accompanies(path: Path, head: bytes) -> bool:
@@ -58,14 +67,20 @@ def accompanies(path: Path, head: bytes) -> bool:
 def _parts(header: Path) -> list[str]:
     lines = read_lines(header)
     suffix = ".hea" if lines and "/" in lines[0].split()[0] else ""
-    return [name for line in lines[1:] if (name := line.split()[0] + suffix) != header.name]
+    names = (str(PurePosixPath(line.split()[0] + suffix)) for line in lines[1:])
+    return [name for name in names if name != header.name]
 
 
-def _owners(folder: Path) -> dict[str, Path]:
-    return _scan(folder.absolute(), folder.stat().st_mtime_ns)
+def _owner(path: Path) -> Path | None:
+    path = path.absolute()
+    for folder in path.parents[:_LEVELS]:
+        owners = _scan(folder, folder.stat().st_mtime_ns)
+        if owners and (header := owners.get(path.relative_to(folder).as_posix())):
+            return header
+    return None
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _scan(folder: Path, changed_ns: int) -> dict[str, Path]:
     """Each file's header. The time of the folder's last change only keys the cache."""
     owners: dict[str, Path] = {}

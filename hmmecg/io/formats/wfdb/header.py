@@ -7,14 +7,14 @@ as 250 Hz, and µV as V. The tests compare the two on sound headers.
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 from hmmecg.core.errors import InputError
-from hmmecg.io.channels import Channel, describe
+from hmmecg.io.channels import Channel, describe, with_chest_leads
 from hmmecg.io.formats.clock import numbers_in, start_time
-from hmmecg.io.formats.wfdb.files import MAX_HEADER_BYTES, read_lines
+from hmmecg.io.formats.wfdb.files import MAX_HEADER_BYTES, is_inside, read_lines
 from hmmecg.io.limits import DAMAGED, check_channels, check_size
 
 DEFAULT_GAIN = 200.0
@@ -25,12 +25,12 @@ _RECORD = re.compile(
     r"(?:\s+(?P<time>\S+)(?:\s+(?P<date>\S+).*)?)?)?)?"
 )
 _SIGNAL = re.compile(
-    r"(?P<file>[^\s/\\]+)\s+(?P<format>\d+)"
+    r"(?P<file>\S+)\s+(?P<format>\d+)"
     r"(?:x(?P<step>[1-9]\d*))?(?::(?P<skew>\d{1,6}))?(?:\+(?P<offset>\d+))?"
     rf"(?:\s+(?P<gain>[-+]?{_REAL})(?:\((?P<baseline>-?\d+)\))?(?:/(?P<unit>\S*))?"
     r"(?P<integers>(?:\s+-?\d+(?!\S)){0,5})(?:\s+(?P<name>.*))?)?"
 )
-_SEGMENT = re.compile(r"(?P<name>[^\s/\\]+)\s+(?P<frames>\d+)")
+_SEGMENT = re.compile(r"(?P<name>\S+)\s+(?P<frames>\d+)")
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ class Signal:
     offset: int
     gain: float
     baseline: int
+    initial: int
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,19 @@ def read_header(path: Path) -> Header:
         )
     pattern = _SEGMENT if record["segments"] else _SIGNAL
     found = [_match(pattern, line, path) for line in lines[:promised]]
+    for name in {fields[1] for fields in found}:
+        if not is_inside(path.parent, name):
+            raise InputError(
+                f"{name[:60]!r} leads out of the folder of {path.name}, so that is not a line of a "
+                "WFDB header that can be followed. Put the file in or below that folder."
+            )
+    signals = [] if record["segments"] else [_signal(fields) for fields in found]
+    channels = with_chest_leads([signal.channel for signal in signals])
     return Header(
         path,
         float(record["fs"] or 0),
         int(record["frames"] or 0),
-        [] if record["segments"] else [_signal(fields) for fields in found],
+        [replace(s, channel=channel) for s, channel in zip(signals, channels, strict=True)],
         [(fields["name"], int(fields["frames"])) for fields in found if record["segments"]],
         # Hours, and then minutes, may be left out.
         start_time(numbers_in(record["date"])[::-1], [0, 0, *numbers_in(record["time"])][-3:]),
@@ -90,7 +99,8 @@ def _match(pattern: re.Pattern[str], line: str, path: Path) -> re.Match[str]:
 
 
 def _signal(fields: re.Match[str]) -> Signal:
-    _resolution, zero, *_ = f"{fields['integers'] or ''} 0 0".split()
+    integers = [int(text) for text in (fields["integers"] or "").split()]
+    zero = integers[1] if len(integers) > 1 else 0
     return Signal(
         channel=describe(fields["name"] or "", fields["unit"] or "mV"),
         file=fields["file"],
@@ -100,4 +110,5 @@ def _signal(fields: re.Match[str]) -> Signal:
         offset=int(fields["offset"] or 0),
         gain=float(fields["gain"] or 0) or DEFAULT_GAIN,
         baseline=int(fields["baseline"] or zero),
+        initial=integers[2] if len(integers) > 2 else zero,
     )

@@ -40,9 +40,8 @@ def open_stream(path: Path, fs: float | None) -> Stream:
     check_channels(len(signals))
     channels = [replace(signal.channel, name=name) for name, signal in signals.items()]
     steps = [signal.step for signal in signals.values()]
-    picked = pick_ecg(channels, trust_volts=True)
-    step = max(steps[k] for k in picked)
-    picked = [k for k in picked if steps[k] == step]
+    picked = pick_ecg(channels, trust_volts=True, rates=steps)
+    step = steps[picked[0]]
     leads = tuple(channels[k].name for k in picked)
     rate = stated_rate(header.frame_rate * step, fs)
     present = sum(part.stop - part.start for part in parts if part.segment.files)
@@ -70,6 +69,13 @@ def open_stream(path: Path, fs: float | None) -> Stream:
     return Stream(rate, leads, n_frames * step, read, metadata, own_files, header.start_time)
 
 
+def signal_names(header: Header) -> tuple[str, ...]:
+    """All signals by their numbers. Of several segments, the first lays out the record."""
+    if first := next((name for name, _ in header.segments if name != "~"), None):
+        header = read_header(header.path.parent / f"{first}.hea")
+    return unique_names(signal.channel.name for signal in header.signals)
+
+
 def _parts(header: Header) -> list[_Part]:
     if not header.segments:
         return [_Part(segment := Segment(header), 0, segment.n_frames)]
@@ -77,7 +83,7 @@ def _parts(header: Header) -> list[_Part]:
     opened: dict[str, Segment] = {}
     for name, length in header.segments:
         if name != "~" and length:  # neither a gap nor the layout
-            path = header.path.with_name(f"{name}.hea")
+            path = header.path.parent / f"{name}.hea"
             if not path.is_file():
                 raise InputError(f"its segment {path.name} is missing. Put it in the same folder.")
             segment = opened[name] = opened.get(name) or Segment(read_header(path))
