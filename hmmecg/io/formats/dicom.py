@@ -6,7 +6,9 @@ import io
 import re
 import warnings
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +20,24 @@ from pydicom.waveforms.numpy_handler import WAVEFORM_DTYPES
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import HmmecgWarning, InputError
+from hmmecg.core.leads import unique_names
 from hmmecg.core.recording import Stream
-from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg, resting_ecg
+from hmmecg.io.channels import (
+    Channel,
+    channel_metadata,
+    describe,
+    pick_ecg,
+    resting_ecg,
+    with_chest_leads,
+)
+from hmmecg.io.formats.clock import compact_time, later
+from hmmecg.io.formats.lead_codes import LEAD_BY_CODE
 from hmmecg.io.formats.machine import measurements
+from hmmecg.io.formats.strips import Strip, in_time
 from hmmecg.io.limits import DAMAGED, check_channels, check_size, stated_rate
 
 MAX_BYTES = 512 << 20
-# SCP-ECG's lead numbers, which end the codes of both the SCPECG and the MDC scheme.
-_LEADS = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {
-    2 + k: f"V{k}" for k in range(1, 7)
-}
+# SCP-ECG's lead numbers end the codes of both the SCPECG and the MDC scheme.
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")
 _MEASUREMENTS = {
     r"qtc.*(fridericia|fredericia)|qtcf": "qtcf_ms",
@@ -43,6 +53,44 @@ _MEASUREMENTS = {
     r"t axis": "t_axis_deg",
 }
 _SINGLE_BEAT = re.compile(r"median|average|representative|template|mean", re.I)
+_LONGEST_BEAT_S = 2  # of a median beat that has no label
+_FARTHEST_S = 600  # between groups that are read as one recording
+
+
+@dataclass(frozen=True)
+class _Group:
+    """A multiplex group: channels that were sampled together."""
+
+    item: Any
+    channels: list[Channel]
+
+    @property
+    def leads(self) -> set[str]:
+        return {channel.name for channel in self.channels if channel.is_ecg}
+
+    @property
+    def fs(self) -> float:
+        return _number(self.item, "SamplingFrequency")
+
+    @property
+    def duration_s(self) -> float:
+        return self.item.NumberOfWaveformSamples / (self.fs or 500)
+
+    @property
+    def lead_seconds(self) -> float:
+        return self.duration_s * len(self.leads)
+
+    @property
+    def start_s(self) -> float | None:
+        offset_ms = self.item.get("MultiplexGroupTimeOffset")
+        return None if offset_ms in (None, "") else float(offset_ms) / 1000
+
+    def fits_beside(self, other: _Group) -> bool:
+        """Untimed groups may be simultaneous or in turn, and a wrong guess would spoil the QT."""
+        if self.start_s is None or other.start_s is None or self.fs != other.fs or not self.leads:
+            return False
+        apart_s = abs(self.start_s - other.start_s)
+        return apart_s <= _FARTHEST_S + self.duration_s + other.duration_s
 
 
 def open_stream(path: Path, fs: float | None) -> Stream:
@@ -52,9 +100,13 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         warnings.simplefilter("ignore")
         dataset = pydicom.dcmread(_in_memory(path), force=True, stop_before_pixels=True)
         groups = _rhythm_groups(dataset)
-        stream = _read_group(dataset, groups[0], fs)
-    if len(groups) > 1:
-        message = f"{path}: holds {len(groups)} rhythm strips. Only the largest was read."
+        stream, is_whole = _read_groups(dataset, groups, fs)
+    if not is_whole:
+        message = (
+            f"{path}: holds {len(groups)} rhythm strips, and some do not fit beside the largest: "
+            "they overlap it, have another rate, or are far from it or not timed. "
+            "Those were left out."
+        )
         warnings.warn(message, HmmecgWarning, stacklevel=2)
     return stream
 
@@ -73,48 +125,79 @@ def _in_memory(path: Path) -> io.BytesIO:
     return io.BytesIO(data)
 
 
-def _rhythm_groups(dataset: Any) -> list[Any]:
-    """The multiplex groups that are ECG and no median beat, the best first."""
-    groups = list(dataset.get("WaveformSequence") or [])
-    if not groups:
+def _rhythm_groups(dataset: Any) -> list[_Group]:
+    """The multiplex groups that are ECG and no median beat."""
+    items = list(dataset.get("WaveformSequence") or [])
+    if not items:
         raise InputError(
             "this DICOM file holds no waveform: it is an image or a report, or it is cut short. "
             "Export the ECG as a DICOM waveform."
         )
-    strips = [g for g in groups if not _SINGLE_BEAT.search(g.get("MultiplexGroupLabel") or "")]
-    if not strips:
+    items = [g for g in items if not _SINGLE_BEAT.search(g.get("MultiplexGroupLabel") or "")]
+    if not items:
         raise InputError("holds only a median beat. Export the ECG with its rhythm strip.")
+    for item in items:
+        check_channels(item.NumberOfWaveformChannels)
+    # Together, as C1 is a chest lead only beside limb leads, which may be in another group.
+    every = iter(
+        with_chest_leads([_channel(c) for g in items for c in g.ChannelDefinitionSequence])
+    )
+    groups = [_Group(item, [next(every) for _ in item.ChannelDefinitionSequence]) for item in items]
+    groups = [group for group in groups if group.leads] or groups
+    in_strips = {lead for g in groups if g.duration_s > _LONGEST_BEAT_S for lead in g.leads}
 
-    def seconds(group: Any) -> float:
-        return group.NumberOfWaveformSamples / float(group.get("SamplingFrequency") or 500)
+    def is_beat(group: _Group) -> bool:
+        derived = group.item.get("WaveformOriginality") == "DERIVED"
+        return group.duration_s <= _LONGEST_BEAT_S and (derived or group.leads <= in_strips)
 
-    def n_leads(group: Any) -> int:
-        return sum(bool(_channel(item).is_ecg) for item in group.ChannelDefinitionSequence)
-
-    strips = [g for g in strips if n_leads(g)] or strips
-    strips = [g for g in strips if seconds(g) > 2] or strips  # a median beat with no label
-    return sorted(strips, key=lambda group: -seconds(group) * n_leads(group))
+    return [group for group in groups if not is_beat(group)] or groups
 
 
-def _read_group(dataset: Any, group: Any, fs: float | None) -> Stream:
-    check_channels(group.NumberOfWaveformChannels)
-    items = group.ChannelDefinitionSequence
-    counts = _counts(group, little_endian=dataset.original_encoding[1] is not False)
-    if len(items) != counts.shape[1]:
-        raise InputError(f"describes {len(items)} of its {counts.shape[1]} channels. {DAMAGED}")
-    channels = [_channel(item) for item in items]
-    picked = pick_ecg(channels, trust_volts=True)
-    leads = []
-    for k in picked:
-        gain = float(items[k].get("ChannelSensitivity") or 1)
-        gain *= float(items[k].get("ChannelSensitivityCorrectionFactor") or 1)
-        samples = counts[:, k] * gain + float(items[k].get("ChannelBaseline") or 0)
-        leads.append((channels[k].name, samples * (channels[k].to_mv or 1)))
+def _read_groups(dataset: Any, groups: list[_Group], fs: float | None) -> tuple[Stream, bool]:
+    """The largest group with all that fit beside it, and whether that is everything."""
+    by_rate: dict[float, float] = defaultdict(float)
+    for group in groups:
+        by_rate[group.fs] += group.lead_seconds
+    largest = max(groups, key=lambda group: (by_rate[group.fs], group.lead_seconds))
+    rate = stated_rate(largest.fs, fs)
+    joined = [group for group in groups if group is largest or group.fits_beside(largest)]
+    channels: list[Channel] = []
+    picked: list[int] = []
+    strips: list[Strip] = []
+    for group in joined:
+        columns = pick_ecg(group.channels, trust_volts=True)
+        strips += _strips(group, columns, rate, dataset.original_encoding[1] is not False)
+        picked += [len(channels) + k for k in columns]
+        channels += group.channels
     metadata = {"format": "DICOM", **channel_metadata(channels, picked)}
     if model := dataset.get("ManufacturerModelName"):
         metadata["device"] = str(model)
     metadata |= measurements(_annotations(dataset))
-    return resting_ecg(leads, stated_rate(group.get("SamplingFrequency"), fs), metadata)
+    leads, n_lost = in_time(strips, rate)
+    began = compact_time(str(dataset.get("AcquisitionDateTime") or ""))
+    began = later(began, min(strip.start_s for strip in strips))
+    stream = replace(resting_ecg(leads, rate, metadata), start_time=began)
+    return stream, len(joined) == len(groups) and not n_lost
+
+
+def _strips(group: _Group, columns: list[int], fs: float, little_endian: bool) -> Iterator[Strip]:
+    items = group.item.ChannelDefinitionSequence
+    counts = _counts(group.item, little_endian=little_endian)
+    if len(items) != counts.shape[1]:
+        raise InputError(f"describes {len(items)} of its {counts.shape[1]} channels. {DAMAGED}")
+    for k, name in zip(columns, unique_names(group.channels[k].name for k in columns), strict=True):
+        item = items[k]
+        gain = _number(item, "ChannelSensitivity") or 1
+        gain *= _number(item, "ChannelSensitivityCorrectionFactor") or 1
+        samples = counts[:, k] * gain + _number(item, "ChannelBaseline")
+        # C.10.9.1.4.3: the skew is given in seconds or in samples, and the offset adds to it.
+        skew_s = _number(item, "ChannelTimeSkew") or _number(item, "ChannelSampleSkew") / fs
+        start_s = (group.start_s or 0) + skew_s + _number(item, "ChannelOffset")
+        yield Strip(name, samples * group.channels[k].factor, start_s)
+
+
+def _number(item: Any, keyword: str) -> float:
+    return float(item.get(keyword) or 0)
 
 
 def _counts(group: Any, *, little_endian: bool) -> Floats:
@@ -139,10 +222,13 @@ def _counts(group: Any, *, little_endian: bool) -> Floats:
 def _channel(item: Any) -> Channel:
     source = _first(item, "ChannelSourceSequence")
     code = _LEAD_CODE.fullmatch(str(source.get("CodeValue", "")))
+    coded = LEAD_BY_CODE.get(int(code[1]), "") if code else ""
+    # A bare X or A says less than the code's meaning, "Lead X", does.
     names = [
-        _LEADS.get(int(code[1])) if code else None,
+        coded if len(coded) > 1 or coded == "I" else None,
         source.get("CodeMeaning"),
         item.get("ChannelLabel"),
+        coded,
     ]
     if re.search("(?i)unspecified", str(names[1])):
         names[1] = None

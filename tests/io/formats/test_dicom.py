@@ -1,5 +1,8 @@
 """DICOM waveforms: pydicom's own example, changed in the ways that the standard allows."""
 
+import copy
+from datetime import datetime
+
 import numpy as np
 import pydicom
 import pytest
@@ -7,6 +10,7 @@ from numpy.testing import assert_allclose
 from pydicom import examples, uid
 
 import hmmecg
+from hmmecg.io import open_stream
 from hmmecg.io.formats import dicom
 
 EXAMPLE = examples.get_path("waveform")
@@ -109,3 +113,77 @@ def test_deflated_file_is_measured_before_it_is_unpacked(dataset, saved, refused
     dataset.file_meta.TransferSyntaxUID = uid.DeflatedExplicitVRLittleEndian
     dataset.WaveformSequence[1].WaveformData = bytes(2 << 20)
     refused(saved(), "unpacks to over 1 MB")
+
+
+@pytest.mark.parametrize(
+    ("fields", "late"),
+    [
+        ({"ChannelOffset": "0.04"}, 40),
+        ({"ChannelOffset": "-0.04"}, -40),
+        ({"ChannelTimeSkew": "0.025"}, 25),
+        ({"ChannelSampleSkew": "12"}, 12),
+        ({"ChannelSampleSkew": "12", "ChannelOffset": "0.03"}, 42),
+        ({"ChannelSampleSkew": "0.25"}, 0),
+    ],
+)
+def test_channels_begin_at_their_own_times(strip, saved, fields, late):
+    for channel in strip.ChannelDefinitionSequence[6:]:
+        channel.update(fields)
+    expected = np.full((10_000 + abs(late), 12), np.nan)
+    expected[max(0, -late) :][:10_000, :6] = EXPECTED[:, :6]
+    expected[max(0, late) :][:10_000, 6:] = EXPECTED[:, 6:]
+    assert_allclose(hmmecg.read(saved()).signal, expected)
+
+
+def group_of(strip, columns, start, stop):
+    group = copy.deepcopy(strip)
+    counts = np.frombuffer(strip.WaveformData, "<i2").reshape(-1, 12)[start:stop, columns]
+    group.NumberOfWaveformSamples, group.NumberOfWaveformChannels = counts.shape
+    group.WaveformData, group.MultiplexGroupTimeOffset = counts.tobytes(), str(start + 3000)
+    group.ChannelDefinitionSequence = group.ChannelDefinitionSequence[columns]
+    return group
+
+
+@pytest.mark.filterwarnings("error::hmmecg.HmmecgWarning")
+@pytest.mark.parametrize("rhythm", [False, True])
+@pytest.mark.parametrize("at_once", [6, 3, 2])
+def test_groups_keep_their_times(dataset, strip, saved, at_once, rhythm):
+    length = 10_000 * at_once // 12
+    parts = [
+        (slice(k * at_once, (k + 1) * at_once), k * length, (k + 1) * length)
+        for k in range(12 // at_once)
+    ] + [(slice(1, 2), 0, 10_000)] * rhythm
+    expected = np.full((max(stop for *_, stop in parts), 12), np.nan)
+    for columns, start, stop in parts:
+        expected[start:stop, columns] = EXPECTED[start:stop, columns]
+    median = dataset.WaveformSequence[1]
+    del median.MultiplexGroupLabel
+    dataset.WaveformSequence = [*(group_of(strip, *part) for part in parts), median]
+    stream = open_stream(saved())
+    assert_allclose(stream.load().signal, expected)
+    assert stream.start_time == datetime(2013, 1, 25, 10, 59, 22)
+
+
+@pytest.mark.parametrize(
+    ("columns", "fields"),
+    [
+        (slice(6, 9), {"MultiplexGroupTimeOffset": None}),
+        (slice(6, 9), {"MultiplexGroupTimeOffset": "86400000"}),
+        (slice(6, 9), {"SamplingFrequency": "2000"}),
+        (slice(0, 3), {"MultiplexGroupTimeOffset": "3000"}),
+    ],
+)
+def test_group_that_does_not_fit_is_left_out_with_a_warning(dataset, strip, saved, columns, fields):
+    other = group_of(strip, columns, 5000, 10_000)
+    other.update(fields)
+    dataset.WaveformSequence = [other, group_of(strip, slice(0, 6), 0, 6000)]
+    with pytest.warns(hmmecg.HmmecgWarning, match="left out"):
+        assert_allclose(hmmecg.read(saved()).signal, EXPECTED[:6000, :6])
+
+
+@pytest.mark.parametrize("code", ["5.6.3-9-65", "2:65"])
+def test_minus_avr_is_turned_back(strip, saved, code):
+    strip.ChannelDefinitionSequence[3].ChannelSourceSequence[0].CodeValue = code
+    recording = hmmecg.read(saved())
+    assert recording.leads[3] == "aVR"
+    assert_allclose(recording.signal[:, 3], -EXPECTED[:, 3])

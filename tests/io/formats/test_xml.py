@@ -132,3 +132,40 @@ def test_entities_are_refused_and_a_named_dtd_is_never_opened(save, refused, cou
     external = f'<!DOCTYPE RestingECG SYSTEM "{dtd}">{body}'
     assert hmmecg.read(save(external, "a.xml")).leads == ("I",)
     refused(save(external.replace(">I<", ">&lead;<"), "a.xml"), "undefined entity")
+
+
+def annotation_set(author, qt_ms):
+    who = f"<author><assignedEntity><assignedAuthorType>{author}</assignedAuthorType>"
+    who = f"{who}</assignedEntity></author>" if author else ""
+    qt = f'<code code="MDC_ECG_TIME_PD_QT"/><value value="{qt_ms}" unit="ms"/>'
+    inside = f"{who}<component><annotation>{qt}</annotation></component>"
+    return f"<subjectOf><annotationSet>{inside}</annotationSet></subjectOf>"
+
+
+@pytest.mark.parametrize(
+    ("authors", "expected"),
+    [
+        (["person", "cart"], 420),
+        (["program", "nobody", "cart", "person"], 420),
+        (["program", "nobody"], 410),
+        (["person", "program"], 400),
+        (["person"], None),
+    ],
+)
+def test_aecg_machine_values_are_never_a_persons(save, counts, authors, expected):
+    model = "<manufacturerModelName>Cart 1</manufacturerModelName>"
+    sets = {
+        "cart": (f"<assignedDevice>{model}</assignedDevice>", 420),
+        "nobody": ("", 410),
+        "program": ("<assignedDevice><softwareName>Other</softwareName></assignedDevice>", 400),
+        "person": ("<assignedPerson><name>A</name></assignedPerson>", 380),
+    }
+    parts = (annotation_set(*sets[author]) for author in authors)
+    text = aecg(f"<author>{model}</author>", sequences({"II": counts[1]}), *parts)
+    assert hmmecg.read(save(text, "a.xml")).metadata.get("machine_qt_ms") == expected
+
+
+def test_aecg_minus_avr_is_turned_back_with_its_origin(save, counts, signal):
+    recording = hmmecg.read(save(aecg(sequences({"AVRneg": counts[0]}, origin=0.5)), "a.xml"))
+    assert recording.leads == ("aVR",)
+    assert_allclose(recording.signal[:, 0], -signal[:, 0] - 0.5, atol=1e-12)
