@@ -12,7 +12,8 @@ from hmmecg.io.text import decode, is_text
 
 HEAD_BYTES = 1 << 15
 SUPPORTED = (
-    "WFDB, EDF, BDF, DICOM, HL7 aECG, MUSE or Philips XML, ISHNE, CSV, xlsx, MATLAB or NumPy"
+    "WFDB, EDF, BDF, DICOM, HL7 aECG, SCP-ECG, MUSE, CardioSoft or Philips XML, ISHNE, CSV, "
+    "xlsx, MATLAB or NumPy"
 )
 _EXPORT = f"Export the samples as {SUPPORTED}."
 
@@ -23,6 +24,7 @@ _SIGNATURES = (
     (rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\D\d\d\D.{10}|.{16}) *\d+ ", "edf"),
     (rb"\x93NUMPY|MATLAB \d", "matrices"),
     (rb".{16}SCPECG", "scp"),
+    (rb".{8}\0\0(.{4}).{8}\0\0\1\x07\0{3}", "scp"),  # unsigned: section 0 points at itself
     (rb"%PDF-", "pdf"),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP", "image"),
     (rb".{4}ftyp(hei|mif|avif)", "image"),
@@ -36,7 +38,6 @@ _SIGNATURES = (
     (rb"[\0\x0a\x14\x1e\x28\x32]\0{3}.{8}\0{4}[\x02-\x40]\0{3}[A-Za-z]\w*\0", "matrices"),
 )
 _NOT_READ = {
-    "scp": f"this is an SCP-ECG file, which is not read yet. {_EXPORT}",
     "pdf": f"this is a PDF, and printed ECGs are not read yet. {_EXPORT}",
     "image": f"this is an image, and pictures of ECGs are not read yet. {_EXPORT}",
     "xls": "this is an old or password-protected Office file. Save it as xlsx or CSV.",
@@ -47,7 +48,12 @@ _NOT_READ = {
 }
 _SUFFIXES = {".hea", ".dat", ".edf", ".bdf", ".dcm", ".ecg", ".scp", ".mat", ".npy", ".npz"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
-XML_ROOTS = {"AnnotatedECG": "aecg", "RestingECG": "muse", "restingecgdata": "philips"}
+XML_ROOTS = {
+    "AnnotatedECG": "aecg",
+    "RestingECG": "muse",
+    "restingecgdata": "philips",
+    "CardiologyXML": "cardiosoft",
+}
 _ECG_XML = re.compile(rf"<(\w+:)?({'|'.join(XML_ROOTS)})\b")
 
 
@@ -117,7 +123,7 @@ def _verdict(file: Path) -> bool | str:
 def _other_content(file: Path, kind: str, head: bytes) -> str | None:
     """What the file holds, if that is plainly no recording."""
     suffix = file.suffix.lower()
-    if kind in _NOT_READ and kind != "scp":
+    if kind in _NOT_READ:
         cause = _NOT_READ[kind].split(". ")[0].removeprefix("this is ")
         return None if suffix in _TABLE_SUFFIXES | {".xml"} else cause
     if kind == "wfdb":

@@ -10,13 +10,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
+from scp_encoder import TABLES, assemble, subtracted
 
 import hmmecg
 from hmmecg.io.labels import read_labels
 
 BINARY = ["dicom/ecgtoolkit_Example.dcm", "edf/contec_0000050.edf", "mat/HR06000.mat"]
 XML = ["aecg/hl7_example_aecg.xml", "muse/braveheart_example1.xml", "philips/129DYPRG.XML"]
-WHOLE = [*BINARY, *XML, "mat/bare_example_ecg.mat"]
+WHOLE = [*BINARY, *XML, "mat/bare_example_ecg.mat", "scp/Example.scp"]
 # The first part of these is a sound file too, and quicker to read.
 CUT = [
     "ishne/ECG_P28.01.ecg", "opensignals/bitalino_SampleECG.txt", "opensignals/biosppy_ecg.txt",
@@ -97,6 +98,34 @@ def made(signal):
 @given(edits=EDITS)
 def test_damaged_file_of_our_own_making(made, save, kind, edits):
     assert_read_or_refused(save(damage(made[kind], edits), f"a.{kind}"), 500)
+
+
+@pytest.fixture(scope="module")
+def scp_sections(signal):
+    counts = np.round(signal.T * 100).astype(int)
+    return {table: subtracted(counts, table=table) | {7: bytes([1, 0] * 20)} for table in TABLES}
+
+
+@settings(max_examples=300)
+@given(table=st.sampled_from(list(TABLES)), number=st.integers(1, 7), edits=EDITS)
+def test_damaged_scp_with_sound_checksums(scp_sections, save, table, number, edits):
+    sections = scp_sections[table]
+    changed = {number: damage(sections.get(number, b""), edits)}
+    assert_read_or_refused(save(assemble(sections | changed), "a.scp"))
+
+
+@settings(max_examples=300)
+@given(field=st.integers(0, 6), edits=EDITS)
+def test_damaged_cardiosoft_in_sound_xml(save, field, edits):
+    text = (
+        b"<CardiologyXML><ObservationDateTime><Hour>%s</Hour><Minute>1</Minute><Second>2</Second>"
+        b"</ObservationDateTime><StripData><SampleRate>%s</SampleRate><Resolution units='%s'>%s"
+        b"</Resolution><ChannelSampleCountTotal>%s</ChannelSampleCountTotal>"
+        b"<WaveformData lead='%s'>%s</WaveformData></StripData></CardiologyXML>"
+    )
+    fields = [b"9", b"500", b"uVperLsb", b"5", b"3", b"II", b"1,-2,3"]
+    fields[field] = damage(fields[field], edits)
+    assert_read_or_refused(save(text % tuple(fields), "a.xml"))
 
 
 @pytest.mark.parametrize("name", ["1.ii", "RECORDS", "marks.csv"])

@@ -28,7 +28,6 @@ NOT_READ = {
     "PDF": (b"%PDF-1.7\n", "PDF.*not read yet"),
     "PNG": (b"\x89PNG\r\n\x1a\n", "image.*not read yet"),
     "JPEG": (b"\xff\xd8\xff\xe0\0\x10JFIF", "image.*not read yet"),
-    "SCP": (bytes(16) + b"SCPECG" + bytes(99), "SCP-ECG.*not read yet"),
     "xls": (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "Save it as xlsx or CSV"),
     "gzip": (gzip.compress(b"1\n2\n"), "Unpack it"),
     "zip": (zipped({"ecg.csv": "1\n2\n"}), "Unpack it"),

@@ -98,7 +98,3 @@ def test_rate_that_contradicts_the_file_is_an_error(samples, refused, name):
 
 def test_bare_array_needs_a_rate(samples, refused):
     refused(samples / BARE, "--fs")
-
-
-def test_scp_is_recognised_and_refused(samples, refused):
-    refused(samples / "scp/Example.scp", "SCP-ECG.*not read yet")
