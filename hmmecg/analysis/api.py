@@ -10,21 +10,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hmmecg.analysis.answers import answer
 from hmmecg.analysis.beat_table import beat_table
 from hmmecg.analysis.judging import measure
 from hmmecg.analysis.methods import Choice, choose
 from hmmecg.analysis.source import open_source
 from hmmecg.core.recording import Stream
+from hmmecg.measures.windows import pool_beats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from hmmecg.hmm.model import Model
     from hmmecg.measures.across_leads import AcrossLeads
+    from hmmecg.measures.median_beat import MedianBeat
 
 
 class Analysis:
-    """The beats of one recording, as `analyze` returns them.
+    """The beats of one recording and the answer for the whole, as `analyze` returns them.
 
     Attributes
     ----------
@@ -41,11 +44,31 @@ class Analysis:
 
     def __init__(self, stream: Stream, choice: Choice, progress: bool = False) -> None:
         self._stream, self._choice, self._progress = stream, choice, progress
-        measured = measure(stream, choice.method, progress)
-        self.beats, self.summary = beat_table(measured.table), measured.summary
+        found = answer(stream, choice.method, progress)
+        self.beats, self.summary = beat_table(found.table), found.summary
+        self._windows = found.windows
         self.method = choice.name
         self.model_hash = choice.model.hash if choice.model else None
         self.leads, self.fs, self.duration_s = stream.leads, stream.fs, stream.duration_s
+
+    @cached_property
+    def median_beat(self) -> MedianBeat | None:
+        """The beat that the summary describes. None without beats.
+
+        For a long recording it is the median of its usable windows' median beats.
+        """
+        return pool_beats(self._windows)
+
+    @cached_property
+    def windows(self) -> pd.DataFrame:
+        """``start_s``, ``end_s`` and the summary's fields, for each five minutes.
+
+        A short ECG has one row. ``reasons`` are joined by ";".
+        """
+        return pd.DataFrame(
+            {"start_s": start_s, "end_s": end_s, **vars(own), "reasons": ";".join(own.reasons)}
+            for start_s, end_s, own, _ in self._windows
+        )
 
     @cached_property
     def by_lead(self) -> pd.DataFrame:
@@ -99,6 +122,7 @@ def analyze(
     model: Model | str | os.PathLike[str] | None = None,
     min_confidence: float | None = None,
     progress: bool = False,
+    override_fs: float | None = None,
 ) -> Analysis:
     """Find every heartbeat, measure its intervals, and say whether to trust its QT.
 
@@ -115,9 +139,12 @@ def analyze(
     model : Model or path, optional
         A model from `train`, in place of the shipped one.
     min_confidence : float, optional
-        Beats with less confidence are flagged ``uncertain``. By default the model's threshold.
+        A beat with less confidence is flagged ``uncertain``, and an ECG with less is sent to
+        review. By default the model's own thresholds.
     progress : bool
         Show the progress of a long recording on standard error.
+    override_fs : float, optional
+        The true sampling rate, for a source that states a wrong one.
 
     Raises
     ------
@@ -126,4 +153,4 @@ def analyze(
         gives an empty table, and the reason in ``summary.reasons``.
     """
     choice = choose(method, model, min_confidence)
-    return Analysis(open_source(source, fs, leads), choice, progress)
+    return Analysis(open_source(source, fs, leads, override_fs=override_fs), choice, progress)

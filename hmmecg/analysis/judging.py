@@ -1,4 +1,4 @@
-"""From a recording and a method to the verdict on its beats, and their summary."""
+"""From a recording and a method to the verdict on its beats."""
 
 from __future__ import annotations
 
@@ -7,39 +7,41 @@ from typing import Generic
 
 import numpy as np
 
-from hmmecg.analysis.pieces import MIN_DURATION_S, delineate
+from hmmecg.analysis.pieces import MIN_DURATION_S, Watcher, delineate
 from hmmecg.confidence.beats import Beats, Notes, Verdict
-from hmmecg.confidence.flags import shared_checks
+from hmmecg.confidence.flags import Checks, shared_checks
 from hmmecg.confidence.method import Method
 from hmmecg.core.arrays import Columns
 from hmmecg.core.marks import BEAT_COLUMNS
 from hmmecg.core.recording import Stream
-from hmmecg.measures.summary import Summary, summarise
 
 _TYPES = {"reliable": bool, "flags": object, "t_shape": object}
 
 
 @dataclass(frozen=True, eq=False)
 class Measured(Generic[Notes]):
-    """`table` has BEAT_COLUMNS. `beats` and `verdict` are None if there is no beat."""
+    """`table` has BEAT_COLUMNS. If there is no beat, `why_none` is all else that it has."""
 
     table: Columns
-    summary: Summary
     beats: Beats[Notes] | None = None
+    checks: Checks | None = None
     verdict: Verdict | None = None
+    why_none: str = ""
 
 
-def measure(stream: Stream, method: Method[Notes], progress: bool = False) -> Measured[Notes]:
+def measure(
+    stream: Stream, method: Method[Notes], progress: bool = False, watcher: Watcher | None = None
+) -> Measured[Notes]:
     if stream.duration_s < MIN_DURATION_S:
         return _nothing("too_short")
-    beats = delineate(stream, method, progress)
+    beats = delineate(stream, method, progress, watcher)
     if beats is None:
         return _nothing("no_signal")
     if not len(beats):
         return _nothing("no_beats")
-    verdict = method.judge(beats, shared_checks(beats))
-    table = _table(verdict)
-    return Measured(table, summarise(table, method.represent(beats, verdict)), beats, verdict)
+    checks = shared_checks(beats)
+    verdict = method.judge(beats, checks)
+    return Measured(_table(verdict), beats, checks, verdict)
 
 
 def _table(verdict: Verdict) -> Columns:
@@ -58,4 +60,4 @@ def _table(verdict: Verdict) -> Columns:
 
 def _nothing(reason: str) -> Measured[Notes]:
     table: Columns = {name: np.empty(0, _TYPES.get(name, float)) for name in BEAT_COLUMNS}
-    return Measured(table, summarise(table, reasons=[reason]))
+    return Measured(table, why_none=reason)

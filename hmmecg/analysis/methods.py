@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any
 
 from hmmecg.classical.flags import FLAGS as CLASSICAL_FLAGS
+from hmmecg.confidence.ecg_reasons import FLAGS as ECG_FLAGS
 from hmmecg.confidence.flags import FLAGS as SHARED_FLAGS
 from hmmecg.confidence.method import Method
 from hmmecg.core.errors import InputError
@@ -17,7 +18,7 @@ from hmmecg.hmm.model import HMM_METHODS, Model, load_model, parameters_of
 
 METHODS = (*HMM_METHODS, "martinez", "christov")
 DEFAULT_METHOD = "hybrid"
-FLAGS = MappingProxyType(SHARED_FLAGS | CLASSICAL_FLAGS)
+FLAGS = MappingProxyType(SHARED_FLAGS | ECG_FLAGS | CLASSICAL_FLAGS)
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ This is where gaps, dead leads and beats cut by either end are handled, for ever
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -33,8 +34,13 @@ SAME_BEAT_S = 0.1
 # Signal needed beyond a mark to be sure that its wave does not go on.
 CLEAR_BEFORE_S, CLEAR_AFTER_S = 0.016, 0.05
 
+# Is shown each piece while it is in memory: its first sample, its own beats, and their last second.
+Watcher: TypeAlias = Callable[[Piece, int, Beats[Any], float], None]
 
-def delineate(stream: Stream, method: Method[Notes], progress: bool = False) -> Beats[Notes] | None:
+
+def delineate(
+    stream: Stream, method: Method[Notes], progress: bool = False, watcher: Watcher | None = None
+) -> Beats[Notes] | None:
     """The whole recording's beats. None if no lead is ever live."""
     spans = list(_spans(stream))
     parts: list[Beats[Notes]] = []
@@ -58,6 +64,8 @@ def delineate(stream: Stream, method: Method[Notes], progress: bool = False) -> 
             )
             last_s = beats.marks.r_peak_s.max(initial=last_s)
         parts.append(beats)
+        if watcher is not None:
+            watcher(piece, start, beats, to_s)
     if len(parts) < 2:
         return parts[0] if parts else None
     return Beats.join([part for part in parts if len(part)] or parts)

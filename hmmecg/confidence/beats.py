@@ -66,6 +66,12 @@ class Verdict:
     flags: Mapping[str, Bools]
     t_shape: np.ndarray | None = None
 
+    def take(self, rows: slice) -> Verdict:
+        flags = {name: raised[rows] for name, raised in self.flags.items()}
+        t_shape = None if self.t_shape is None else self.t_shape[rows]
+        parts = self.marks.take(rows), self.intervals.take(rows), self.scores.take(rows)
+        return Verdict(*parts, flags, t_shape)
+
     @cached_property
     def codes(self) -> np.ndarray:
         """Each beat's flags as bits, in the order of `flags`."""

@@ -38,3 +38,8 @@ def _mark_valid(lead: Floats, flat_samples: int, valid: Bools) -> bool:
                 whole = False
             began = i + 1
     return whole
+
+
+def blanked(signal: Floats, valid: Bools) -> Floats:
+    """What `bridge` gives, as (leads, samples) with NaN in place of the straight lines."""
+    return np.ascontiguousarray(signal.T if valid.all() else np.where(valid.T, signal.T, np.nan))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,14 +89,15 @@ def compare_leads(beats: pd.DataFrame, by_lead: pd.DataFrame, stream: Stream) ->
     runs.append({name: values[run] for name, values in joint.items()})
     amplitudes = _t_amplitudes(runs, stream)
     amplitudes[:, ~np.array(live)] = np.nan  # a dead lead reads zero, which is no measurement
-    table = pd.DataFrame(rows).assign(t_amplitude_mv=np.diag(amplitudes))
-    measured = table[table["n_reliable"] > 0]
-    spread = "sqt10_ms" if measured["sqt10_ms"].notna().any() else "sd_qt_ms"
-    steadiest = measured.dropna(subset=spread).sort_values(spread, kind="stable")
+    table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    measured = np.flatnonzero(table["n_reliable"])
+    has_run = np.isfinite(table["sqt10_ms"][measured]).any()
+    spread_ms = table["sqt10_ms" if has_run else "sd_qt_ms"]
+    steadiest = sorted(measured[np.isfinite(spread_ms[measured])], key=spread_ms.__getitem__)
     return AcrossLeads(
-        table,
-        float(np.ptp(measured["qt_ms"].to_numpy())) if len(measured) > 1 else np.nan,
-        tuple(steadiest["lead"][:N_STEADIEST]),
+        pd.DataFrame(table | {"t_amplitude_mv": np.diag(amplitudes)}),
+        float(np.ptp(table["qt_ms"][measured])) if len(measured) > 1 else np.nan,
+        tuple(stream.leads[k] for k in steadiest[:N_STEADIEST]),
         _frontal_axis(amplitudes[-1], stream.leads),
     )
 
@@ -106,17 +109,23 @@ def _columns(table: pd.DataFrame) -> Columns:
 
 
 def _flagged(table: pd.DataFrame, pattern: str) -> Bools:
-    return table["flags"].astype(str).str.contains(pattern).to_numpy(bool)
+    flags = table["flags"].tolist()
+    having = {joined for joined in set(flags) if re.search(pattern, str(joined))}
+    return np.array([joined in having for joined in flags], bool)
 
 
 def _median(values: Floats) -> float:
-    values = values[np.isfinite(values)]
-    return float(np.median(values)) if len(values) else np.nan
+    values = np.sort(values[np.isfinite(values)])
+    middle = len(values) // 2
+    return float(values[middle] + values[~middle]) / 2 if len(values) else np.nan
 
 
 def _sd(values: Floats, at_least: int) -> float:
     values = values[np.isfinite(values)]
-    return float(np.std(values, ddof=1)) if len(values) >= at_least else np.nan
+    if len(values) < at_least:
+        return np.nan
+    values = values - values.sum() / len(values)
+    return math.sqrt(values @ values / (len(values) - 1))
 
 
 def _stable(beats: pd.DataFrame) -> Bools:

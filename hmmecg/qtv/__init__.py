@@ -27,6 +27,7 @@ def qt_variability(
     marks: Mapping[str, float] | None = None,
     start_s: float | None = None,
     end_s: float | None = None,
+    override_fs: float | None = None,
 ) -> QTVariability:
     """Measure how QT changes from beat to beat, by matching each beat to a template.
 
@@ -45,6 +46,8 @@ def qt_variability(
         from its R peak, in place of the model's.
     start_s, end_s : float, optional
         The stretch of the recording to use. By default all of it.
+    override_fs : float, optional
+        The true sampling rate, for a source that states a wrong one.
 
     Returns
     -------
@@ -64,7 +67,8 @@ def qt_variability(
     if method not in METHODS:
         raise InputError(f"The method is {method!r}. Choose from: {', '.join(METHODS)}.")
     given = checked_marks(marks)
-    template = make_template(open_source(source, fs), lead, given, start_s, end_s)
+    stream = open_source(source, fs, override_fs=override_fs)
+    template = make_template(stream, lead, given, start_s, end_s)
     beats = pd.DataFrame(measure_beats(template.beats, template.marks, method))
     beats["r_peak_s"] += template.start_s
     result = summarise(beats, method, template)

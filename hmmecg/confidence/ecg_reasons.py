@@ -1,0 +1,73 @@
+"""Why a whole ECG, or a window of a long one, should go to a person."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hmmecg.confidence.beats import Verdict
+from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.jit import kernel
+from hmmecg.measures.intervals import FRIDERICIA_EXPONENT
+from hmmecg.measures.summary import LONG_QTC_MS, has_long_qtc
+
+FLAGS = {
+    "too_short": "The recording is too short to hold a heartbeat.",
+    "no_signal": "Every lead is flat or missing.",
+    "no_beats": "No heartbeat was found. Check the channel and the sampling rate.",
+    "no_reliable_beats": "No beat is reliable, so the figures are from doubtful beats.",
+    "few_reliable_beats": "Under three beats, or under a third of them, are reliable.",
+    "few_usable_windows": "Most of this long recording's windows are in doubt.",
+    "lost_samples": "The file has lost samples at unknown times, so intervals may be too short.",
+    "long_qt": "QTc is over 500 ms, overall or in a run of beats.",
+}
+
+MIN_RELIABLE_BEATS = 3
+MIN_RELIABLE_SHARE = 1 / 3
+RUN_BEATS = 5  # a long QTc in most of this many beats in a row is no odd beat
+RR_REACH = 4  # QT follows the recent rate, not one RR interval
+
+
+def reasons_from_flags(verdict: Verdict) -> list[str]:
+    """The rule for methods without a confidence for the ECG."""
+    n_beats, n_reliable = len(verdict.marks), np.count_nonzero(verdict.reliable)
+    if n_reliable >= max(MIN_RELIABLE_BEATS, MIN_RELIABLE_SHARE * n_beats):
+        return []
+    return ["few_reliable_beats" if n_reliable else "no_reliable_beats", *common_flags(verdict)]
+
+
+def common_flags(verdict: Verdict) -> list[str]:
+    """Up to three flags that a quarter of the beats have, the commonest first."""
+    counts = {name: np.count_nonzero(raised) for name, raised in verdict.flags.items()}
+    commonest = sorted(counts, key=lambda name: -counts[name])[:3]
+    return [name for name in commonest if 4 * counts[name] >= len(verdict.marks)]
+
+
+def is_long(values: Mapping[str, float], verdict: Verdict) -> bool:
+    """Doubtful beats count too: a long QT is itself a common cause of doubt."""
+    others = verdict.flags["ectopic"] | verdict.flags["not_ecg"]
+    intervals = verdict.intervals
+    return has_long_qtc(values) or _has_long_run(
+        intervals.qt_ms.copy(), intervals.rr_ms.copy(), others
+    )
+
+
+@kernel
+def _has_long_run(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> bool:
+    recent, seen, n_long = np.zeros(RUN_BEATS, np.int64), 0, 0
+    for i in range(len(qt_ms)):
+        if skipped[i] or np.isnan(qt_ms[i]):
+            continue
+        total, count = 0.0, 0
+        for j in range(max(0, i - RR_REACH), min(len(rr_ms), i + RR_REACH + 1)):
+            if not np.isnan(rr_ms[j]):
+                total, count = total + rr_ms[j], count + 1
+        rr_s = total / count / 1000 if count else 1.0
+        n_long -= recent[seen % RUN_BEATS]
+        recent[seen % RUN_BEATS] = qt_ms[i] > LONG_QTC_MS * rr_s**FRIDERICIA_EXPONENT
+        n_long += recent[seen % RUN_BEATS]
+        seen += 1
+        if 2 * n_long > RUN_BEATS:
+            return True
+    return 2 * n_long > seen

@@ -1,0 +1,100 @@
+"""The tangent method's T end (Lepeschkin and Surawicz, 1952), on the magnitude over the leads."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmecg.core.arrays import Floats
+from hmmecg.core.jit import kernel
+from hmmecg.dsp.rolling import moving_mean
+
+# All ours.
+SMOOTHING_S = (1 / 50, 1 / 60)  # two moving means, which also cancel mains hum
+SLOPE_S = 0.012  # a slope is taken from this long before to this long after
+ST_S = 0.04  # after the QRS, before which no T wave peaks
+USUAL_QRS_S = 0.1
+LOBE = 0.25  # of the T's height: a smaller fall is a ripple, not a lobe
+DIP = 0.1  # of the T's height: a shallower dip does not part two lobes
+MAX_BEYOND_S = 0.2  # a tangent that lands this long after the T end is too flat to mean anything
+
+
+class Tangent(NamedTuple):
+    """The line through (`touch_s`, `touch`) that meets `baseline` at `end_s`.
+
+    Times are within the median beat, and heights are on `magnitude`, which has a value for each
+    of its samples. The numbers are NaN where no tangent can be drawn.
+    """
+
+    magnitude: Floats
+    baseline: float
+    touch_s: float
+    touch: float
+    slope: float
+    end_s: float
+    qt_ms: float
+
+
+def draw_tangent(signal: Floats, fs: float, marks: Mapping[str, float]) -> Tangent:
+    """At the steepest fall of the last lobe before the T end, down to the PQ level."""
+    onset_s, j_s, t_end_s = marks["qrs_onset_s"], marks["qrs_offset_s"], marks["t_offset_s"]
+    first, last = fs * ((j_s if j_s == j_s else onset_s + USUAL_QRS_S) + ST_S), fs * t_end_s
+    drawable = 0 <= first < last <= len(signal)
+    span = (int(first), min(int(last + 0.5), len(signal) - 1)) if drawable else (0, -1)
+    magnitude = magnitude_of(smoothed(np.array(signal.T, np.float64, order="C"), fs), *span)
+    place, height, slope = _steepest_fall(magnitude, *span, max(1, round(SLOPE_S * fs)))
+    end_s = (place - height / slope) / fs
+    if not end_s < t_end_s + MAX_BEYOND_S:
+        return Tangent(magnitude, 0.0, *[np.nan] * 5)
+    return Tangent(magnitude, 0.0, place / fs, height, slope * fs, end_s, 1000 * (end_s - onset_s))
+
+
+@kernel
+def smoothed(leads: Floats, fs: float) -> Floats:
+    """Shape (leads, samples), as given. NaN stays NaN, and does not spread."""
+    out = np.empty(leads.shape)
+    for k in range(len(leads)):
+        lead, held = leads[k].copy(), 0.0
+        for t in range(len(lead)):
+            lead[t] = held = held if np.isnan(lead[t]) else lead[t]
+        for width_s in SMOOTHING_S:
+            lead = moving_mean(lead, int(width_s * fs))
+        for t in range(len(lead)):
+            out[k, t] = lead[t] + 0 * leads[k, t]
+    return out
+
+
+@kernel
+def magnitude_of(leads: Floats, first: int, last: int) -> Floats:
+    """The root sum of squares of the leads that are whole from `first` to `last`."""
+    total = np.zeros(leads.shape[1])
+    for k in range(len(leads)):
+        if not np.isnan(leads[k, first : last + 1].sum()):
+            for t in range(len(total)):
+                total[t] += 0.0 if np.isnan(leads[k, t]) else leads[k, t] ** 2
+    for t in range(len(total)):
+        total[t] = np.sqrt(total[t])
+    return total
+
+
+@kernel
+def _steepest_fall(curve: Floats, first: int, last: int, reach: int) -> tuple[float, float, float]:
+    """Its place, the height there, and the slope per sample."""
+    height = 0.0
+    for t in range(first, last + 1):
+        height = max(height, curve[t])
+    # Walk back from the T end until the curve has risen by a lobe and then dipped.
+    peak, low, fall = last, np.inf, 0.0
+    for t in range(last, first - 1, -1):
+        low = min(low, curve[t])
+        if curve[t] - low > fall:
+            peak, fall = t, curve[t] - low
+        if fall > LOBE * height and curve[t] < curve[peak] - DIP * height:
+            break
+    place, slope = -1, 0.0
+    for t in range(max(peak, reach), min(last + 1, len(curve) - reach) if fall > 0 else 0):
+        if (curve[t + reach] - curve[t - reach]) / (2 * reach) < slope:
+            place, slope = t, (curve[t + reach] - curve[t - reach]) / (2 * reach)
+    return (float(place), curve[place], slope) if place >= 0 else (np.nan, np.nan, np.nan)
