@@ -6,6 +6,20 @@ from typing import Annotated
 
 import typer
 
+_HEADERS = {
+    "treatment": "Treatment",
+    "day": "Day",
+    "time_h": "Peak at\nh",
+    "n": "n",
+    "ddqtcf_ms": "ddQTcF\nms",
+    "low_ms": "90% low\nms",
+    "high_ms": "90% high\nms",
+    "verdict": "Every upper bound\nbelow 10 ms",
+    "slope": "Slope\nms per unit",
+    "cmax": "At Cmax",
+    "df": "Degrees of\nfreedom",
+}
+
 
 class Design(StrEnum):
     crossover = "crossover"
@@ -18,13 +32,21 @@ def command(
         typer.Argument(help="One row per ECG: subject, treatment, time_h, qt_ms and rr_ms."),
     ],
     placebo: Annotated[str, typer.Option(metavar="NAME", help="The treatment to compare with.")],
-    baseline_time: Annotated[
-        float, typer.Option(metavar="HOURS", help="The time_h of each period's baseline.")
-    ],
     out: Annotated[
         Path,
         typer.Option(metavar="DIR", file_okay=False, help="Folder for tables, plot and report."),
     ],
+    baseline_time: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="The time_h of each period's baseline.")
+    ] = None,
+    baseline_day: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DAY",
+            help="The day that gives each time its own baseline. With --baseline-time too, that "
+            "one time of this day is the baseline of every day.",
+        ),
+    ] = None,
     results: Annotated[
         Path | None,
         typer.Option(
@@ -37,11 +59,23 @@ def command(
         Design | None,
         typer.Option(help="By default crossover if any subject has both placebo and a drug."),
     ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=THEIRS",
+            help="The table's own name for a column, as in subject=RANDID. Repeat it for each.",
+        ),
+    ] = None,
 ) -> None:
     """Report a drug's effect on QTcF, corrected for baseline and placebo."""
+    if baseline_time is None and baseline_day is None:
+        raise typer.BadParameter("give it, or --baseline-day.", param_hint="--baseline-time")
+    columns = _columns(column or [])
+
     from hmmecg.cli.output import print_table, printable
-    from hmmecg.study.effect.report import as_text, overview, peaks
-    from hmmecg.study.effect.trial import FILES, drug_effect
+    from hmmecg.study.effect.report import MODEL_COLUMNS, as_text, overview
+    from hmmecg.study.effect.result import FILES
+    from hmmecg.study.effect.trial import drug_effect
 
     if table.resolve() in [(out / name).resolve() for name in FILES]:
         raise typer.BadParameter(f"{table} would be overwritten.", param_hint="--out")
@@ -49,15 +83,31 @@ def command(
         table,
         placebo=placebo,
         baseline_time=baseline_time,
+        baseline_day=baseline_day,
         results=results,
         design=design.value if design else None,
+        columns=columns,
     )
     *_, report = result.save(out)
-    print(printable(overview(result)), end="\n\n")
-    print_table(
-        ("Treatment", "Peak at\nh", "n", "ddQTcF\nms", "90% low\nms", "90% high\nms",
-         "Every upper bound\nbelow 10 ms"),
-        as_text(peaks(result).drop(columns="bound_ms")).to_numpy(),
-    )  # fmt: skip
-    print()
-    print(printable(f"Wrote the tables and the plot to {out}. The report is {report}."))
+    print(printable(overview(result._found)), end="\n\n")
+    shown = [result._found.peaks.drop(columns="bound_ms")]
+    if result.concentration is not None:
+        shown.append(result.concentration[MODEL_COLUMNS])
+    for rows in shown:
+        print_table([_HEADERS[name] for name in rows], as_text(rows).to_numpy())
+        print()
+    print(printable(f"Wrote the tables and the plots to {out}. The report is {report}."))
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        name, _, theirs = map(str.strip, pair.partition("="))
+        if not (name and theirs):
+            problem = f"{pair!r} is not NAME=THEIRS, as in subject=RANDID."
+        elif columns.setdefault(name.lower(), theirs) != theirs:
+            problem = f"{name!r} is given twice."
+        else:
+            continue
+        raise typer.BadParameter(problem, param_hint="--column")
+    return columns

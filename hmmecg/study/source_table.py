@@ -42,11 +42,6 @@ def texts(table: pd.DataFrame, column: str) -> list[str]:
     ]
 
 
-def locate(folder: Path, name: str) -> Path:
-    """The path that a table's cell names, even if it was typed on Windows."""
-    return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
-
-
 def listing(values: Iterable[object]) -> str:
     """The distinct values for a message, cut short if there are many."""
     names = list(dict.fromkeys(f"{v:g}" if isinstance(v, float) else str(v) for v in values))

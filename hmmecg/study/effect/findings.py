@@ -6,17 +6,30 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from hmmecg.study.effect.baseline import Baseline
+from hmmecg.study.effect.concentration import Exposure
 
-@dataclass(frozen=True, eq=False, repr=False)
+
+@dataclass(frozen=True)
 class Findings:
-    """The values of a `DrugEffect`, which documents them."""
+    """The tables of a `DrugEffect`, and what only the report shows.
+
+    `peaks` and `furthest` are the largest effects on QTcF and on the other measures. `counts` has
+    each treatment's `ecgs`, and those `without_qtcf` and `waiting` for review. `origins` has each
+    version, method and model that measured some of the ECGs, and is None without a results folder.
+    """
 
     effects: pd.DataFrame
     outliers: pd.DataFrame
     missing: pd.DataFrame
     changes: pd.DataFrame
+    measures: pd.DataFrame
+    exposure: Exposure | None
     design: str
     placebo: str
-    baseline_time: float
-    n_awaiting_review: int | None
+    baseline: Baseline
+    peaks: pd.DataFrame
+    furthest: pd.DataFrame
+    counts: pd.DataFrame
+    origins: pd.DataFrame | None
     notes: tuple[str, ...]

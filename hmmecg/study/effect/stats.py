@@ -1,60 +1,92 @@
-"""From one QTcF per ECG to the placebo-corrected change from baseline, and the outlier counts."""
+"""From one value per ECG to the placebo-corrected change from baseline, and the outlier counts."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import pandas as pd
 from scipy import stats
+
+from hmmecg.study.effect.baseline import SERIES, Baseline
 
 CONFIDENCE = 0.90
 # From the ICH E14 guideline.
 CONCERN_MS = 10
 QTCF_LIMITS_MS = (450, 480, 500)
 CHANGE_LIMITS_MS = (30, 60)
+# Beyond it, a fixed correction of QT is not to be trusted (Garnett and others, 2018).
+HEART_RATE_LIMIT_BPM = 10
+OTHER_MEASURES = {
+    "heart_rate_bpm": "heart rate (bpm)",
+    "pr_ms": "PR (ms)",
+    "qrs_ms": "QRS (ms)",
+    "qtcf_tangent_ms": "tangent QTcF (ms)",
+}
 
-EFFECT_COLUMNS = ("treatment", "time_h", "n", "ddqtcf_ms", "low_ms", "high_ms")
-_POINT = ["treatment", "time_h"]
-_PERIOD = ["subject", "treatment", "period"]
+WHEN = ["day", "time_h"]
+_POINT = ["treatment", *WHEN]
 
 
-def changes(ecgs: pd.DataFrame, placebo: str, baseline_h: float, paired: bool) -> pd.DataFrame:
-    """One row per subject, period and time: the replicates' mean, and its two differences."""
+@dataclass(frozen=True)
+class Terms:
+    """What a treatment is compared with."""
+
+    placebo: str
+    baseline: Baseline
+    paired: bool
+
+
+def changes(ecgs: pd.DataFrame, measure: str, terms: Terms) -> pd.DataFrame:
+    """One row per subject, period, day and time.
+
+    `value` is the replicates' mean, `change` is from `baseline`, and `corrected` is that less the
+    subject's own change on placebo.
+    """
     points = (
-        ecgs.groupby([*_PERIOD, "time_h"], sort=False)["qtcf_ms"]
-        .agg(n_ecgs="count", qtcf_ms="mean")
+        ecgs.groupby([*SERIES, *WHEN, "at_baseline", "after"], sort=False)[measure]
+        .agg(n_ecgs="count", value="mean")
         .reset_index()
     )
-    baseline = points[points["time_h"] == baseline_h].set_index(_PERIOD)["qtcf_ms"]
-    points = points.join(baseline.rename("baseline_qtcf_ms"), on=_PERIOD)
-    points["dqtcf_ms"] = points["qtcf_ms"] - points["baseline_qtcf_ms"]
-    on_placebo = points["treatment"] == placebo
-    own = points[on_placebo].groupby(["subject", "time_h"])["dqtcf_ms"].mean()
-    own_ms = points.join(own.rename("own"), on=["subject", "time_h"])["own"]
-    points["ddqtcf_ms"] = (points["dqtcf_ms"] - own_ms).where(~on_placebo & paired)
+    match = [*SERIES, "time_h"] if terms.baseline.time_matched else SERIES
+    baseline = points[points["at_baseline"]].set_index(match)["value"]
+    points = points.join(baseline.rename("baseline"), on=match)
+    points["change"] = points["value"] - points["baseline"]
+    on_placebo = points["treatment"] == terms.placebo
+    own = points[on_placebo].groupby(["subject", *WHEN])["change"].mean()
+    own = points.join(own.rename("own"), on=["subject", *WHEN])["own"]
+    points["corrected"] = (points["change"] - own).where(~on_placebo & terms.paired)
     return points
 
 
-def effects(points: pd.DataFrame, placebo: str, baseline_h: float, paired: bool) -> pd.DataFrame:
-    """One row per treatment and time. A subject who had a treatment twice counts once."""
+def effects(points: pd.DataFrame, terms: Terms) -> pd.DataFrame:
+    """One row per treatment, day and time. A subject who had a treatment twice counts once."""
+    keys = [*_POINT, "after"]
     subjects = (
-        points[points["time_h"] != baseline_h]
-        .groupby([*_POINT, "subject"])[["dqtcf_ms", "ddqtcf_ms"]]
+        points[~points["at_baseline"]]
+        .groupby([*keys, "subject"])[["change", "corrected"]]
         .mean()
         .reset_index()
     )
-    control = subjects[subjects["treatment"] == placebo]
+    control = subjects[subjects["treatment"] == terms.placebo]
     rows = []
-    for (treatment, time_h), at in subjects[subjects["treatment"] != placebo].groupby(_POINT):
-        if paired:
-            values = at["ddqtcf_ms"].dropna()
+    for key, at in subjects[subjects["treatment"] != terms.placebo].groupby(keys):
+        if terms.paired:
+            values = at["corrected"].dropna()
             mean, reach = values.mean(), _reach(values)
         else:
-            values = at["dqtcf_ms"].dropna()
-            others = control.loc[control["time_h"] == time_h, "dqtcf_ms"].dropna()
+            values = at["change"].dropna()
+            others = control["change"][(control[WHEN] == at[WHEN].iloc[0]).all(axis=1)].dropna()
             mean, reach = values.mean() - others.mean(), _reach(values, others)
-        rows.append((treatment, time_h, len(values), mean, mean - reach, mean + reach))
-    return pd.DataFrame(rows, columns=EFFECT_COLUMNS)
+        rows.append((*key, len(values), mean, mean - reach, mean + reach))
+    return pd.DataFrame(rows, columns=[*keys, "n", "effect", "low", "high"])
+
+
+def other_effects(ecgs: pd.DataFrame, terms: Terms) -> pd.DataFrame:
+    """`effects` for heart rate and each other measure that the ECGs have, named in `measure`."""
+    parts = {name: effects(changes(ecgs, name, terms), terms) for name in OTHER_MEASURES}
+    table = pd.concat(parts, names=["measure"]).reset_index("measure")
+    return table[table.groupby("measure")["effect"].transform("count") > 0].reset_index(drop=True)
 
 
 def _reach(*samples: pd.Series) -> float:
@@ -71,12 +103,31 @@ def _reach(*samples: pd.Series) -> float:
     return float(stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * math.sqrt(variance))
 
 
-def outliers(points: pd.DataFrame, baseline_h: float) -> pd.DataFrame:
-    """Per treatment, the subjects whose mean at any time after baseline is over each limit."""
-    values = points[["qtcf_ms", "dqtcf_ms"]].where(points["time_h"] > baseline_h, axis=0)
+def peaks(effects: pd.DataFrame) -> pd.DataFrame:
+    """Each treatment's and day's largest effect after dosing, and how it stands to 10 ms."""
+    rows = []
+    for _, times in effects[effects["after"]].groupby(["treatment", "day"]):
+        bound_ms = times["high"].max()
+        verdict = "unknown" if times["high"].isna().any() else "yes"
+        verdict = "no" if bound_ms >= CONCERN_MS else verdict
+        peak = times.sort_values("effect", ascending=False).iloc[0]
+        rows.append({**peak, "bound_ms": bound_ms, "verdict": verdict})
+    return pd.DataFrame(rows, columns=[*effects, "bound_ms", "verdict"])
+
+
+def furthest(others: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `other_effects` that lie furthest from zero after dosing, in either direction."""
+    after = others[others["after"]].dropna(subset="effect")
+    groups = after["effect"].abs().groupby([after[k] for k in ("measure", "treatment", "day")])
+    return after.loc[sorted(groups.idxmax())]
+
+
+def outliers(points: pd.DataFrame) -> pd.DataFrame:
+    """Per treatment, the subjects whose mean at any time after dosing is over each limit."""
+    values = points[["value", "change"]].where(points["after"], axis=0)
     # Rounded, so that an error in the last bit cannot lift a value over the limit it equals.
     worst = values.groupby([points["treatment"], points["subject"]]).max().round(6)
-    qtcf_ms, change_ms = worst["qtcf_ms"], worst["dqtcf_ms"]
+    qtcf_ms, change_ms = worst["value"], worst["change"]
     counted = {
         "n": qtcf_ms.notna(),
         **{f"qtcf_over_{limit}": qtcf_ms > limit for limit in QTCF_LIMITS_MS},
@@ -86,19 +137,18 @@ def outliers(points: pd.DataFrame, baseline_h: float) -> pd.DataFrame:
     return pd.DataFrame(counted).groupby("treatment").sum().reset_index()
 
 
-def missing(
-    ecgs: pd.DataFrame, points: pd.DataFrame, placebo: str, baseline_h: float, paired: bool
-) -> pd.DataFrame:
-    """Per treatment and time, how many of the treatment's subjects were lost at each step."""
-    values = ["qtcf_ms", "dqtcf_ms", "ddqtcf_ms"]
+def missing(ecgs: pd.DataFrame, points: pd.DataFrame, terms: Terms) -> pd.DataFrame:
+    """Per treatment, day and time, how many of the treatment's subjects were lost at each step."""
+    values = ["value", "change", "corrected"]
     left = points.groupby([*_POINT, "subject"])[values].mean().groupby(_POINT).count()
     table = ecgs.groupby(_POINT)["qtcf_ms"].agg(ecgs="size", ecgs_without_qtcf="count")
     table["ecgs_without_qtcf"] = table["ecgs"] - table["ecgs_without_qtcf"]
-    treatment, time_h = (table.index.get_level_values(name) for name in _POINT)
+    treatment = table.index.get_level_values("treatment")
     table["subjects"] = treatment.map(ecgs.groupby("treatment")["subject"].nunique())
-    table["without_qtcf"] = table["subjects"] - left["qtcf_ms"]
-    table["without_baseline"] = left["qtcf_ms"] - left["dqtcf_ms"]
-    needs_pair = (treatment != placebo) & (time_h != baseline_h) & paired
-    table["without_placebo"] = (left["dqtcf_ms"] - left["ddqtcf_ms"]) * needs_pair
-    table["n"] = left["dqtcf_ms"] - table["without_placebo"]
+    table["without_qtcf"] = table["subjects"] - left["value"]
+    table["without_baseline"] = left["value"] - left["change"]
+    at_baseline = ecgs.groupby(_POINT)["at_baseline"].any()
+    needs_pair = ~at_baseline & (treatment != terms.placebo) & terms.paired
+    table["without_placebo"] = (left["change"] - left["corrected"]) * needs_pair
+    table["n"] = left["change"] - table["without_placebo"]
     return table.reset_index()

@@ -1,9 +1,9 @@
-"""A trial's table as one QTcF per ECG, from its own intervals or from a results folder."""
+"""A trial's table as one row of values per ECG, from its own intervals or a results folder."""
 
 from __future__ import annotations
 
 import os
-import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,124 +11,131 @@ import pandas as pd
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
-from hmmecg.io.tables.reader import find_column, numbers, require_column
+from hmmecg.io.tables.numbers import parse_numbers
+from hmmecg.io.tables.reader import numbers
 from hmmecg.measures.intervals import correct_qt
-from hmmecg.study.source_table import listing, locate, texts, title
+from hmmecg.study.effect.columns import INTERVALS, OTHER_INTERVALS, match_columns, occasion_columns
+from hmmecg.study.effect.files import final_values
+from hmmecg.study.effect.names import day_key, name_key
+from hmmecg.study.source_table import listing, texts, title
 
 # Wide enough for any heart. A value beyond them is in another unit, or a code for "missing".
-LIMITS_MS = {"qt_ms": (100, 1200), "rr_ms": (150, 6000)}
+LIMITS = {
+    "qt_ms": (100, 1200),
+    "rr_ms": (150, 6000),
+    "qt_tangent_ms": (100, 1200),
+    "pr_ms": (40, 1000),
+    "qrs_ms": (20, 400),
+    "concentration": (0, np.inf),
+}
+_REPLICATES = ["subject", "treatment", "period", "day", "time_h"]
 
 
 def read_ecgs(
-    table: pd.DataFrame, folder: Path, results: str | os.PathLike[str] | None
+    table: pd.DataFrame,
+    folder: Path,
+    results: str | os.PathLike[str] | None,
+    names: Mapping[str, str] | None,
+    baseline_day: object,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """`subject`, `treatment`, `period`, `time_h`, `qtcf_ms` and `awaits_review`, and warnings."""
-    period = find_column(table, "period")
+    """Each ECG's place in the trial, its measures and `awaits_review`; and warnings.
+
+    `period` and `day` are "" where the table has none. `concentration` is there if it has one.
+    """
+    columns = match_columns(table, names, results is not None)
     ecgs = pd.DataFrame(
-        {
-            "subject": texts(table, require_column(table, "subject")),
-            "treatment": texts(table, require_column(table, "treatment")),
-            "period": texts(table, period) if period else "",
-            "time_h": numbers(table, require_column(table, "time_h")),
-        }
+        {name: texts(table, columns[name]) if name in columns else "" for name in _REPLICATES[:-1]}
     )
+    ecgs["time_h"] = numbers(table, columns["time_h"])
     notes: list[str] = []
     if results is None:
-        ecgs = ecgs.assign(qtcf_ms=_own_qtcf(table), awaits_review=False)
+        values = _own_values(table, columns, notes)
     else:
-        ecgs = ecgs.join(_final_qtcf(table, folder, results, notes))
-    for column in ("subject", "treatment"):
-        usual = ecgs.groupby(ecgs[column].map(name_key))[column].transform(lambda s: s.mode()[0])
-        if len(others := ecgs[column][ecgs[column] != usual]):
-            notes.append(
-                f"Joined to the {column} that differs only in case or spacing: {listing(others)}."
-            )
-        ecgs[column] = usual
-    placed = (ecgs["subject"] != "") & (ecgs["treatment"] != "") & np.isfinite(ecgs["time_h"])
+        files = texts(table, columns["file"])
+        try:
+            values, notes = final_values(files, folder, results)
+        except InputError as error:
+            raise InputError(f"{title(table)}: {error}") from None
+    ecgs = ecgs.join(values)
+    ecgs["qtcf_tangent_ms"] = correct_qt(values["qt_tangent_ms"].array, values["rr_ms"].array)
+    if "concentration" in columns:
+        ecgs["concentration"] = _optional(table, columns, "concentration", notes)
+    notes += _join_spellings(ecgs)
+
+    needs = (
+        "subject, treatment or time" if baseline_day is None else "subject, treatment, day or time"
+    )
+    placed = (ecgs["subject"] != "") & (ecgs["treatment"] != "")
+    if baseline_day is not None and "day" in columns:
+        # Nothing is given on a baseline day, so its rows need name no treatment.
+        untreated = ecgs["day"].map(day_key) == day_key(baseline_day)
+        placed = (placed | untreated) & (ecgs["subject"] != "") & (ecgs["day"] != "")
+    placed &= np.isfinite(ecgs["time_h"])
     if not placed.any():
-        raise InputError(f"{title(table)}: no row has a subject, a treatment and a time. Add them.")
+        raise InputError(f"{title(table)}: every row lacks a {needs}. Add them.")
     if not placed.all():
         lines = listing(table.index[~placed.to_numpy()])
-        notes.append(
-            f"Rows left out for want of a subject, treatment or time: {(~placed).sum()} "
-            f"(line {lines})."
-        )
+        notes.append(f"Rows left out for want of a {needs}: {(~placed).sum()} (line {lines}).")
+    for column in occasion_columns(table, columns):
+        _refuse_pooling(ecgs.assign(occasion=texts(table, column))[placed], table, column)
     return ecgs[placed], notes
 
 
-def name_key(name: object) -> str:
-    """The same for every spelling of one name: macOS and Windows encode an accent differently."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+def _join_spellings(ecgs: pd.DataFrame) -> list[str]:
+    """Give each name its most usual spelling, in place."""
+    notes = []
+    for column in _REPLICATES[:-1]:
+        keys = ecgs[column].map(day_key if column == "day" else name_key)
+        usual = ecgs.groupby(keys, sort=False)[column].transform(lambda names: names.mode()[0])
+        if len(others := ecgs[column][ecgs[column] != usual]):
+            notes.append(
+                f"Joined to the {column} that differs only in spelling: {listing(others)}."
+            )
+        ecgs[column] = usual
+    return notes
 
 
-def _own_qtcf(table: pd.DataFrame) -> Floats:
-    try:
-        columns = [require_column(table, name) for name in LIMITS_MS]
-    except InputError as error:
-        if not find_column(table, "file"):
-            raise
-        raise InputError(f"{error} Or take each file's values with --results DIR.") from None
-    qt_ms, rr_ms = intervals = [numbers(table, column) for column in columns]
-    for column, values, (low, high) in zip(columns, intervals, LIMITS_MS.values(), strict=True):
-        if len(wrong := np.flatnonzero((values < low) | (values > high))):
+def _refuse_pooling(ecgs: pd.DataFrame, table: pd.DataFrame, column: str) -> None:
+    ecgs = ecgs[ecgs["occasion"] != ""]
+    replicates = ecgs["occasion"].map(day_key).groupby([ecgs[name] for name in _REPLICATES])
+    if len(mixed := ecgs[replicates.transform("nunique") > 1]):
+        row = mixed.iloc[0]
+        raise InputError(
+            f"{title(table)}: the ECGs of subject {row['subject']} on {row['treatment']} at "
+            f"{row['time_h']:g} h differ in '{column}' ({listing(mixed['occasion'])}), so they are "
+            f'no replicates. If those are days, give --column "day={column}" and --baseline-day. '
+            f'If each has its own baseline, give --column "period={column}".'
+        )
+
+
+def _own_values(table: pd.DataFrame, columns: dict[str, str], notes: list[str]) -> pd.DataFrame:
+    values = {name: numbers(table, columns[name]) for name in INTERVALS}
+    for name, cells in values.items():
+        low, high = LIMITS[name]
+        if len(wrong := np.flatnonzero((cells < low) | (cells > high))):
             raise InputError(
-                f"{title(table)}: '{column}' is {values[wrong[0]]:g} in line "
+                f"{title(table)}: '{columns[name]}' is {cells[wrong[0]]:g} in line "
                 f"{table.index[wrong[0]]}, outside {low} to {high} ms. Give milliseconds, and "
                 "leave the cell empty for a missing value."
             )
-    return correct_qt(qt_ms, rr_ms)
+    values |= {name: _optional(table, columns, name, notes) for name in OTHER_INTERVALS}
+    values["qtcf_ms"] = correct_qt(values["qt_ms"], values["rr_ms"])
+    values["heart_rate_bpm"] = 60_000 / values["rr_ms"]
+    return pd.DataFrame(values).assign(awaits_review=False)
 
 
-def _final_qtcf(
-    table: pd.DataFrame, folder: Path, results: str | os.PathLike[str], notes: list[str]
-) -> pd.DataFrame:
-    from hmmecg.review.export import final_summary
-
-    names = pd.Series(texts(table, require_column(table, "file")))
-    summary = final_summary(results)
-    finder = _Finder(summary["file"].tolist())
-    rows = names.map({name: finder.find(name, folder) for name in names.unique()})
-    found = rows >= 0
-    if not found.any():
-        raise InputError(
-            f"{title(table)}: none of its files was analysed in {results}. It names "
-            f"{listing(names[:3])}, and the folder has {listing(summary['file'][:3])}. "
-            "Correct the paths, or analyse those files."
+def _optional(table: pd.DataFrame, columns: dict[str, str], name: str, notes: list[str]) -> Floats:
+    """A column that QTcF does not need. A bad cell in it is missing, and stops nothing."""
+    if name not in columns:
+        return np.full(len(table), np.nan)
+    cells = texts(table, columns[name])
+    values, wrong = parse_numbers(cells, table.attrs.get("decimal_mark"))
+    low, high = LIMITS[name]
+    wrong |= (values < low) | (values > high)
+    if wrong.any():
+        notes.append(
+            f"Cells of '{columns[name]}' that hold no possible value, and count as missing: "
+            f"{wrong.sum()} ({listing(np.array(cells)[wrong][:3])}; "
+            f"the first is in line {table.index[wrong.argmax()]})."
         )
-    if len(lost := names[~found & (names != "")]):
-        notes.append(f"Not analysed in {results}, so counted as missing: {listing(lost)}.")
-    if len(again := names[found & rows.duplicated()]):
-        notes.append(f"Named in more than one row, and used in each: {listing(again)}.")
-    final = summary.reindex(rows).reset_index(drop=True)
-    return final[["qtcf_ms"]].assign(awaits_review=final["awaits_review"].eq(True))
-
-
-class _Finder:
-    """Finds a table's file among the analysed ones: by its place, else by the end of its path."""
-
-    def __init__(self, sources: list[str]) -> None:
-        self.rows: dict[tuple[str, ...], set[int]] = {}
-        for row, source in enumerate(sources):
-            for path in {Path(source), Path(os.path.realpath(source))}:
-                # A WFDB record has three names.
-                bare = path.with_suffix("")
-                for alias in [path, bare, *[path.with_suffix(".dat")] * (path.suffix == ".hea")]:
-                    parts = alias.parts
-                    for start in range(len(parts)):
-                        self.rows.setdefault(parts[start:], set()).add(row)
-
-    def find(self, name: str, folder: Path) -> int:
-        """The row, or -1."""
-        if not name or "\0" in name:
-            return -1
-        place = Path(os.path.realpath(locate(folder, name)))
-        rows = self.rows.get(place.parts, set())
-        # A file that is there but was not analysed must not be taken for its namesake.
-        if not rows and not os.path.isfile(place):  # noqa: PTH113 (never raises)
-            rows = self.rows.get(locate(Path(), name).parts, set())
-        if len(rows) > 1:
-            raise InputError(
-                f"'{name}' fits {len(rows)} of the analysed recordings. In the table, give its "
-                "whole path, or its path from the table's folder."
-            )
-        return min(rows, default=-1)
+    return np.where(wrong, np.nan, values)

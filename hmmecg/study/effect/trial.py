@@ -4,103 +4,69 @@ from __future__ import annotations
 
 import os
 import warnings
-from dataclasses import dataclass
-from numbers import Real
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from hmmecg.core.errors import HmmecgWarning, InputError
-from hmmecg.core.files import write_text
-from hmmecg.io.tables.writer import write_csv
+from hmmecg.study.effect import notes as tell
 from hmmecg.study.effect import stats
+from hmmecg.study.effect.baseline import Baseline, place_baseline
+from hmmecg.study.effect.concentration import model_exposure
+from hmmecg.study.effect.files import ORIGIN
 from hmmecg.study.effect.findings import Findings
-from hmmecg.study.effect.report import report_html
-from hmmecg.study.effect.table import name_key, read_ecgs
+from hmmecg.study.effect.names import name_key
+from hmmecg.study.effect.report import awaiting, measured_by
+from hmmecg.study.effect.result import DrugEffect
+from hmmecg.study.effect.table import read_ecgs
 from hmmecg.study.source_table import TableSource, listing, open_table, title
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 DESIGNS = ("crossover", "parallel")
-TABLES = ("effects", "outliers", "missing", "changes")
-FILES = (*(f"{name}.csv" for name in TABLES), "effects.png", "report.html")
-SAME_TIME_H = 1e-4  # lets -0.3333 name a time that a spreadsheet holds as -1/3
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class DrugEffect(Findings):
-    """A trial's result.
-
-    Attributes
-    ----------
-    effects : DataFrame
-        ``treatment``, ``time_h``, ``n`` (subjects on that treatment), ``ddqtcf_ms``, and its
-        two-sided 90% interval ``low_ms`` to ``high_ms``, which is NaN with one subject.
-    outliers : DataFrame
-        Per treatment, the subjects over each ICH E14 limit at any time after baseline.
-    missing : DataFrame
-        Per treatment and time, the ECGs and subjects that could not be used, by cause.
-    changes : DataFrame
-        Each subject's mean QTcF, baseline and differences at each time.
-    design : {"crossover", "parallel"}
-    placebo : str
-    baseline_time : float
-        In hours.
-    n_awaiting_review : int or None
-        The table's ECGs that still await review. None unless the values came from ``results``.
-    notes : tuple of str
-        The warnings that were given.
-    """
-
-    def plot(self) -> Figure:
-        """Each treatment's effect over time, against the 10 ms line."""
-        from hmmecg.plots.effect import plot_effect
-
-        return plot_effect(self.effects, stats.CONCERN_MS)
-
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the four tables as CSV, effects.png and report.html. Returns their paths."""
-        from hmmecg.plots import save_figure
-
-        *tables, picture, page = paths = [Path(folder) / name for name in FILES]
-        for name, path in zip(TABLES, tables, strict=True):
-            write_csv(getattr(self, name).round(6), path)
-        save_figure(self.plot(), picture)
-        write_text(page, report_html(self, picture.read_bytes()))
-        return paths
-
-    def __repr__(self) -> str:
-        treatments = listing(self.effects["treatment"])
-        return f"DrugEffect({treatments} against {self.placebo}, {self.design})"
+_EFFECT_NAMES = {"effect": "ddqtcf_ms", "low": "low_ms", "high": "high_ms"}
+_CHANGE_NAMES = {
+    "value": "qtcf_ms",
+    "baseline": "baseline_qtcf_ms",
+    "change": "dqtcf_ms",
+    "corrected": "ddqtcf_ms",
+}
 
 
 def drug_effect(
     table: TableSource,
     *,
     placebo: str,
-    baseline_time: float,
+    baseline_time: float | None = None,
+    baseline_day: int | str | None = None,
     results: str | os.PathLike[str] | None = None,
     design: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> DrugEffect:
-    """Estimate each treatment's placebo-corrected change in QTcF from baseline, time by time.
+    """Estimate each treatment's placebo-corrected change in QTcF from baseline.
+
+    It is estimated time by time and, where the table has concentrations, by a mixed model of them.
 
     Parameters
     ----------
     table : path or DataFrame
         One row per ECG: ``subject``, ``treatment``, ``time_h``, ``qt_ms`` and ``rr_ms``. Add
-        ``period`` if a subject has one treatment twice. Missing values are never filled in.
+        ``period`` if a subject has one treatment twice, and ``day`` if times repeat on several
+        days. ``concentration``, ``pr_ms``, ``qrs_ms`` and ``qt_tangent_ms`` are used if they are
+        there. Missing values are never filled in.
     placebo : str
         The treatment that the others are compared with.
-    baseline_time : float
+    baseline_time : float, optional
         The ``time_h`` of each period's baseline.
+    baseline_day : int or str, optional
+        The ``day`` that gives each time its own baseline. Together with `baseline_time`, that one
+        time of this day is the baseline of every day. Days are reported apart.
     results : path, optional
-        A folder from ``hmmecg analyze --out``. The table then has ``file`` in place of ``qt_ms``
-        and ``rr_ms``, and each recording's final QTcF is used: the reviewer's, if there is one.
+        A folder from ``hmmecg analyze --out``. The table then has ``file`` in place of the
+        intervals, and each recording's final values are used: the reviewer's, if there are any.
     design : {"crossover", "parallel"}, optional
         By default crossover if any subject has both placebo and another treatment.
+    columns : mapping, optional
+        The table's own names for the columns above, as in ``{"subject": "RANDID"}``.
 
     Returns
     -------
@@ -109,49 +75,110 @@ def drug_effect(
     if design not in (None, *DESIGNS):
         raise InputError(f"There is no design {design!r}. Choose from: {', '.join(DESIGNS)}.")
     source, folder = open_table(table)
-    ecgs, notes = read_ecgs(source, folder, results)
+    ecgs, notes = read_ecgs(source, folder, results, columns, baseline_day)
+    counts = _counts(ecgs)
+    origins = None if results is None else ecgs.groupby(ORIGIN).size().reset_index(name="ecgs")
     try:
+        _find_placebo(ecgs, placebo)  # a wrong name is the plainer fault, so it is told first
+        ecgs, baseline, shared = place_baseline(
+            ecgs, baseline_time, baseline_day, design == "parallel"
+        )
         placebo = _find_placebo(ecgs, placebo)
-        baseline_h = _find_baseline(ecgs, baseline_time)
         on_placebo = ecgs["treatment"] == placebo
         crossed = ecgs["subject"][~on_placebo].isin(ecgs["subject"][on_placebo]).any()
         design = design or ("crossover" if crossed else "parallel")
-        terms = (placebo, baseline_h, design == "crossover")
-        points = stats.changes(ecgs, *terms)
-        effects = stats.effects(points, *terms)
-        if effects["ddqtcf_ms"].isna().all():
-            raise InputError(_nothing_to_compare(ecgs, design))
+        found = _find(ecgs, stats.Terms(placebo, baseline, design == "crossover"), counts, origins)
     except InputError as error:
         raise InputError(f"{title(source)}: {error}") from None
 
-    missing = stats.missing(ecgs, points, *terms)
-    notes += _losses(ecgs, points, effects, *terms)
-    if absent := missing["without_qtcf"].sum():
+    notes += shared
+    if blank := counts["without_qtcf"].sum():
         notes.append(
-            f"Times at which a subject has no QTcF at all: {absent}. missing.csv says where."
+            f"{blank} of {counts['ecgs'].sum()} ECGs have no QT or no RR, and were left out."
         )
-    if waiting := int(ecgs["awaits_review"].sum()):
+    notes += found.notes
+    if origins is not None and len(origins) > 1:
         notes.append(
-            f"{waiting} of {len(ecgs)} ECGs still await review, and the program's values stand in "
-            f"for them. Run `hmmecg review {results}` before relying on this result."
+            f"The ECGs were not all measured alike: {measured_by(origins)}. A difference between "
+            "methods can pass for a drug's effect, so analyse them all again in one run."
+        )
+    if waiting := int(counts["waiting"].sum()):
+        notes.append(
+            f"{awaiting(counts)} The program's values stand in for them. Run "
+            f"`hmmecg review {results}` before relying on this result."
         )
     for note in notes:
         warnings.warn(note, HmmecgWarning, stacklevel=2)
     return DrugEffect(
-        effects,
-        stats.outliers(points, baseline_h),
-        missing,
-        points if points["period"].any() else points.drop(columns="period"),
-        design,
-        placebo,
-        baseline_h,
-        None if results is None else waiting,
-        tuple(notes),
+        effects=found.effects,
+        outliers=found.outliers,
+        missing=found.missing,
+        changes=found.changes,
+        design=design,
+        placebo=placebo,
+        baseline_time=baseline.time_h,
+        n_awaiting_review=None if results is None else waiting,
+        notes=tuple(notes),
+        baseline_day=baseline.day,
+        measures=found.measures,
+        concentration=found.exposure.table if found.exposure else None,
+        _found=replace(found, notes=tuple(notes)),
     )
 
 
+def _find(
+    ecgs: pd.DataFrame, terms: stats.Terms, counts: pd.DataFrame, origins: pd.DataFrame | None
+) -> Findings:
+    points = stats.changes(ecgs, "qtcf_ms", terms)
+    effects = stats.effects(points, terms)
+    if effects["effect"].isna().all():
+        raise InputError(tell.nothing_to_compare(ecgs, terms))
+    missing, others = stats.missing(ecgs, points, terms), stats.other_effects(ecgs, terms)
+    furthest = stats.furthest(others)
+    notes = tell.losses(ecgs, points, effects, terms)
+    if absent := missing["without_qtcf"].sum():
+        notes.append(
+            f"Times at which a subject has no QTcF at all: {absent}. missing.csv says where."
+        )
+    notes += tell.heart_rate(furthest, terms)
+    exposure, baseline = None, terms.baseline
+    if "concentration" in ecgs:
+        exposure, more = model_exposure(ecgs, points, terms)
+        notes += more
+    changes = _public(points, baseline).rename(columns=_CHANGE_NAMES)
+    return Findings(
+        effects=_public(effects, baseline).rename(columns=_EFFECT_NAMES),
+        outliers=stats.outliers(points),
+        missing=_public(missing, baseline),
+        changes=changes if changes["period"].any() else changes.drop(columns="period"),
+        measures=_public(others, baseline),
+        exposure=exposure and replace(exposure, course=_public(exposure.course, baseline)),
+        design="crossover" if terms.paired else "parallel",
+        placebo=terms.placebo,
+        baseline=baseline,
+        peaks=_public(stats.peaks(effects), baseline).rename(columns=_EFFECT_NAMES),
+        furthest=_public(furthest, baseline),
+        counts=counts,
+        origins=origins,
+        notes=tuple(notes),
+    )
+
+
+def _public(table: pd.DataFrame, baseline: Baseline) -> pd.DataFrame:
+    """With the days by name, if there are any, and without the working columns."""
+    table = table.drop(columns=["at_baseline", "after"], errors="ignore")
+    if not baseline.days:
+        return table.drop(columns="day")
+    return table.assign(day=[baseline.days[place] for place in table["day"]])
+
+
+def _counts(ecgs: pd.DataFrame) -> pd.DataFrame:
+    counted = {"ecgs": 1, "without_qtcf": ecgs["qtcf_ms"].isna(), "waiting": ecgs["awaits_review"]}
+    return pd.DataFrame(counted).groupby(ecgs["treatment"].replace("", "no treatment")).sum()
+
+
 def _find_placebo(ecgs: pd.DataFrame, placebo: object) -> str:
-    treatments = {name_key(name): name for name in sorted(ecgs["treatment"].unique())}
+    treatments = {name_key(name): name for name in sorted(ecgs["treatment"].unique()) if name}
     found = treatments.get(name_key(placebo))
     if found is None:
         raise InputError(
@@ -161,69 +188,3 @@ def _find_placebo(ecgs: pd.DataFrame, placebo: object) -> str:
     if len(treatments) == 1:
         raise InputError(f"its only treatment is {found}. Add the drug's rows.")
     return str(found)
-
-
-def _find_baseline(ecgs: pd.DataFrame, time_h: object) -> float:
-    times_h = np.unique(ecgs["time_h"])
-    distance_h = np.abs(times_h - (float(time_h) if isinstance(time_h, Real) else np.nan))
-    if not distance_h.min() < SAME_TIME_H:
-        raise InputError(
-            f"no ECG is at the baseline time {time_h!r} h. Its times are: {listing(times_h)}. "
-            "Give one of them, as a number."
-        )
-    baseline_h = float(times_h[distance_h.argmin()])
-    for treatment, rows in ecgs.groupby("treatment"):
-        measured_h = np.unique(rows["time_h"][rows["qtcf_ms"].notna()])
-        if baseline_h not in measured_h:
-            raise InputError(
-                f"{treatment} has no QTcF at the baseline time {baseline_h:g} h. The times at "
-                f"which it has one are: {listing(measured_h) or 'none'}. Add its baseline ECGs, "
-                "or give another time."
-            )
-    return baseline_h
-
-
-def _nothing_to_compare(ecgs: pd.DataFrame, design: str) -> str:
-    has = "; ".join(
-        f"{treatment} has subjects {listing(rows['subject'])} at {listing(rows['time_h'])} h"
-        for treatment, rows in ecgs.groupby("treatment")
-    )
-    if design == "parallel":
-        return f"no time has a change from baseline on both a drug and placebo. {has}."
-    return (
-        f"no subject has a change from baseline on both a drug and placebo at one time. {has}. "
-        "For separate groups use --design parallel."
-    )
-
-
-def _losses(
-    ecgs: pd.DataFrame,
-    points: pd.DataFrame,
-    effects: pd.DataFrame,
-    placebo: str,
-    baseline_h: float,
-    paired: bool,
-) -> list[str]:
-    """A sentence for each kind of missing value."""
-    notes = []
-    if blank := ecgs["qtcf_ms"].isna().sum():
-        notes.append(f"{blank} of {len(ecgs)} ECGs have no QT or no RR, and were left out.")
-    later = ecgs["treatment"][ecgs["time_h"] != baseline_h]
-    if len(idle := ecgs["treatment"][~ecgs["treatment"].isin(later)]):
-        notes.append(f"Treatments with only a baseline, perhaps mistyped: {listing(idle)}.")
-    if len(lost := points[points["baseline_qtcf_ms"].isna()]):
-        notes.append(
-            f"Left out for want of a baseline at {baseline_h:g} h: subject "
-            f"{listing(lost['subject'] + ' on ' + lost['treatment'])}. "
-            f"They have times {listing(np.unique(lost['time_h']))}."
-        )
-    alone = ~ecgs["subject"].isin(ecgs["subject"][ecgs["treatment"] == placebo])
-    if paired and alone.any():
-        notes.append(
-            f"Left out for want of a {placebo} period: subject {listing(ecgs['subject'][alone])}. "
-            "If the groups are separate, use --design parallel."
-        )
-    if len(thin := effects[effects["low_ms"].isna()]):
-        places = (f"{row.treatment} at {row.time_h:g} h" for row in thin.itertuples())
-        notes.append(f"Too few subjects for an interval: {listing(places)}.")
-    return notes

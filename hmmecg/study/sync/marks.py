@@ -18,7 +18,8 @@ from hmmecg.dsp.resample import resample
 from hmmecg.io import open_stream
 from hmmecg.io.channels import describe
 from hmmecg.io.tables.reader import find_column, mark_times, numbers, require_column
-from hmmecg.study.source_table import locate, texts
+from hmmecg.review.finder import locate
+from hmmecg.study.source_table import texts
 from hmmecg.study.sync.groups import QRS_ONSET, T_END
 
 WINDOWS = {"qrs_onset_s": QRS_ONSET, "t_offset_s": T_END}

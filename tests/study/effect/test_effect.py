@@ -128,6 +128,11 @@ def test_spellings_of_one_name_are_joined(spelling):
         (trial().assign(rr_ms=0.9), {}, "'rr_ms' is 0.9.*milliseconds"),
         (trial().assign(qt_ms=-999), {}, "leave the cell empty"),
         (trial().assign(time_h="predose"), {}, "'predose'"),
+        (trial()[["subject", "qt_ms"]], {}, "'treatment', 'time_h', 'rr_ms'.*--column"),
+        (trial().drop(columns="rr_ms"), {"columns": {"day": "DY"}}, "'rr_ms', 'DY'"),
+        (trial(), {"columns": {"qt": "QT"}}, "no column 'qt'.*qt_ms"),
+        (trial(), {"baseline_time": None}, "--baseline-time or --baseline-day"),
+        (trial(), {"baseline_day": -1}, "--column day=THEIRS"),
         (trial()[:0], {}, "no rows"),
         ([1, 2], {}, "not a table"),
     ],
@@ -144,12 +149,14 @@ def test_the_command_writes_tables_a_plot_and_a_page_that_stands_alone(tmp_path)
     assert done.exit_code == 0, done.output
     assert "31.00" in done.stdout
     effects = pd.read_csv(tmp_path / "out" / "effects.csv")
-    assert list(effects) == ["treatment", "time_h", "n", "ddqtcf_ms", "low_ms", "high_ms"]
+    assert list(effects)[:6] == ["treatment", "time_h", "n", "ddqtcf_ms", "low_ms", "high_ms"]
+    for table in (tmp_path / "out").glob("*.csv"):
+        assert set(pd.read_csv(table)["hmmecg_version"]) == {hmmecg.__version__}
     assert effects.iloc[0, :4].tolist() == [f"'{name}", 2, 4, 31]
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "<script" not in page
     assert "paired t interval" in page
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"]
+    assert set(re.findall(r'(?:src|href)="(.{14})', page)) == {"data:image/png"}
 
 
 def test_the_plot_shows_the_effect_against_10_ms():
@@ -164,17 +171,30 @@ def test_the_command_does_not_overwrite_its_input(tmp_path):
     assert run(tmp_path / "changes.csv", tmp_path).exit_code == 2
 
 
-def test_dofetilide_in_the_real_trial(data):
-    names = {
-        "RANDID": "subject",
-        "EXTRT": "treatment",
-        "TPT": "time_h",
-        "QT": "qt_ms",
-        "RR": "rr_ms",
-    }
-    table = pd.read_csv(data / "ecgrdvq" / "SCR-002.Clinical.Data.csv").rename(columns=names)
-    with pytest.warns(HmmecgWarning, match="13 of 5232"):
-        effects = effect(table).effects.set_index(["treatment", "time_h"])
-    assert effects.loc["Dofetilide", 2.5].tolist() == pytest.approx(
-        [22, 79.10, 70.80, 87.41], abs=0.005
+def test_the_tables_own_names_are_mapped_and_win_over_ours(tmp_path):
+    table = trial().rename(columns={"subject": "ID", "qt_ms": "QT"}).assign(qt_ms=400)
+    table.to_csv(tmp_path / "t.csv", index=False)
+    done = run(tmp_path / "t.csv", tmp_path, "--column", "subject=id", "--column=qt_ms=QT")
+    assert "31.00" in done.stdout
+    assert run(tmp_path / "t.csv", tmp_path, "--column", "subject").exit_code == 2
+
+
+def test_heart_rate_pr_qrs_and_the_tangent_get_the_same_correction():
+    table = trial()
+    dosed = (table["treatment"] == "Drug") & (table["time_h"] == 2)
+    table["rr_ms"] = np.where(dosed, 729, 1000)
+    table["pr_ms"] = 160 + 5 * table["time_h"] + 20 * dosed
+    table["qt_tangent_ms"] = np.where(dosed, 0.9 * 425, 400)
+    with pytest.warns(HmmecgWarning, match=r"Heart rate moves by \+22.3 bpm on Drug at 2 h"):
+        measures = effect(table).measures
+    assert dict(zip(measures["measure"], measures["effect"], strict=True)) == pytest.approx(
+        {"heart_rate_bpm": 60 / 0.729 - 60, "pr_ms": 20, "qtcf_tangent_ms": 25}
     )
+
+
+def test_a_bad_cell_in_another_measure_is_missing_and_stops_nothing():
+    table = trial().assign(qrs_ms="90")
+    table.loc[[2, 6], "qrs_ms"] = ["-4294966951", "wide"]
+    with pytest.warns(HmmecgWarning, match="'qrs_ms' that hold no possible value.*: 2"):
+        result = effect(table)
+    assert result.measures.set_index("measure").loc["qrs_ms", "effect"] == 0

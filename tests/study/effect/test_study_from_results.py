@@ -84,6 +84,33 @@ def test_only_the_tables_own_ecgs_count_as_awaiting_review(analysed):
     assert "counted as missing: gone.csv" in " ".join(result.notes)
 
 
+def test_the_headline_counts_waiting_ecgs_by_treatment_and_names_the_method(analysed, tmp_path):
+    table = pd.read_csv(analysed / "trial.csv")
+    table.loc[8] = ["a", "drug", 2, "noise.csv"]
+    summary = pd.read_csv(analysed / "results" / "summary.csv")
+    placebo = summary["needs_review"][summary["name"].str.contains("placebo")].sum()
+    drug = summary["needs_review"].sum() - placebo
+    page = effect(table, analysed / "results").save(tmp_path)[-1].read_text("utf-8")
+    assert f"await review (drug {drug} of 5, placebo {placebo} of 4)" in page.split("</p>")[0]
+    assert f"9 ECGs by hmmecg {hmmecg.__version__}, method martinez" in page
+    for path in tmp_path.glob("*.csv"):
+        assert set(pd.read_csv(path)["method"]) == {"martinez"}
+
+
+def test_a_failed_ecg_is_missing_and_mixed_methods_are_warned_of(analysed, tmp_path):
+    ecgs = shutil.copytree(analysed / "ecgs", tmp_path / "ecgs")
+    (ecgs / "a" / "drug2.csv").write_text("II\n")
+    for files, method in (([*ecgs.glob("b/*")], "hughes"), ([*ecgs.glob("a/*")], "martinez")):
+        args = [*files, "--out", tmp_path / "results", "--fs=250", "--jobs=1", "--method", method]
+        CliRunner().invoke(app, ["analyze", *map(str, args)])
+    result = effect(shutil.copy(analysed / "trial.csv", tmp_path), tmp_path / "results")
+    assert (result.missing["ecgs_without_qtcf"].sum(), result.effects["n"].item()) == (1, 1)
+    model = hmmecg.load_model("hughes").hash
+    for words in ("1 of 8 ECGs whose analysis failed", "not all measured alike", model):
+        assert words in " ".join(result.notes)
+    assert model in result.save(tmp_path / "out")[0].read_text("utf-8")
+
+
 @pytest.mark.parametrize(("file", "message"), [("drug0.csv", "fits 2"), ("x.csv", "none of its")])
 def test_a_file_is_never_guessed(analysed, file, message):
     with pytest.raises(InputError, match=message):

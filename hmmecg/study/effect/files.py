@@ -1,0 +1,58 @@
+"""The final values of the files that a trial's table names, from a results folder."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from hmmecg.batch.folder import open_results
+from hmmecg.core.errors import InputError
+from hmmecg.review.finder import Finder
+from hmmecg.study.source_table import listing
+
+_VALUES = ["qtcf_ms", "heart_rate_bpm", "rr_ms", "pr_ms", "qrs_ms", "qt_tangent_ms"]
+ORIGIN = ["analysed_by", "method", "model_hash"]
+
+
+def final_values(
+    files: Sequence[str], folder: Path, results: str | os.PathLike[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each file's values, ORIGIN and `awaits_review`, and warnings. NaN where it has none."""
+    from hmmecg.review.export import final_summary
+
+    names, summary, run = pd.Series(files), final_summary(results), open_results(results)
+    # With the failures among the candidates, a failed file is not taken for its namesake.
+    finder = Finder([*summary["file"], *(entry.path for entry in run.failures)])
+    rows = pd.Series([finder.find(name, folder) for name in files])
+    failed = rows >= len(summary)
+    found = (rows >= 0) & ~failed
+    if not found.any():
+        raise InputError(
+            f"none of its files was analysed in {results}. It names {listing(names[:3])}, and "
+            f"the folder has {listing(summary['file'][:3])}. Correct the paths, or analyse "
+            "those files."
+        )
+    losses = {
+        f"whose analysis failed (summary.csv in {results} says why)": failed,
+        f"passed over or not analysed in {results}": (rows < 0) & (names != ""),
+    }
+    notes = [
+        f"{lost.sum()} of {len(names)} ECGs {why}, so counted as missing: {listing(names[lost])}."
+        for why, lost in losses.items()
+        if lost.any()
+    ]
+    if len(again := names[found & rows.duplicated()]):
+        notes.append(f"Named in more than one row, and used in each: {listing(again)}.")
+
+    entries = [run.entries[name] for name in summary["name"]]
+    values = summary.reindex(columns=_VALUES).astype(float)
+    values["rr_ms"] = values["rr_ms"].fillna(60_000 / values["heart_rate_bpm"])
+    values["analysed_by"] = [entry.hmmecg_version for entry in entries]
+    values["method"] = summary["name"].map(run.summary().set_index("name")["method"])
+    values["model_hash"] = [entry.model_hash or "" for entry in entries]
+    values["awaits_review"] = summary["awaits_review"]
+    values = values.reindex(rows).reset_index(drop=True)
+    return values.assign(awaits_review=values["awaits_review"].eq(True)), notes

@@ -1,0 +1,144 @@
+"""A linear mixed model by REML, with the standard errors and degrees of freedom of lmerTest.
+
+statsmodels finds the variances. It has no Satterthwaite degrees of freedom, and its standard errors
+are not the usual ones of generalised least squares, so both are computed here from its estimates
+(Kuznetsova, Brockhoff and Christensen, 2017).
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from hmmecg.core.arrays import Floats, Ints
+
+# Each model's free entries in the Cholesky factor of a subject's intercept and slope, in the order
+# in which they are tried.
+MODELS = {
+    "correlated random intercept and slope": ((0, 1, 1), (0, 0, 1)),
+    "independent random intercept and slope": ((0, 1), (0, 1)),
+    "random intercept": ((0,), (0,)),
+    "no random effects": ((), ()),
+}
+_OPTIMISERS = ("bfgs", "nm", "powell")
+# A fit has converged if one more Newton step would lower the deviance by less than this.
+_DEVIANCE_LEFT = 1e-3
+_STEP = 1e-3
+_FLAT = 1e-3
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The fixed effects, their covariance, and how uncertain that covariance is itself."""
+
+    model: str
+    effects: Floats
+    covariance: Floats
+    covariance_slopes: Floats  # (variance parameters, effects, effects)
+    parameter_covariance: Floats
+
+    def interval(self, contrast: Floats, confidence: float) -> tuple[float, float, float, float]:
+        """A sum of effects, its two-sided limits, and Satterthwaite's degrees of freedom."""
+        value, variance = contrast @ self.effects, contrast @ self.covariance @ contrast
+        slopes = self.covariance_slopes @ contrast @ contrast
+        freedom = 2 * variance**2 / (slopes @ self.parameter_covariance @ slopes)
+        reach = stats.t.ppf((1 + confidence) / 2, freedom) * np.sqrt(variance)
+        return float(value), float(value - reach), float(value + reach), float(freedom)
+
+
+def fit_mixed(y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> Fit | None:
+    """The first of MODELS that converges. `slope` should be of about unit size."""
+    random = np.column_stack([np.ones(len(y)), slope])
+    for model in MODELS:
+        reml = _Reml(model, y, fixed, random, subjects)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # convergence is judged here, from the deviance itself
+            for factor in _estimates(model, y, fixed, random, subjects):
+                with suppress(np.linalg.LinAlgError):
+                    if fit := reml.at(factor):
+                        return fit
+    return None
+
+
+def _estimates(
+    model: str, y: Floats, fixed: Floats, random: Floats, subjects: Ints
+) -> Iterator[Floats]:
+    """The free entries of the factor, relative to the residual SD, as each optimiser finds them."""
+    from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
+
+    rows, columns = MODELS[model]
+    if not rows:
+        yield np.empty(0)
+        return
+    width, free = max(rows) + 1, None
+    if len(rows) == 2:
+        free = MixedLMParams.from_components(np.ones(fixed.shape[1]), np.eye(2))
+    for optimiser in _OPTIMISERS:
+        try:
+            found = MixedLM(y, fixed, subjects, random[:, :width]).fit(
+                reml=True, method=[optimiser], free=free, maxiter=500
+            )
+            factor = np.linalg.cholesky(found.cov_re_unscaled + 1e-12 * np.eye(width))
+        except (np.linalg.LinAlgError, ValueError, OverflowError):
+            continue
+        yield factor[rows, columns]
+
+
+class _Reml:
+    """The REML deviance over the factor's free entries and the log of the residual SD."""
+
+    def __init__(
+        self, model: str, y: Floats, fixed: Floats, random: Floats, subjects: Ints
+    ) -> None:
+        both = np.column_stack([fixed, y])
+        own = [subjects == subject for subject in np.unique(subjects)]
+        self.model, self.freedom = model, len(y) - fixed.shape[1]
+        self.products = both.T @ both
+        self.zz = np.array([random[rows].T @ random[rows] for rows in own])
+        self.zx = np.array([random[rows].T @ both[rows] for rows in own])
+
+    def at(self, entries: Floats) -> Fit | None:
+        """The fit with these entries, or None if they are no minimum of the deviance."""
+        from statsmodels.tools.numdiff import approx_fprime, approx_hess3
+
+        effects, _, squares, _ = self._solve(entries)
+        if not squares > 1e-10 * self.products[-1, -1]:
+            return None
+        point = np.append(entries, np.log(squares / self.freedom) / 2)
+        gradient = np.ravel(approx_fprime(point, self._deviance, _STEP, centered=True))
+        curvatures, axes = np.linalg.eigh(approx_hess3(point, self._deviance, _STEP))
+        # With a variance of zero, some directions change nothing.
+        curved = curvatures > _FLAT
+        inverse = axes[:, curved] / curvatures[curved] @ axes[:, curved].T
+        if not (
+            curvatures.min() > -10 * _FLAT and gradient @ inverse @ gradient < 2 * _DEVIANCE_LEFT
+        ):
+            return None
+        steps = _STEP * np.eye(len(point))
+        slopes = [self._covariance(point + h) - self._covariance(point - h) for h in steps]
+        covariance = self._covariance(point)
+        return Fit(self.model, effects, covariance, np.array(slopes) / (2 * _STEP), 2 * inverse)
+
+    def _solve(self, entries: Floats) -> tuple[Floats, Floats, float, float]:
+        """The effects, their information, the residual sum of squares, and the log determinants."""
+        factor = np.zeros((2, 2))
+        factor[MODELS[self.model]] = entries
+        inner, outer = np.eye(2) + factor.T @ self.zz @ factor, factor.T @ self.zx
+        # Woodbury's identity, so that no subject needs more than a 2 by 2 inverse.
+        weighted = self.products - np.einsum("sij,sik->jk", outer, np.linalg.solve(inner, outer))
+        information, with_y = weighted[:-1, :-1], weighted[:-1, -1]
+        effects = np.linalg.solve(information, with_y)
+        logs = np.linalg.slogdet(inner)[1].sum() + np.linalg.slogdet(information)[1]
+        return effects, information, weighted[-1, -1] - effects @ with_y, logs
+
+    def _deviance(self, point: Floats) -> float:
+        _, _, squares, logs = self._solve(point[:-1])
+        return float(logs + 2 * self.freedom * point[-1] + squares * np.exp(-2 * point[-1]))
+
+    def _covariance(self, point: Floats) -> Floats:
+        return np.exp(2 * point[-1]) * np.linalg.inv(self._solve(point[:-1])[1])

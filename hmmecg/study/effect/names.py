@@ -1,0 +1,25 @@
+"""When two spellings name the same subject, treatment or day."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+_DAY = re.compile(r"(?:study ?)?(?:day|d)?[ _]?([-+]?) ?(\d{1,6})(?:[.,]0+)?")
+_DASHES = str.maketrans("\u2212\u2013", "--")
+
+
+def name_key(name: object) -> str:
+    """The same for every spelling of one name: macOS and Windows encode an accent differently."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def day_number(day: object) -> int | None:
+    """-1 for "-1", "Day -1" or "D-1", and None for a name such as "Baseline"."""
+    found = _DAY.fullmatch(name_key(day).translate(_DASHES))
+    return int(found[1] + found[2]) if found else None
+
+
+def day_key(day: object) -> str:
+    number = day_number(day)
+    return name_key(day) if number is None else str(number)
