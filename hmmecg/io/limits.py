@@ -114,8 +114,12 @@ def at_rate(stream: Stream, given: float | None, *, overrule: bool) -> Stream:
     return stream
 
 
+def gaps_fit(n_present: int, n_missing: float, n_leads: int) -> bool:
+    return n_missing <= max(10 * n_present, MAX_GAP_SAMPLES / n_leads)
+
+
 def check_gaps(n_present: int, n_missing: float, n_leads: int, fs: float) -> None:
-    if not n_missing <= max(10 * n_present, MAX_GAP_SAMPLES / n_leads):
+    if not gaps_fit(n_present, n_missing, n_leads):
         raise InputError(
             f"{n_present / fs:g} s of samples are spread over gaps of {n_missing / fs:g} s. "
             "Split the file at its gaps, or correct its times."

@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmecg.core.errors import InputError
-from hmmecg.core.recording import Stream
-from hmmecg.io.channels import describe, millivolts
-from hmmecg.io.limits import DAMAGED, MAX_FILE_BYTES, check_channels, check_size
-from hmmecg.io.tables.columns import RATE_NAME, Column, from_columns
+from hmmecg.core.recording import MAX_LEADS, Stream
+from hmmecg.io.channels import describe, pick_ecg
+from hmmecg.io.limits import DAMAGED, MAX_FILE_BYTES, check_channels, check_size, whole_rate
+from hmmecg.io.tables.blocks import Block, join_blocks
+from hmmecg.io.tables.channel_lists import Listed
+from hmmecg.io.tables.columns import RATE_NAME, from_columns
+from hmmecg.io.tables.time_units import stated_seconds
+from hmmecg.io.tables.timing import Column
 
 _SIGNAL_NAME = re.compile(r"e[ck]g\w*|sig(nals?)?|p_signal|val|data|x|samples|waveforms?", re.I)
-_LEADS_NAME = re.compile(r"(leads?|channels?|ch|sig)(_?(names?|labels?))?|labels?|names", re.I)
+_LEADS_NAME = re.compile(
+    r"(leads?|chan(nel)?s?|ch|sig(nal)?|col(umn)?s?)_?(names?|labels?|titles?)?|labels?|names|titles?"
+    r"|desc(ription)?s?",
+    re.I,
+)
+_UNITS_NAME = re.compile(r"(\w+_)?units?|physdim|physical_?dimension", re.I)
 _TIME_NAME = re.compile(r"(t|tm|ts|time|times|timestamps?)(_[mun]?s)?", re.I)
 _MIN_SAMPLES = 32  # a shorter array is a setting
 Variables = Mapping[str, NDArray[Any]]
@@ -38,16 +48,52 @@ def open_stream(path: Path, fs: float | None) -> Stream:
 
         name, variables = "MATLAB", read_variables(path)
     variables = dict(_flatten(variables))
-    rates = [
-        float(value.item())
-        for key, value in variables.items()
-        if (RATE_NAME.fullmatch(_last(key)) or _last(key) == "rate")
-        and value.size == 1
-        and value.dtype.kind in "iuf"
-    ]
-    stated = rates[0] if rates else None
-    stream = from_columns(_columns(variables), fs, source=str(path), stated=stated)
+    if {"data", "datastart", "dataend", "titles", "samplerate"} <= set(variables):
+        name, stream = "LabChart MATLAB", _labchart(variables, str(path))
+    else:
+        stream = from_columns(_columns(variables), fs, source=str(path), stated=_rate(variables))
     return replace(stream, metadata={"format": name, **stream.metadata})
+
+
+def _rate(variables: Variables) -> float | None:
+    for key, value in variables.items():
+        if value.dtype.kind not in "iuf" or not 0 < value.size <= MAX_LEADS or np.ptp(value):
+            continue
+        number = float(value.flat[0])
+        if RATE_NAME.fullmatch(_last(key)) or _last(key) == "rate":
+            return number
+        unit = "".join(_texts(variables.get("isi_units", np.empty(0))))
+        if key == "isi" and number and (seconds := stated_seconds(unit)):  # BIOPAC's interval
+            return whole_rate(1 / (number * seconds))
+    return None
+
+
+def _labchart(variables: Variables, source: str) -> Stream:
+    """All channels of all blocks lie end to end in ``data``. An empty one starts at -1."""
+    titles, units = _texts(variables["titles"]), _texts(variables.get("unittext", np.empty(0)))
+    starts, ends, rates = (
+        variables[key].reshape(len(titles), -1) for key in ("datastart", "dataend", "samplerate")
+    )
+    unit_of = variables.get("unittextmap", np.zeros(starts.shape)).reshape(starts.shape).astype(int)
+    days = np.ravel(variables.get("blocktimes", []))
+
+    def read_block(b: int) -> Block:
+        there = np.flatnonzero(starts[:, b] > 0)
+        labels = [
+            Listed(titles[k], units[unit_of[k, b] - 1] if unit_of[k, b] > 0 else "").label
+            for k in there
+        ]
+        picked = pick_ecg([describe(label) for label in labels], rates=rates[there, b].tolist())
+        columns = [
+            Column(label, variables["data"][int(starts[k, b]) - 1 : int(ends[k, b])].astype(float))
+            for label, k in ((labels[n], there[n]) for n in picked)
+        ]
+        stream = from_columns(
+            columns, None, source=source, stated=float(rates[there[picked[0]], b])
+        )
+        return Block(stream, float(days[b]) * 86_400 if b < len(days) else None)
+
+    return join_blocks([partial(read_block, b) for b in range(starts.shape[1])], source)
 
 
 def _read_npy(path: Path) -> NDArray[Any]:
@@ -86,6 +132,14 @@ def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
     for key, value in variables.items():
         if isinstance(value, np.ndarray) and value.dtype.names:
             value = {name: value[name] for name in value.dtype.names}
+        elif isinstance(value, list) and value and all(isinstance(v, Mapping) for v in value):
+            # One structure for each channel. A field's texts or numbers become one array.
+            fields = {name: [v.get(name) for v in value] for name in value[0]}
+            value = {
+                name: np.array(items)
+                for name, items in fields.items()
+                if all(isinstance(item, str | int | float) for item in items)
+            }
         if isinstance(value, Mapping):
             yield from _flatten(value, f"{prefix}{key}.")
         elif isinstance(value, np.ndarray | int | float | str):
@@ -105,19 +159,45 @@ def _columns(variables: Variables) -> list[Column]:
     times = {key: arrays.pop(key) for key in list(arrays) if _TIME_NAME.fullmatch(_last(key))}
     leads = {k: v for k, v in arrays.items() if v.ndim == 1 and describe(_last(k)).is_ecg}
     if leads and len({len(samples) for samples in leads.values()}) == 1:
-        named = [(_last(key), samples) for key, samples in leads.items()]
+        names, rows = [_last(key) for key in leads], np.array(list(leads.values()))
     else:
         rows = _matrix(arrays)
-        given = (_texts(v) for key, v in variables.items() if _LEADS_NAME.fullmatch(_last(key)))
-        names = next((names for names in given if len(names) == len(rows)), [""] * len(rows))
-        named = list(zip(names, rows, strict=True))
-    units = [u for k, v in variables.items() if re.fullmatch("(?i)units?", k) for u in _texts(v)]
-    unit = f" [{units[0]}]" if len(set(units)) == 1 and millivolts(units[0]) else ""
-    return [Column(name + unit, np.array(samples, float)) for name, samples in named] + [
+        names = _names(variables, len(rows))
+    units = next(_lists(variables, _UNITS_NAME, len(rows), shared=True), [""] * len(rows))
+    # Beside a unit, a gain is the counts in one of it, as WFDB's and ecg-kit's headers have it.
+    gains = [v for k, v in variables.items() if _last(k).lower() == "gain" and "." in k]
+    if gains and gains[0].size == len(rows) and gains[0].dtype.kind in "iuf" and gains[0].all():
+        rows = rows / gains[0].reshape(-1, 1) if not (rows % 1 > 0).any() else rows
+    return [
+        Column(Listed(name, unit).label, np.array(samples, float))
+        for name, unit, samples in zip(names, units, rows, strict=True)
+    ] + [
         Column(f"time {_last(key).partition('_')[2]}".strip(), np.array(values, float))
         for key, values in times.items()
-        if values.shape == named[0][1].shape
+        if values.shape == rows[0].shape
     ]
+
+
+def _names(variables: Variables, count: int) -> list[str]:
+    """From a variable that is named for it, or else from any list that names an ECG channel."""
+    listed = list(_lists(variables, _LEADS_NAME, count))
+    others = _lists(variables, re.compile(".*"), count) if count > 1 else ()
+    telling = (n for n in (*listed, *others) if any(describe(name).is_ecg for name in n))
+    # One description of one channel may as well be that of the patient.
+    plain = next((n for n in listed if count > 1 or describe(n[0]).is_ecg is False), [""] * count)
+    return next(telling, plain)
+
+
+def _lists(
+    variables: Variables, name: re.Pattern[str], count: int, *, shared: bool = False
+) -> Iterator[list[str]]:
+    """The variables of this name that have one text for each channel or, if `shared`, for all."""
+    for key, value in variables.items():
+        texts = _texts(value) if name.fullmatch(_last(key)) and key != "isi_units" else []
+        if len(texts) == count:
+            yield texts
+        elif shared and len(set(texts)) == 1:
+            yield texts[:1] * count
 
 
 def _matrix(arrays: Variables) -> NDArray[Any]:
@@ -146,4 +226,6 @@ def _texts(array: NDArray[Any]) -> list[str]:
         return []
     items = array.ravel().tolist()
     texts = [item.decode("latin-1") if isinstance(item, bytes) else item for item in items]
-    return [text.strip() for text in texts if isinstance(text, str)]
+    if not any(isinstance(text, str) for text in texts):
+        return []
+    return [text.strip() if isinstance(text, str) else "" for text in texts]

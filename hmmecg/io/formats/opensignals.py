@@ -15,13 +15,13 @@ from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.recording import Recording, Stream
 from hmmecg.io.gaps import with_gaps
 from hmmecg.io.limits import DAMAGED, check_size, stated_rate
+from hmmecg.io.tables.counters import read_counter
 from hmmecg.io.tables.reader import numbers
 from hmmecg.io.tables.sheet import parse_sheet
 from hmmecg.io.text import decode
 
 # The mV that the converter's range spans: supply voltage over gain, from the sensors' data sheets.
 _RANGE_MV = {"bitalino": 3300 / 1100, "biosignalsplux": 3000 / 1019}
-_BITALINO_SEQUENCE = 16
 
 
 def open_stream(path: Path, fs: float | None) -> Stream:
@@ -55,16 +55,14 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         {"format": "OpenSignals", "unit": "mV" if all(mv for _, mv in leads) else "unknown"},
     )
 
-    sequence = numbers(table, table.columns[0])
-    lost = np.diff(sequence) - 1
-    if np.nanmax(sequence) < _BITALINO_SEQUENCE:
-        lost %= _BITALINO_SEQUENCE
-    after = np.flatnonzero(lost > 0)
-    if devices[0]["column"][0] != "nSeq" or not 0 < len(after) < len(sequence) / 10:
+    counter = read_counter(numbers(table, table.columns[0]))
+    if devices[0]["column"][0] != "nSeq" or not counter or not len(counter.before):
         return Stream.of(recording)
-    message = f"{path}: samples were lost in {len(after)} place(s), which are kept as gaps."
+    message = (
+        f"{path}: samples were lost in {len(counter.before)} place(s), which are kept as gaps."
+    )
     warnings.warn(message, HmmecgWarning, stacklevel=2)
-    return with_gaps(Stream.of(recording), after + 1, lost[after])
+    return with_gaps(Stream.of(recording), counter.before, counter.missing)
 
 
 def _millivolts(values: Floats, device: dict[str, Any], k: int) -> tuple[Floats, bool]:

@@ -1,10 +1,12 @@
-"""Samples in a text table or a workbook: CSV, rdsamp, Polar, Apple Watch, BioSPPy and the like."""
+"""Samples in a text table or a workbook: CSV, and the exports of wearables and recorders."""
 
 from __future__ import annotations
 
 import re
 import warnings
 from dataclasses import replace
+from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -14,25 +16,55 @@ from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import describe, split_unit
 from hmmecg.io.limits import check_channels
-from hmmecg.io.tables.columns import RATE_NAME, TIME_NAME, Column, from_columns
+from hmmecg.io.tables.blocks import SAMPLE_ROW, Block, join_blocks, split_blocks
+from hmmecg.io.tables.columns import RATE_NAME, from_columns
 from hmmecg.io.tables.frames import to_column
 from hmmecg.io.tables.numbers import MISSING, SPREADSHEET_ERROR
 from hmmecg.io.tables.preamble import Preamble, read_preamble
-from hmmecg.io.tables.sheet import Sheet, is_value, read_sheets
+from hmmecg.io.tables.sheet import Sheet, is_value, parse_sheet, read_texts
+from hmmecg.io.tables.timing import TIME_NAME, Column, keeps_time
 
 # So many empty rows in a run are missing samples. Fewer are only layout.
 _GAP_ROWS = 5
+_COMMENT = re.compile(r'[\t,; ]"?#(?:\*|\d+)(?: .*)?$', re.MULTILINE)
 _PERSONAL = re.compile(r"name|patient|subject|birth|\bdob\b|\bmrn\b|\bid\b", re.I)
 
 
 def open_stream(path: Path, fs: float | None) -> Stream:
-    sheets = list(read_sheets(path, as_text=False))
-    sheet = max(sheets, key=lambda sheet: len(sheet.body))
+    texts = list(read_texts(path))
+    sizes = [text.count("\n") for text, _ in texts]
+    text, delimiter = texts[sizes.index(max(sizes))]
+    if sum(2 * size > max(sizes) for size in sizes) > 1:
+        message = f"{path}: has several long sheets. Only the first of the longest was read."
+        warnings.warn(message, HmmecgWarning, stacklevel=2)
+
+    def read_block(part: str, lines_above: int) -> Block:
+        sheet = parse_sheet(part, as_text=False, delimiter=delimiter, lines_above=lines_above)
+        preamble = read_preamble(sheet.top)
+        return Block(_table(sheet, preamble, path, fs), preamble.start_s)
+
+    parts = split_blocks(_without_comments(text))
+    return join_blocks([partial(read_block, *part) for part in parts], str(path))
+
+
+def _without_comments(text: str) -> str:
+    """Drop comments at the end of a row of samples, such as LabChart's ``#* Drug given``."""
+
+    def kept(comment: re.Match[str]) -> str:
+        line = text[text.rfind("\n", 0, comment.start()) + 1 : comment.start()]
+        return "" if SAMPLE_ROW.match(line) else comment[0]
+
+    return _COMMENT.sub(kept, text) if "#" in text else text
+
+
+def _table(sheet: Sheet, preamble: Preamble, path: Path, fs: float | None) -> Stream:
     header, body = _upright(sheet)
+    if preamble.format == "BIOPAC text" and len(body) and _counts_samples(body):
+        body = body.iloc[1:]
     body = _without_layout(header, body, path)
     check_channels(max(1, body.shape[1]))
     found = {k: to_column(header[k], cells, sheet.mark, "line") for k, cells in body.items()}
-    columns = [column for column in found.values() if column]
+    columns = {k: column for k, column in found.items() if column}
     if not columns or len(body) < 2:
         raise InputError(
             "no rows of samples were found. Give a table with one column of numbers for each lead."
@@ -43,19 +75,23 @@ def open_stream(path: Path, fs: float | None) -> Stream:
                 f"the column '{header[k]}' puts several leads below one another. "
                 "Give each lead a column of its own."
             )
-    if sum(2 * len(other.body) > len(sheet.body) for other in sheets) > 1:
-        message = f"{path}: has several long sheets. Only the first of the longest was read."
-        warnings.warn(message, HmmecgWarning, stacklevel=2)
-    preamble = read_preamble(sheet.top)
+    listed = _as_listed(columns, preamble)
     stream = from_columns(
-        _named(columns, header, preamble),
+        _with_unit(listed or _as_headed(list(columns.values()), header, preamble), preamble.unit),
         fs,
         source=str(path),
         stated=preamble.fs,
         lines=body.index,
+        trust_volts=not listed,
     )
     name = "Polar Sensor Logger" if "sensor timestamp [ns]" in header else preamble.format
     return replace(stream, metadata={"format": name, **stream.metadata})
+
+
+def _counts_samples(body: pd.DataFrame) -> bool:
+    """Whether the first row is that in which BIOPAC gives each channel's number of samples."""
+    counts = [re.fullmatch(r"(\d+)(\.0)?( \D+)?", str(c).strip()) for c in body.iloc[0].dropna()]
+    return all(counts) and any(int(count[1]) >= 0.9 * (len(body) - 1) for count in counts if count)
 
 
 def _upright(sheet: Sheet) -> tuple[list[str], pd.DataFrame]:
@@ -108,21 +144,59 @@ def _is_footer(row: pd.Series, first: pd.Series) -> bool:
     return False
 
 
-def _named(columns: list[Column], header: list[str], preamble: Preamble) -> list[Column]:
-    """Add what the preamble says, and drop a header that is really its last line."""
+def _as_listed(columns: dict[int, Column], preamble: Preamble) -> list[Column] | None:
+    """The columns under the names that the preamble lists, after any date and time."""
+    channels, width = preamble.channels, max(columns) + 1
+    if not channels:
+        return None
+    if len(channels) == len(columns) and not (preamble.fs and _is_ramp(columns[min(columns)])):
+        places = list(columns)
+    else:
+        timers = takewhile(lambda k: k not in columns or keeps_time(columns[k]), range(width))
+        first = min(len(list(timers)), max(width - len(channels), min(columns) + 1))
+        places = list(range(first, first + len(channels)))
+        if preamble.format == "table" and places[-1] != width - 1:
+            return None
+    named = [
+        Column(channel.label, columns[k].values * channel.scale)
+        for k, channel in zip(places, channels, strict=True)
+        if k in columns
+    ]
+    if preamble.format == "BIOPAC text":
+        return named  # its times have six digits, too few for a long recording
+    times = (column for k, column in columns.items() if k < places[0])
+    return [
+        replace(c, label=c.label if keeps_time(c) and c.label else "time") for c in times
+    ] + named
+
+
+def _is_ramp(column: Column) -> bool:
+    steps = np.diff(column.values[:200])
+    return bool(steps.min() > 0.5 * steps.max() > 0)
+
+
+def _as_headed(columns: list[Column], header: list[str], preamble: Preamble) -> list[Column]:
+    """The columns under their own names, unless the header is really the preamble's last line."""
     labels = [column.label for column in columns]
-    if len(preamble.leads) == len(columns):
-        labels = preamble.leads
+    if preamble.format == "OpenBCI text":
+        if any(label.startswith("EXG") for label in labels):
+            labels = [f"{label} [uV]" if label.startswith("EXG") else label for label in labels]
+        else:  # before version 5: the index, 4, 8 or 16 channels, then an accelerometer's three
+            n = max(n for n in (1, 4, 8, 16) if n == 1 or n + 4 <= len(columns))
+            known = ["Sample Index", *(f"EXG Channel {k} [uV]" for k in range(n))]
+            labels = [*known, *("time" if c.seconds else "" for c in columns[len(known) :])]
     elif _is_title(header, labels):
         labels = [""] * len(columns)
-    if preamble.unit:
-        labels = [
-            label
-            if split_unit(label)[1] or "time" in label.lower()
-            else f"{label} [{preamble.unit}]"
-            for label in labels
-        ]
-    return [replace(column, label=label) for column, label in zip(columns, labels, strict=True)]
+    return [replace(column, label=label) for column, label in zip(columns, labels, strict=False)]
+
+
+def _with_unit(columns: list[Column], unit: str) -> list[Column]:
+    return [
+        column
+        if not unit or split_unit(column.label)[1] or "time" in column.label.lower()
+        else replace(column, label=f"{column.label} [{unit}]")
+        for column in columns
+    ]
 
 
 def _is_title(header: list[str], labels: list[str]) -> bool:

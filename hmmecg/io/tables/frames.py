@@ -11,9 +11,10 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.recording import MAX_LEADS, Stream
 from hmmecg.io.channels import describe
 from hmmecg.io.limits import at_rate, given_rate, reading
-from hmmecg.io.tables.columns import TIME_NAME, Column, from_columns
+from hmmecg.io.tables.columns import from_columns
 from hmmecg.io.tables.numbers import CLOCK, parse_numbers
-from hmmecg.io.tables.time_axis import clock_seconds
+from hmmecg.io.tables.time_units import clock_seconds
+from hmmecg.io.tables.timing import TIME_NAME, Column
 
 _SOURCE = "The table"
 

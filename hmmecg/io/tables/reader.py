@@ -14,7 +14,7 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.io.limits import reading
 from hmmecg.io.tables.numbers import parse_numbers
-from hmmecg.io.tables.sheet import read_sheets
+from hmmecg.io.tables.sheet import parse_sheet, read_texts
 from hmmecg.io.tables.writer import unescape
 
 _SPELLINGS = {
@@ -35,7 +35,8 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
         file = Path(path).expanduser()
         if not file.is_file():
             raise InputError("this is a folder, not a table." if file.is_dir() else "no such file.")
-        sheet = max(read_sheets(file, as_text=True), key=lambda sheet: len(sheet.body))
+        sheets = (parse_sheet(text, as_text=True, delimiter=d) for text, d in read_texts(file))
+        sheet = max(sheets, key=lambda sheet: len(sheet.body))
         named = [k for k, name in enumerate(sheet.header) if name]
         if not named:
             raise InputError("the table has no header. Add a first row that names the columns.")

@@ -27,12 +27,14 @@ from hmmecg.io.tables.numbers import (
 from hmmecg.io.text import decode, is_text
 
 HEAD_ROWS = 400
+MAX_HEADER_ROWS = 5000  # a recorder may spend eight lines on each of its channels
 MAX_COLUMNS = 100_000
 _SPACES, _ONE_COLUMN = " ", "\x1f"
 _DECIMAL_COMMA = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
 _FRACTION = re.compile(r"-0,|,0\d")  # whole numbers are seldom written so
 _COMMA_PAIRS = re.compile(r"(?:-?(?:0|[1-9]\d*),\d+(?:,|$)){2,}")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
+_KEYED = re.compile(r"[^\W\d][\w #]{0,30}: [^,;\t]*[,;\t]*$")  # as in "Label: V1"
 Row = list[str]
 
 
@@ -50,8 +52,8 @@ class Sheet:
     mark: str | None
 
 
-def read_sheets(path: Path, *, as_text: bool) -> Iterator[Sheet]:
-    """The file's tables. Unless `as_text`, columns of plain numbers come as numbers."""
+def read_texts(path: Path) -> Iterator[tuple[str, str | None]]:
+    """The file's text, or that of each of its sheets, with the delimiter if that is known."""
     check_size(path)
     with path.open("rb") as file:
         is_workbook = file.read(4) == b"PK\x03\x04"
@@ -59,12 +61,15 @@ def read_sheets(path: Path, *, as_text: bool) -> Iterator[Sheet]:
         from hmmecg.io.tables.workbook import sheets_as_text
 
         for text in sheets_as_text(path):
-            yield parse_sheet(text, as_text=as_text, delimiter="\t")
+            yield text, "\t"
     else:
-        yield parse_sheet(decode(path.read_bytes()), as_text=as_text)
+        yield decode(path.read_bytes()), None
 
 
-def parse_sheet(text: str, *, as_text: bool, delimiter: str | None = None) -> Sheet:
+def parse_sheet(
+    text: str, *, as_text: bool, delimiter: str | None = None, lines_above: int = 0
+) -> Sheet:
+    """Unless `as_text`, columns of plain numbers come as numbers."""
     if not text.strip():
         raise InputError("the file is empty. Copy or export it again.")
     if not is_text(text) or "\0" in text:
@@ -72,7 +77,7 @@ def parse_sheet(text: str, *, as_text: bool, delimiter: str | None = None) -> Sh
     # A cell may be wrapped, as in a header with the unit below the name.
     head = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", " "), text[: 1 << 17])
     text = head + text[len(head) :]
-    lines = [line.rstrip("\n") for line in islice(io.StringIO(text[: 1 << 24]), HEAD_ROWS)]
+    lines = _head(text)
     delimiter = delimiter or _delimiter(lines)
     rows = [_split(line, delimiter) for line in lines]
     if max(map(len, rows)) > MAX_COLUMNS:
@@ -82,6 +87,7 @@ def parse_sheet(text: str, *, as_text: bool, delimiter: str | None = None) -> Sh
     mark = decimal_mark(cell for row in rows[start:] for cell in row)
     comma = mark == "," or (mark is None and delimiter == ";")
     offset = sum(len(line) + 1 for line in lines[:start])
+    above = lines_above + start
     try:
         body = pd.read_csv(
             io.BytesIO(text[offset:].encode(errors="replace")),
@@ -99,12 +105,22 @@ def parse_sheet(text: str, *, as_text: bool, delimiter: str | None = None) -> Sh
     except pd.errors.ParserError as error:
         line = re.search(r"(?:line|row) (\d+)", str(error))
         raise InputError(
-            f"near line {start + int(line[1]) if line else start + 1} there are more cells than "
+            f"near line {above + (int(line[1]) if line else 1)} there are more cells than "
             "columns, or a quotation mark is not closed. Correct that line."
         ) from None
-    body.index += start + 1
-    top = [line for line in lines[:start] if line.strip()]
-    return Sheet(top, header + [""] * (width + 1 - len(header)), body, mark)
+    body.index += above + 1
+    return Sheet(lines[:start], header + [""] * (width + 1 - len(header)), body, mark)
+
+
+def _head(text: str) -> list[str]:
+    """The first lines, with more of them if settings go on for long above rows of numbers."""
+    source = io.StringIO(text[: 1 << 24])
+    lines = [line.rstrip("\n") for line in islice(source, HEAD_ROWS)]
+    if sum(bool(_KEYED.match(line)) for line in lines) > HEAD_ROWS // 4:
+        lines += (line.rstrip("\n") for line in islice(source, MAX_HEADER_ROWS))
+        last = max(k for k, line in enumerate(lines) if _KEYED.match(line))
+        del lines[last + HEAD_ROWS :]
+    return lines
 
 
 def _split(line: str, delimiter: str) -> Row:
@@ -119,6 +135,7 @@ def _delimiter(lines: list[str]) -> str:
         return declared[1]
     filled = [re.sub(r'"[^"]*"', "11", line) for line in lines if line.strip()]
     filled = [line for line in filled if not line.startswith("#")] or filled
+    filled = [line for line in filled if not _KEYED.match(line)] or filled
     body = filled[len(filled) // 2 :]
 
     def usual(pattern: str) -> bool:
@@ -182,7 +199,8 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[Row
 
     # The data begin at the first of three rows with no words where the numbers belong.
     is_data = [
-        not words(rows[k]) and any(is_value(c) or c.lower() in NOT_A_NUMBER for c in rows[k])
+        not (words(rows[k]) or rows[k][0].endswith("="))
+        and any(is_value(c) or c.lower() in NOT_A_NUMBER for c in rows[k])
         for k in filled
     ]
     first = next((n for n in range(len(filled)) if all(is_data[n : n + 3])), len(filled))
@@ -195,11 +213,13 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[Row
             first = early
     while first and _is_spoilt(rows[filled[first - 1]], numeric, used):
         first -= 1
+    first = _first_like([rows[k] for k in filled], first, numeric)
     start = filled[first] if first < len(filled) else len(rows)
     if start < len(rows) and _is_numbering(rows[start]):
         return [""] * len(rows[start]), start + 1
 
     above = [(k, _names(lines[k], delimiter, used)) for k in filled[:first]]
+    above = [(k, row) for k, row in above if not _is_setting(row)]
     wordy = [(k, row) for k, row in above if 2 * words(row) >= len(numeric) or _is_units(row)]
     if not wordy:
         return [], start
@@ -223,6 +243,30 @@ def _is_spoilt(row: Row, numeric: list[int], n_columns: int) -> bool:
         return True
     # A setting, such as "Rate, 500", begins with a word that has no digit.
     return any(map(is_value, cells)) and bool(re.search(r"\d", row[0] or cells[0]))
+
+
+def _first_like(rows: list[Row], first: int, numeric: list[int]) -> int:
+    """Where the data begin if they go on upward from `first`, with bad cells, to a full header.
+
+    Only for tables that begin with a column of text, where a row cannot be told by its first cell.
+    """
+    if 0 in numeric or first == len(rows):
+        return first
+    texts = [c for c in range(len(rows[first])) if c not in numeric]
+    seen = {(c, row[c]) for row in rows[first:] for c in texts if c < len(row) and row[c]}
+    for at in range(first - 1, -1, -1):
+        row = rows[at]
+        if len(row) <= numeric[-1] or _is_setting(row):
+            break
+        if not any(is_value(cell) or (c, cell) in seen for c, cell in enumerate(row)):
+            if all(row[c] for c in numeric) and row[0]:
+                return at + 1
+            break
+    return first
+
+
+def _is_setting(row: Row) -> bool:
+    return bool(row) and (row[0].endswith("=") or [c.lower() for c in row if c] == ["[data]"])
 
 
 def _with_unit(name: str, unit: str) -> str:
