@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import os
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +22,7 @@ _CELL_START = r"(^|[;\t\r\n])"
 _FORMULA = r"(?=[ '\"]*[-=+@\t\r\uff1d\uff0b\uff0d\uff20])"
 
 
+@lru_cache(maxsize=1024)
 def escape(text: str) -> str:
     """Put an apostrophe before what a spreadsheet would run as a formula."""
     return re.sub(_CELL_START + _FORMULA, r"\1'", text)
@@ -29,14 +33,22 @@ def unescape(text: str) -> str:
 
 
 def csv_text(frame: pd.DataFrame, header: bool = True) -> str:
-    """The table with no index, and an empty cell for NaN."""
-    safe = frame.rename(columns=_escape_cell)
-    for k, dtype in enumerate(safe.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            safe.isetitem(k, safe.iloc[:, k].astype(object).map(_escape_cell))
+    """The table with no index, and an empty cell for NaN.
+
+    `DataFrame.to_csv` would take a sixth of the time of a twelve-lead ECG's analysis.
+    """
+    cells = frame.to_numpy(object, copy=True)
+    cells[pd.isna(cells)] = None
+    for k, dtype in enumerate(frame.dtypes.tolist()):
+        if dtype.kind not in "fiub":
+            cells[:, k] = list(map(_escape_cell, cells[:, k]))
+    text = io.StringIO()
     # With this line ending, a carriage return within a text gets quoted too.
-    text = safe.to_csv(index=False, header=header, lineterminator="\r\n")
-    return text.encode(errors="backslashreplace").decode()  # file names need not be UTF-8
+    writer = csv.writer(text, lineterminator="\r\n")
+    if header:
+        writer.writerow(map(_escape_cell, frame.columns.tolist()))
+    writer.writerows(cells.tolist())
+    return text.getvalue().encode(errors="backslashreplace").decode()  # names need not be UTF-8
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
