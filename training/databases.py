@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import wfdb
 
 from hmmecg.core.arrays import Floats
@@ -20,44 +21,85 @@ from hmmecg.io import open_stream
 from hmmecg.io.labels import read_labels
 from hmmecg.learning.train import load_examples
 
-N_FOLDS = 4
-T_END_LEEWAY_S = 0.06
+VALIDATION_EVERY = 5
+RDB_HABIT, QTDB_HABIT = 1, 2  # LUDB's is 0
+RDB_HZ = 500
+T_END_LEEWAY_S = 0.04
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ")
+LIMB_LEADS = np.array([[1, 0], [0, 1], [-1, 1], [-0.5, -0.5], [1, -0.5], [-0.5, 1]], np.float32)
 
 
 @dataclass(frozen=True)
 class Material:
+    """Examples of LUDB and RDB have the 12 leads in their usual order. `beats_only` is QTDB's."""
+
     ludb: list[Example]
+    rdb: list[Example]
     qtdb: list[Example]
     beats_only: list[Example]
     noises: list[Floats]
-    fold_of: dict[str, int]
+    validation: frozenset[str]
     trained_on: tuple[dict, ...]
+
+    def part(self, validation: bool) -> Material:
+        """The validation records alone, or all the others."""
+        lists = (self.ludb, self.rdb, self.qtdb, self.beats_only)
+        kept = [[e for e in one if (e.record in self.validation) == validation] for one in lists]
+        return Material(*kept, self.noises, self.validation, self.trained_on)
 
 
 def gather(data: Path) -> Material:
     ludb, qtdb = training_records(data, "ludb"), training_records(data, "qtdb")
+    rdb, shortened = rdb_records(data)
     ludb_examples, ludb_entries, _ = load_examples(ludb, progress=True)
     qtdb_examples, qtdb_entries, _ = load_examples(qtdb, progress=True)
+    rdb_examples, rdb_entries, _ = load_examples(rdb, progress=True)
     return Material(
         ludb_examples,
-        qtdb_examples,
+        [
+            replace(
+                example,
+                signal=np.vstack([LIMB_LEADS @ example.signal[:2], example.signal[2:]]),
+                habit=RDB_HABIT,
+                true_rate=example.record not in shortened,
+            )
+            for example in rdb_examples
+            if len(example.signal) == 8
+        ],
+        [replace(example, habit=QTDB_HABIT, exact_t_ends=False) for example in qtdb_examples],
         [example for example in map(beat_example, qtdb) if example is not None],
         training_noise(data),
-        {record.name: k % N_FOLDS for part in (ludb, qtdb) for k, record in enumerate(part)},
-        (*ludb_entries, *qtdb_entries),
+        frozenset(r.name for part in (ludb, rdb, qtdb) for r in part[::VALIDATION_EVERY]),
+        (*ludb_entries, *qtdb_entries, *rdb_entries),
     )
 
 
 def training_records(data: Path, database: str) -> list[LabelledRecord]:
     """The records on this folder's list for "ludb" or "qtdb", named with their database."""
     records = []
-    for name in (Path(__file__).parent / f"{database}-train.txt").read_text().split():
+    for name in _listed(database):
         [record] = read_labels(data / database / name).records
-        records.append(
-            LabelledRecord(f"{database}/{name}", record.path, record.marks, record.exhaustive)
-        )
+        records.append(replace(record, name=f"{database}/{name}"))
     return records
+
+
+def rdb_records(data: Path) -> tuple[list[LabelledRecord], set[str]]:
+    """RDB's listed records, and the names of those that have lost some of their baseline."""
+    root = data / "rdb"
+    by_file = dict(iter(pd.read_csv(root / "marks-train.csv").groupby("file")))
+    records = []
+    for name in _listed("rdb"):
+        table = by_file[f"{name}.hea"]
+        marks = empty_marks(len(table))
+        for column in table.columns[1:]:
+            marks[column.replace("_sample", "_s")] = table[column].to_numpy(float) / RDB_HZ
+        records.append(LabelledRecord(f"rdb/{name}", root / f"{name}.hea", {None: marks}, True))
+    listed = pd.read_csv(root / "records.csv")
+    return records, {f"rdb/{name}" for name in listed.record[listed.bridges > 0]}
+
+
+def _listed(database: str) -> list[str]:
+    return (Path(__file__).parent / f"{database}-train.txt").read_text().split()
 
 
 def training_noise(data: Path) -> list[Floats]:
@@ -121,4 +163,5 @@ def beat_example(record: LabelledRecord) -> Example | None:
     drawn = (symbols != kinds[counts.argmax()]) | (np.arange(len(symbols)) % 60 == 0)
     marks = empty_marks(int(drawn.sum())) | {"r_peak_s": times_s[drawn]}
     target = Target(np.maximum.accumulate(edges_s.ravel()), np.array(allowed, np.uint8))
-    return Example(record.name, signal.astype(np.float32), {None: marks}, {None: target}, True)
+    signal = signal.astype(np.float32)
+    return Example(record.name, signal, {None: marks}, {None: target}, True, QTDB_HABIT, False)

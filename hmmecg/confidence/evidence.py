@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from hmmecg.confidence.rails import touches_rail
 from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.core.jit import kernel
 from hmmecg.core.marks import Marks
@@ -31,9 +32,14 @@ class Evidence(Rows):
     rival: Floats  # the largest step outside the QRS, as a share of the largest inside
     racing: Floats  # how well the signal repeats at over 240 bpm
     qrs_kin: Floats  # like qrs_match, but the third best: high for both shapes of a bigeminy
+    lead_set: Ints  # equal for beats whose QRS was recorded in the same leads
+    clipped: Bools  # the ST-T touches a rail in some lead
 
 
-_N_MEASURES = len(fields(Evidence))
+_MEASURES = [field.name for field in fields(Evidence)][:-2]
+_N_MEASURES = len(_MEASURES)
+_PART = (0, 2, 2, 0, 1, 0, 1, 2, 0, 0)  # the row of `_seen` that each measure needs
+RAIL_MARGINS_S = (0.02, 0.04)  # a clipped S wave does no harm; a T that sinks into a rail does
 NEIGHBOURS = 4
 # Samples of the compared window that lie before the QRS's centre, and after it.
 _BEFORE, _QRS_AFTER, _AFTER = 12, 14, 52
@@ -50,30 +56,56 @@ def gather_evidence(piece: Piece, marks: Marks) -> Evidence:
     places = np.minimum(np.maximum(times_s * RATE_HZ + 0.5, 0), traces.shape[1] - 1).astype(
         np.int64
     )
-    return Evidence(*_all_leads(traces, valid, places))
+    clipped = touches_rail(
+        piece.signal, piece.valid, piece.fs, stop_s + RAIL_MARGINS_S[0], t_end_s + RAIL_MARGINS_S[1]
+    )
+    measures, lead_set = _all_leads(traces, valid, places)
+    return Evidence(
+        **dict(zip(_MEASURES, measures, strict=True)), lead_set=lead_set, clipped=clipped
+    )
 
 
 @kernel
-def _all_leads(traces: Floats, valid: Bools, places: Ints) -> Floats:
+def _all_leads(traces: Floats, valid: Bools, places: Ints) -> tuple[Floats, Ints]:
+    """A lead counts, and a beat is compared with others, only where that lead was recorded."""
     n_beats = places.shape[1]
-    total, weights = np.zeros((_N_MEASURES, n_beats)), np.zeros(n_beats)
+    total, weights = np.zeros((_N_MEASURES, n_beats)), np.zeros((_N_MEASURES, n_beats))
+    lead_set = np.zeros(n_beats, np.int64)
     for lead in range(len(traces)):
         measures = np.empty(total.shape)
         _measure_sizes(traces[lead], places, measures)
-        _compare_shapes(_windows(traces[lead], places), measures)
+        seen = _seen(valid[lead], places)
+        _compare_shapes(_windows(traces[lead], places), seen, measures)
         usual_match = rolling_median(measures[1], 2 * NEIGHBOURS, True)
         for i in range(n_beats):
+            lead_set[i] ^= np.int64(seen[0, i]) << lead % 63
             weight = 1.0 if np.isnan(usual_match[i]) else 1 / (1.03 - usual_match[i]) ** 2
-            for t in range(places[0, i], places[3, i] + 1):
-                if not valid[lead, t]:
-                    weight = 1e-9
-            weights[i] += weight
             for row in range(len(total)):
-                total[row, i] += weight * measures[row, i]
+                if not np.isnan(measures[row, i]):
+                    own = weight if seen[_PART[row], i] else 1e-9
+                    weights[row, i] += own
+                    total[row, i] += own * measures[row, i]
     for row in range(len(total)):
         for i in range(n_beats):
-            total[row, i] /= weights[i]
-    return total
+            total[row, i] /= weights[row, i]
+        # Where leads take turns, a beat may have no other in its own leads.
+        near = (
+            rolling_median(total[row], NEIGHBOURS, False) if not weights[row].all() else total[row]
+        )
+        for i in range(n_beats):
+            total[row, i] = total[row, i] if weights[row, i] else near[i]
+    return total, lead_set
+
+
+@kernel
+def _seen(valid: Bools, places: Ints) -> Bools:
+    """Shape (3, beats): whether a lead holds each beat's QRS, its ST-T, and both."""
+    seen = np.ones((3, places.shape[1]), np.bool_)
+    for i in range(places.shape[1]):
+        for t in range(places[0, i], places[3, i] + 1):
+            if not valid[t]:
+                seen[int(t > places[2, i]), i] = seen[2, i] = False
+    return seen
 
 
 @kernel
@@ -160,7 +192,7 @@ def _centred(windows: Floats, start: int, stop: int) -> Floats:
 
 
 @kernel
-def _compare_shapes(windows: Floats, out: Floats) -> None:
+def _compare_shapes(windows: Floats, seen: Bools, out: Floats) -> None:
     n_beats, width = windows.shape
     near, power = np.empty(2 * NEIGHBOURS + 1), np.empty(n_beats)
     for row in range(3):
@@ -171,7 +203,7 @@ def _compare_shapes(windows: Floats, out: Floats) -> None:
         for i in range(n_beats):
             first, count = max(0, min(i - NEIGHBOURS, n_beats - len(near))), 0
             for j in range(first, min(n_beats, first + len(near))):
-                if j != i:
+                if j != i and seen[_PART[row], i] and seen[_PART[row], j]:
                     product = _dot(parts[i], parts[j])
                     if row == 2:
                         distance = max(power[i] + power[j] - 2 * product, 0.0)

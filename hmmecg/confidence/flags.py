@@ -23,6 +23,7 @@ FLAGS = {
     "ectopic": "The beat came early, or its QRS is unlike those around it.",
     "after_ectopic": "The beat follows an ectopic one, which alters its QT.",
     "interrupted": "The next beat starts too soon to see where this T wave ends.",
+    "clipped": "The ST segment or T wave reaches the limit of what the recorder can hold.",
     "noisy": "Noise is large beside the T wave.",
     "flat_t": "The T wave is too flat for its end to be sure.",
     "leads_disagree": "The leads put the end of the T wave in different places.",
@@ -57,7 +58,7 @@ QT_LIMITS_MS = (200.0, 900.0)
 USUAL_RR_LIMITS_MS = (390.0, 1850.0)
 PAUSE_MS = 2400.0
 MIN_QTC_MS = 320.0
-MAX_QRS_MS = 260.0
+QRS_LIMITS_MS = (36.0, 260.0)  # what is shorter is a pacing spike
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,7 @@ class Checks(Rows):
     noisy: Bools
     implausible: Bools
     lone_beat: Bools
+    clipped: Bools
 
     def any_raised(self) -> Bools:
         return np.logical_or.reduce(list(self.columns().values()))
@@ -105,6 +107,7 @@ def shared_checks(beats: Beats[Any]) -> Checks:
         noisy=noisy,
         implausible=_implausible(beats, usual_rr_ms),
         lone_beat=np.isnan(beats.evidence.qrs_match),
+        clipped=beats.evidence.clipped,
     )
 
 
@@ -135,7 +138,16 @@ def _premature(rr_ms: Floats, usual_rr_ms: Floats) -> Bools:
 
 
 def _odd_shape(beats: Beats[Any]) -> Bools:
-    """Unlike nearly all neighbours; or, where two shapes mix or one runs on, the blunter."""
+    """Unlike nearly all neighbours; or, where two shapes mix or one runs on, the blunter.
+
+    Only beats that were recorded in the same leads can be compared.
+    """
+    lead_set = beats.evidence.lead_set
+    if (lead_set != lead_set[0]).any():
+        odd = np.empty(len(beats), bool)
+        for leads in np.unique(lead_set):
+            odd[lead_set == leads] = _odd_shape(beats.take(lead_set == leads))
+        return odd
     steepness = beats.evidence.steepness
     relative = steepness / rolling_median(steepness, 15, True)
     wider = beats.intervals.qrs_ms > WIDER * _usual(beats.intervals.qrs_ms)
@@ -165,7 +177,8 @@ def _implausible(beats: Beats[Any], usual_rr_ms: Floats) -> Bools:
         (qt_ms < QT_LIMITS_MS[0])
         | (qt_ms > QT_LIMITS_MS[1])
         | (correct_qt(qt_ms, usual_rr_ms) < MIN_QTC_MS)
-        | (beats.intervals.qrs_ms > MAX_QRS_MS)
+        | (beats.intervals.qrs_ms < QRS_LIMITS_MS[0])
+        | (beats.intervals.qrs_ms > QRS_LIMITS_MS[1])
         | (usual_rr_ms < USUAL_RR_LIMITS_MS[0])
         | (usual_rr_ms > USUAL_RR_LIMITS_MS[1])
         | (np.fmax(beats.intervals.rr_ms, following(beats.intervals.rr_ms)) > PAUSE_MS)

@@ -1,4 +1,4 @@
-"""Train the emission network by gradient descent on pairs of leads."""
+"""Train the emission network by gradient descent, on single leads and on groups of them."""
 
 from __future__ import annotations
 
@@ -14,18 +14,20 @@ from torch import Tensor
 from hmmecg.core.arrays import Floats
 from hmmecg.core.files import atomic_path
 from hmmecg.core.progress import track
-from hmmecg.fitting.augment import Augmenter
+from hmmecg.fitting.augment import Augmenter, Window
 from hmmecg.fitting.examples import Example
 from hmmecg.fitting.muon import Muon
 from hmmecg.fitting.targets import ANY, bits
-from hmmecg.fitting.torch_network import TorchNetwork
+from hmmecg.fitting.torch_network import HEADS, TorchNetwork
 from hmmecg.hmm.network import Network
 from hmmecg.hmm.topology import N_STATES, QRS, ST, T
 
-PAIRS_PER_STEP = 16
+# Leads asked of each window of a step, which ends once it has LEADS_PER_STEP.
+GROUPS = ((4, 6, 8, 12), (3, 4), (2,), (2,), (2,), (2,))
+LEADS_PER_STEP = 32
 WEIGHT_DECAY = 0.05
 CHECKPOINT_STEPS = 500
-SECOND_HAND = 0.4  # weight of marks that were made on other leads than those being scored
+SECOND_HAND = 0.6  # weight of marks that were made on other leads than those being scored
 QT_WEIGHT = 3.0  # of a second loss that asks only whether a frame lies within the QT interval
 _ALLOWED = (torch.arange(ANY + 1)[:, None] >> torch.arange(N_STATES) & 1).float()
 _IN_QT = _ALLOWED[bits(QRS, ST, T)]
@@ -45,14 +47,14 @@ def train_network(
     shares: Floats,
     schedule: Schedule,
     *,
-    start: Network | None = None,
+    start: Network | TorchNetwork | None = None,
     noises: Sequence[Floats] = (),
     checkpoint: Path | None = None,
     progress: bool = False,
-) -> Network:
+) -> TorchNetwork:
     """Draw examples in proportion to `shares`. Resumes from `checkpoint` if that exists."""
     torch.manual_seed(schedule.seed)
-    network = TorchNetwork(start)
+    network = (start if isinstance(start, TorchNetwork) else TorchNetwork(start)).train()
     optimisers = _optimisers(network)
     parts: tuple[Any, ...] = (network, *optimisers)
     done = 0
@@ -67,20 +69,8 @@ def train_network(
     for step in track(steps, "Training the network", len(steps), progress):
         share = (step + 1) / schedule.steps
         rate = schedule.learning_rate * min(30 * share, 1.004 - share)
-        drawn, donors = augmenter.rng.choice(
-            len(examples), (2, PAIRS_PER_STEP), p=shares / shares.sum()
-        )
-        windows = [
-            augmenter.window(examples[k], examples[donor])
-            for k, donor in zip(drawn, donors, strict=True)
-        ]
-        features = torch.from_numpy(np.concatenate([window.features for window in windows]))
-        with torch.autocast("cpu", torch.bfloat16, enabled=half):
-            outputs = network(features)
-        allowed = torch.from_numpy(np.array([window.allowed for window in windows], np.int64))
-        joint_only = torch.tensor([examples[k].joint_only for k in drawn])
         network.zero_grad()
-        _loss(outputs.unflatten(0, (-1, 2)), allowed, joint_only).backward()
+        _loss(network, _draw(examples, shares, augmenter), half).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate
@@ -88,31 +78,58 @@ def train_network(
         if checkpoint is not None and (step + 1) % CHECKPOINT_STEPS == 0:
             with atomic_path(checkpoint) as partial:
                 torch.save([step + 1, *(part.state_dict() for part in parts)], partial)
-    return network.export()
+    return network
 
 
 def _optimisers(network: TorchNetwork) -> tuple[torch.optim.Optimizer, ...]:
     inner: list[Tensor] = []
     others: list[Tensor] = []
     for name, weight in network.named_parameters():
-        is_inner = weight.ndim > 1 and not name.startswith(("convs.stem", "convs.head"))
+        is_inner = weight.ndim > 1 and name.split(".")[1] not in ("stem", *HEADS)
         (inner if is_inner else others).append(weight)
     adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
     return Muon(inner, WEIGHT_DECAY), adam
 
 
-def _loss(outputs: Tensor, allowed: Tensor, joint_only: Tensor) -> Tensor:
-    """Negative log chance of the allowed states, for each lead and for their weighted mean.
+def _draw(
+    examples: Sequence[Example], shares: Floats, augmenter: Augmenter
+) -> list[tuple[Example, Window]]:
+    rng = augmenter.rng
+    sizes = [int(rng.choice(choices)) for choices in GROUPS] + [1] * LEADS_PER_STEP
+    pairs = rng.choice(len(examples), (len(sizes), 2), p=shares / shares.sum())
+    drawn, n_leads = [], 0
+    for size, (own, donor) in zip(sizes, pairs, strict=True):
+        drawn.append((examples[own], augmenter.window(examples[own], examples[donor], size)))
+        n_leads += len(drawn[-1][1].features)
+        if n_leads >= LEADS_PER_STEP:
+            break
+    return drawn
 
-    The mean's loss is what teaches a lead to give itself little weight when it is of little use.
+
+def _loss(network: TorchNetwork, drawn: list[tuple[Example, Window]], half: bool) -> Tensor:
+    """Negative log chance of the allowed states, for each lead and for each group.
+
+    The groups' loss is what teaches a lead to give itself little weight when it is of little use.
     """
-    logits, weights = outputs[..., :N_STATES], outputs[..., N_STATES:].softmax(1)
-    logits = torch.cat([logits, (logits * weights).sum(1, keepdim=True)], 1)
-    chances = logits.transpose(-1, -2).softmax(-2)
+    sizes = np.array([len(window.features) for _, window in drawn])
+    several, owners = sizes > 1, np.repeat(np.arange(len(drawn)), sizes)
+    joint_only = np.array([example.joint_only for example, _ in drawn])
+    with torch.autocast("cpu", torch.bfloat16, enabled=half):
+        logits = network(
+            torch.from_numpy(np.concatenate([window.features for _, window in drawn])),
+            torch.from_numpy(np.flatnonzero(several)[:, None] == owners).float(),
+            torch.tensor([example.habit for example, _ in drawn])[owners],
+        )
+    rows = [window.allowed[:-1] for _, window in drawn]
+    rows.append(np.array([window.allowed[-1] for _, window in drawn])[several])
+    allowed = torch.from_numpy(np.concatenate(rows)).long()
+    # The leads of one window are much alike, so each counts for less.
+    alone = (np.where(joint_only, SECOND_HAND, 1.0) / np.sqrt(sizes))[owners]
+    together = (np.where(joint_only, 1.0, SECOND_HAND) * sizes**0.25)[several]
+    weights = torch.from_numpy(np.concatenate([alone, together])).float()
+    chances = torch.cat(logits).transpose(-1, -2).softmax(-2)
     state, side = (
         ((chances * table[allowed].transpose(-1, -2)).sum(-2) + 1e-20).log()
         for table in (_ALLOWED, _SAME_SIDE_OF_QT)
     )
-    losses = -state - QT_WEIGHT * side
-    first_hand = joint_only[:, None] == torch.tensor([False, False, True])
-    return (losses.mean(-1) * torch.where(first_hand, 1.0, SECOND_HAND)).mean()
+    return (-state - QT_WEIGHT * side).mean(-1) @ weights / weights.sum()

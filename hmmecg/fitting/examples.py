@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,7 +29,9 @@ class Example:
     """`signal` is (leads, samples) at EXAMPLE_HZ; times count from its first sample.
 
     `marks` and `targets` are keyed by a lead's row, and by None for all leads together.
-    `joint_only` says that people marked all leads together, and none alone.
+    `joint_only` says that people marked all leads together, and none alone. `habit` numbers
+    the group of readers, 0 being the one to follow. `exact_t_ends` is False where T ends are only a
+    guide, and `true_rate` where the baseline between beats has been shortened.
     """
 
     record: str
@@ -36,6 +39,13 @@ class Example:
     marks: dict[int | None, Columns]
     targets: dict[int | None, Target]
     joint_only: bool
+    habit: int = 0
+    exact_t_ends: bool = True
+    true_rate: bool = True
+
+    @cached_property
+    def has_p_waves(self) -> bool:
+        return bool(np.isfinite(self.marks[None]["p_onset_s"]).mean() > 0.5)
 
     @property
     def labelled_leads(self) -> list[int]:

@@ -45,7 +45,7 @@ def fine_tune(
     network = train_network(
         used, equal_records(used), schedule, start=start.network, progress=progress
     )
-    tuned = replace(start, network=network)
+    tuned = replace(start, network=network.export())
 
     parts = [
         _record_errors(tuned, [example for example in examples if example.record == record])

@@ -24,6 +24,8 @@ class Muon(torch.optim.Optimizer):
     def step(self, closure: None = None) -> None:  # type: ignore[override, unused-ignore]
         [group] = self.param_groups
         for weight in group["params"]:
+            if weight.grad is None:  # the joint layers, where no example has two leads
+                continue
             momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
             momentum.mul_(MOMENTUM).add_(weight.grad)
             step = _orthogonal((weight.grad + MOMENTUM * momentum).flatten(1))

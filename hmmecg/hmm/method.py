@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.dsp.piece import Piece
 from hmmecg.dsp.rolling import rolling_median
 from hmmecg.hmm.decoding import Decoded, decode, softmax
+from hmmecg.hmm.emission import Emission, emit
 from hmmecg.hmm.kernels import span_likelihoods
 from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, peaks, refine
 from hmmecg.hmm.mixture_checks import false_p, trimmed_t_ends
@@ -37,11 +39,18 @@ class HmmMethod:
     min_confidence: float | None = None
 
     def delineate(self, piece: Piece) -> Delineation[HmmNotes]:
-        decoded = decode(piece, self.parameters)
+        return self.mark(piece, self.emissions(piece))
+
+    def emissions(self, piece: Piece) -> list[Emission]:
+        return [emit(trace, self.parameters) for trace in piece.traces]
+
+    def mark(self, piece: Piece, emissions: Sequence[Emission]) -> Delineation[HmmNotes]:
+        """The second half of `delineate`, from an emission for each of the piece's leads."""
+        decoded = decode(emissions, piece.traces_valid, self.parameters)
         edges, times_s = decoded.edges, decoded.places / RATE_HZ
         weights = decoded.lead_weights[:, np.maximum(edges[:, T_OFF], edges[:, QRS_OFF]) - 1]
         r_peak, t_peak = _peaks(piece, decoded, weights)
-        length, log_likelihood = self._likelihoods(decoded, piece.traces.shape[1], weights)
+        length, log_likelihood = self._likelihoods(decoded, emissions, weights)
         if self.parameters.network is None:
             times_s[false_p(piece, decoded), :QRS_ON] = np.nan
             times_s[:, T_OFF] = (
@@ -62,7 +71,7 @@ class HmmMethod:
             log_likelihood=log_likelihood,
             onset_spread_ms=decoded.spreads[:, QRS_ON] * _MS_PER_FRAME,
             t_spread_ms=decoded.spreads[:, T_OFF] * _MS_PER_FRAME,
-            lead_scatter_ms=_lead_scatter(decoded, weights) * _MS_PER_FRAME,
+            lead_scatter_ms=_lead_scatter(decoded, emissions, weights) * _MS_PER_FRAME,
             n_leads=np.full(len(edges), len(piece.leads)),
         )
         return Delineation(marks, notes)
@@ -102,11 +111,14 @@ class HmmMethod:
     def represent(self, beats: Beats[HmmNotes], verdict: Verdict) -> None:
         return None
 
-    def _likelihoods(self, decoded: Decoded, n_frames: int, weights: Floats) -> tuple[Ints, Floats]:
+    def _likelihoods(
+        self, decoded: Decoded, emissions: Sequence[Emission], weights: Floats
+    ) -> tuple[Ints, Floats]:
         """Each beat's frames up to the next P onset, and their log likelihood averaged over leads.
 
         A beat with no P starts at its QRS onset. The last beat is given its predecessor's length.
         """
+        n_frames = len(emissions[0].log_scale)
         has_p = decoded.edges[:, P_ON] >= 0
         start = np.where(has_p, decoded.edges[:, P_ON], decoded.edges[:, QRS_ON])
         stop = np.minimum(np.append(start, n_frames)[1:], start + LONGEST_BEAT_FRAMES)
@@ -114,9 +126,14 @@ class HmmMethod:
             stop[-1] = min(stop[-1], 2 * start[-1] - start[-2])
         spans, first_states = np.column_stack((start, stop)), np.where(has_p, P, QRS)
         topology, total = self.parameters.topology, np.zeros(len(start))
-        for (density, log_scale), weight in zip(decoded.densities, weights, strict=True):
+        for lead, weight in zip(emissions, weights, strict=True):
             total += weight * span_likelihoods(
-                density, log_scale, topology.trans, topology.min_frames, spans, first_states
+                lead.densities,
+                lead.log_scale,
+                topology.trans,
+                topology.min_frames,
+                spans,
+                first_states,
             )
         return stop - start, total
 
@@ -146,11 +163,11 @@ def _peaks(piece: Piece, decoded: Decoded, t_weights: Floats) -> tuple[Floats, F
     return r_peak, places[(heights * np.repeat(t_weights, 2, axis=0)).argmax(axis=0), rows]
 
 
-def _lead_scatter(decoded: Decoded, weights: Floats) -> Floats:
+def _lead_scatter(decoded: Decoded, emissions: Sequence[Emission], weights: Floats) -> Floats:
     """Weighted RMS distance, in frames, of each lead's own T end from the joint one."""
-    if decoded.lead_logits is None or len(weights) == 1:
+    if emissions[0].inner is None or len(weights) == 1:
         return np.zeros(len(decoded.edges))
     ends = np.array(
-        [refine(decoded.edges, softmax(lead))[0][:, T_OFF] for lead in decoded.lead_logits]
+        [refine(decoded.edges, softmax(lead.logits))[0][:, T_OFF] for lead in emissions]
     )
     return np.sqrt((weights * (ends - decoded.places[:, T_OFF]) ** 2).sum(axis=0))

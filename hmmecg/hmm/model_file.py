@@ -20,12 +20,12 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.files import atomic_path
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.mixtures import Mixtures
-from hmmecg.hmm.network import LAYERS, Network
+from hmmecg.hmm.network import ALL_LAYERS, LAYERS, Network
 from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.topology import ARCS, MAX_CHAIN, N_STATES, Topology
 
 FORMAT = "hmmecg-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 64 << 20
 
 
@@ -134,10 +134,11 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
     bound = LikelihoodBound(*array("bound", (len(fields(LikelihoodBound)),)).tolist())
     network = calibration = None
     if header["method"] == "hybrid":
+        layers = ALL_LAYERS if "network/joint_head.npy" in archive.namelist() else LAYERS
         network = Network(
             {
                 name: array(f"network/{name}", (s.taps * s.n_in + 1, s.n_out), np.float32)
-                for name, s in LAYERS.items()
+                for name, s in layers.items()
             }
         )
         calibration = Calibration(*(array(f.name, (len(CLUES) + 1,)) for f in fields(Calibration)))

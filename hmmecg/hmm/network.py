@@ -3,11 +3,15 @@
 Its first layer has no bias and is followed by an absolute value, so a lead and its inverse give
 the same output. A convolution is one matrix product on the gathered taps. The twin that is
 trained, `fitting.torch_network`, has the same layers.
+
+Each lead passes through the stack alone, and gets its own scores and a weight. A second, small
+stack reads the weighted mean of the leads' inner features and scores them together. So any number
+of leads in any order see each other, and each lead's own answer comes at no further cost.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +26,7 @@ N_OUTPUTS = N_STATES + 1  # each state's logit, then the log of the lead's weigh
 STEM_WIDTH = 48
 WIDTHS = (32, 48, 64, 64)  # channels at 1/2, 1/4, 1/8 and 1/16 of the frame rate
 DILATIONS = ((1,), (1,), (1, 2), (1, 2, 4, 8))
+JOINT_DILATIONS = (1, 2, 4, 8)  # at 1/4 of the frame rate
 STRIDE = 2 ** len(WIDTHS)
 BLOCK_FRAMES = 512 * STRIDE  # keeps a layer in the processor's cache
 HALO_FRAMES = 22 * STRIDE  # more than the network sees to either side
@@ -49,27 +54,62 @@ def _layer_shapes() -> dict[str, Shape]:
 
 
 LAYERS = _layer_shapes()
+JOINT_LAYERS = {
+    **{f"joint_block{gap}": Shape(WIDTHS[1], WIDTHS[1], 3, 1, gap) for gap in JOINT_DILATIONS},
+    "joint_up": Shape(WIDTHS[1], 2 * WIDTHS[0]),
+    "joint_merge": Shape(WIDTHS[0], WIDTHS[0], 3),
+    "joint_head": Shape(WIDTHS[0], 2 * N_STATES),
+}
+ALL_LAYERS = LAYERS | JOINT_LAYERS
+
+
+class Inner(NamedTuple):
+    """A lead's channels, (steps, channels), at a half and at a quarter of the frame rate."""
+
+    fine: Floats
+    coarse: Floats
 
 
 @dataclass(frozen=True)
 class Network:
-    """For each of LAYERS, a (taps * n_in + 1, n_out) matrix whose last row is the bias."""
+    """For each layer, a (taps * n_in + 1, n_out) matrix whose last row is the bias.
+
+    Networks of model format 1 have no JOINT_LAYERS.
+    """
 
     weights: Mapping[str, Floats]
 
-    def __call__(self, features: Floats) -> Floats:
-        """(N_FEATURES, frames) to (N_OUTPUTS, frames)."""
-        n = features.shape[1]
-        out = np.empty((N_OUTPUTS, n), np.float32)
-        for start in range(0, n, BLOCK_FRAMES):
-            first, stop = max(0, start - HALO_FRAMES), min(n, start + BLOCK_FRAMES)
-            block = features[:, first : stop + HALO_FRAMES].T
-            padded = np.zeros((-(-len(block) // STRIDE) * STRIDE, N_FEATURES), np.float32)
-            padded[: len(block)] = block
-            out[:, start:stop] = self._run(padded)[start - first : stop - first].T
-        return out
+    @property
+    def joins_leads(self) -> bool:
+        return "joint_head" in self.weights
 
-    def _run(self, x: Floats) -> Floats:
+    def __call__(self, features: Floats) -> tuple[Floats, Inner]:
+        """(N_FEATURES, frames) to (N_OUTPUTS, frames), and what `together` needs."""
+        n = features.shape[1]
+        padded = np.zeros((-(-n // STRIDE) * STRIDE, N_FEATURES), np.float32)
+        padded[:n] = features.T
+        blocks = []
+        for start in range(0, n, BLOCK_FRAMES):
+            first, stop = max(0, start - HALO_FRAMES), start + BLOCK_FRAMES
+            fine, coarse = self._run(padded[first : stop + HALO_FRAMES])
+            own = np.array([start, stop]) - first
+            blocks.append(Inner(fine[slice(*own // 2)], coarse[slice(*own // 4)]))
+        inner = Inner(*map(np.concatenate, zip(*blocks, strict=True))) if start else blocks[0]
+        return self._head("head", inner.fine, n), inner
+
+    def together(self, inners: Sequence[Inner], weights: Floats) -> Floats:
+        """Logits (states, frames) of several leads, whose `weights` add up to one in each frame."""
+        fine, coarse = (np.zeros(part.shape, np.float32) for part in inners[0])
+        for inner, weight in zip(inners, weights, strict=True):
+            _add_weighted(fine, inner.fine, weight, 2)
+            _add_weighted(coarse, inner.coarse, weight, 4)
+        for gap in JOINT_DILATIONS:
+            self._residual(f"joint_block{gap}", coarse)
+        self._add_unfolded("joint_up", coarse, fine)
+        self._residual("joint_merge", fine)
+        return self._head("joint_head", fine, weights.shape[1])
+
+    def _run(self, x: Floats) -> Inner:
         x = self._product("stem", x)
         x = self._rectified("mix", np.abs(x, out=x))
         skips = []
@@ -80,13 +120,21 @@ class Network:
             for gap in gaps:
                 self._residual(f"block{level}_{gap}", x)
         for level in range(len(skips), 0, -1):
-            coarse, x = self._product(f"up{level}", x), skips.pop()
-            _add_biased(x.reshape(coarse.shape), coarse, self.weights[f"up{level}"], -np.inf)
+            coarse, x = x, skips.pop()
+            self._add_unfolded(f"up{level}", coarse, x)
             self._residual(f"merge{level}", x)
-        return (self._product("head", x) + self.weights["head"][-1]).reshape(-1, N_OUTPUTS)
+        return Inner(x, coarse)
+
+    def _head(self, name: str, x: Floats, n_frames: int) -> Floats:
+        outputs = (self._product(name, x) + self.weights[name][-1]).reshape(2 * len(x), -1)
+        return np.ascontiguousarray(outputs[:n_frames].T)
+
+    def _add_unfolded(self, name: str, coarse: Floats, fine: Floats) -> None:
+        product = self._product(name, coarse)
+        _add_biased(fine.reshape(product.shape), product, self.weights[name], -np.inf)
 
     def _product(self, name: str, x: Floats) -> Floats:
-        _, _, taps, stride, gap = LAYERS[name]
+        _, _, taps, stride, gap = ALL_LAYERS[name]
         return (x if taps == 1 else _gather(x, taps, stride, gap)) @ self.weights[name][:-1]
 
     def _rectified(self, name: str, x: Floats) -> Floats:
@@ -125,3 +173,11 @@ def _add_biased(total: Floats, product: Floats, weights: Floats, floor: float) -
         for c in range(len(bias)):
             value = product[t, c] + bias[c]
             total[t, c] += value if value > least else least
+
+
+@kernel
+def _add_weighted(total: Floats, x: Floats, weights: Floats, stride: int) -> None:
+    for t in range(len(total)):
+        weight = weights[min(t * stride, len(weights) - 1)]
+        for c in range(total.shape[1]):
+            total[t, c] += weight * x[t, c]

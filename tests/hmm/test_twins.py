@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import pywt
+import scipy.special
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -107,11 +108,18 @@ def test_the_network_runs_as_it_was_trained(n_frames):
     from hmmecg.fitting.torch_network import TorchNetwork
 
     shipped = parameters_of(hmmecg.load_model("hybrid")).network
-    features = np.random.default_rng(0).normal(size=(encoding.N_FEATURES, n_frames))
+    features = np.random.default_rng(0).normal(size=(3, encoding.N_FEATURES, n_frames))
     features = features.astype(np.float32)
-    expected = TorchNetwork(shipped).eval()(torch.from_numpy(features[None])).detach()[0].T
-    np.testing.assert_allclose(shipped(features), expected, atol=2e-3)
-    np.testing.assert_array_equal(shipped(-features), shipped(features))
+    with torch.no_grad():
+        alone, together = TorchNetwork(shipped).eval()(
+            torch.from_numpy(features), torch.ones(1, 3), torch.zeros(3, dtype=torch.long)
+        )
+    outputs, inners = zip(*map(shipped, features), strict=True)
+    outputs = np.array(outputs)
+    np.testing.assert_allclose(outputs[:, :-1], alone.transpose(1, 2), atol=2e-3)
+    weights = scipy.special.softmax(outputs[:, -1], axis=0)
+    np.testing.assert_allclose(shipped.together(inners, weights), together[0].T, atol=5e-3)
+    np.testing.assert_array_equal(shipped(-features[0])[0], outputs[0])
 
 
 @given(st.floats(28.5, 31.5))
