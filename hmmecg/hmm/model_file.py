@@ -15,6 +15,7 @@ import numpy as np
 
 from hmmecg._version import __version__
 from hmmecg.confidence.calibration import CLUES, Calibration
+from hmmecg.confidence.ecg_calibration import SHAPE, EcgCalibration
 from hmmecg.confidence.likelihood import LikelihoodBound
 from hmmecg.core.errors import InputError
 from hmmecg.core.files import atomic_path
@@ -77,6 +78,8 @@ def _arrays(parameters: Parameters) -> dict[str, np.ndarray]:
     for part in (parameters.topology, parameters.mixtures, parameters.calibration):
         if part is not None:
             arrays |= {field.name: getattr(part, field.name) for field in fields(part)}
+    if parameters.ecg_calibration is not None:
+        arrays["ecg_calibration"] = parameters.ecg_calibration.weights
     if parameters.network is not None:
         arrays |= {f"network/{name}": matrix for name, matrix in parameters.network.weights.items()}
     return arrays
@@ -132,7 +135,7 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
         array("precisions", (*weights.shape, N_FEATURES, N_FEATURES)),
     )
     bound = LikelihoodBound(*array("bound", (len(fields(LikelihoodBound)),)).tolist())
-    network = calibration = None
+    network = calibration = ecg_calibration = None
     if header["method"] == "hybrid":
         layers = ALL_LAYERS if "network/joint_head.npy" in archive.namelist() else LAYERS
         network = Network(
@@ -142,6 +145,8 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
             }
         )
         calibration = Calibration(*(array(f.name, (len(CLUES) + 1,)) for f in fields(Calibration)))
+    if "ecg_calibration.npy" in archive.namelist():
+        ecg_calibration = EcgCalibration(array("ecg_calibration", SHAPE))
     trained_on = tuple(
         {
             "name": str(record["name"]),
@@ -152,6 +157,7 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
     )
     notes = tuple(map(str, header["notes"]))
     t_habit = array("t_habit", (1,)).item()
-    return Stored(
-        Parameters(topology, mixtures, bound, t_habit, network, calibration), trained_on, notes
+    parameters = Parameters(
+        topology, mixtures, bound, t_habit, network, calibration, ecg_calibration
     )
+    return Stored(parameters, trained_on, notes)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from hmmecg.confidence.calibration import Calibration
+from hmmecg.confidence.ecg_calibration import EcgCalibration
 from hmmecg.confidence.likelihood import LikelihoodBound
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.network import Network
@@ -13,7 +14,10 @@ from hmmecg.hmm.topology import Topology
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Parameters:
-    """The inside of a `Model`. A `hughes` model has no network and no calibration."""
+    """The inside of a `Model`. A `hughes` model has no network and no calibration.
+
+    `calibration` is for beats and `ecg_calibration` for whole ECGs. Format 1 has only the first.
+    """
 
     topology: Topology
     mixtures: Mixtures
@@ -21,6 +25,7 @@ class Parameters:
     t_habit: float = 0.0
     network: Network | None = None
     calibration: Calibration | None = None
+    ecg_calibration: EcgCalibration | None = None
 
     @property
     def method(self) -> str:
