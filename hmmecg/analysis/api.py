@@ -101,13 +101,16 @@ class Analysis:
         *,
         leads: str | Iterable[str] | None = None,
     ) -> Figure:
-        """Draw the trace with its waves shaded and doubtful beats marked.
+        """Draw the median beat, and the trace with its waves shaded and doubtful beats marked.
 
         A long recording gets trends of QT, QTc and heart rate, and the stretch that is asked for.
         """
         from hmmecg.plots.analysis import plot_analysis
 
-        return plot_analysis(self.beats, self._stream, start_s, end_s, leads, self.summary.reasons)
+        return plot_analysis(
+            self.beats, self._stream, start_s, end_s, leads,
+            summary=self.summary, median_beat=self.median_beat, windows=self.windows,
+        )  # fmt: skip
 
     def __repr__(self) -> str:
         return f"Analysis({self.method!r}, {self.summary})"

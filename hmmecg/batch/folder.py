@@ -6,12 +6,16 @@ docs/reference/results-folder.md describes the format.
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hmmecg.batch.beat_file import WHOLE, read_beats
 from hmmecg.core.errors import InputError
 from hmmecg.core.files import hash_files
 
@@ -19,20 +23,38 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hmmecg.core.recording import Stream
+    from hmmecg.measures.median_beat import MedianBeat
 
 FORMAT = "hmmecg-results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN_FILE = "run.json"
 SUMMARY_FILE = "summary.csv"
 PASSED_OVER_FILE = "passed_over.csv"
 LOCK_FILE = ".hmmecg-lock"
-# Each is a subfolder with one NAME.csv per recording.
-TABLES = ("beats", "by_lead", "across_leads")
-PLOTS = "plots"
+MEDIAN_BEATS, PLOTS = "median_beats", "plots"
+# Each is a subfolder with one file per recording, which has this suffix.
+PARTS = {
+    "beats": ".csv",
+    "by_lead": ".csv",
+    "across_leads": ".csv",
+    "windows": ".csv",
+    MEDIAN_BEATS: ".npz",
+    PLOTS: ".png",
+}
+# New columns go last, so that the earlier ones keep their places.
+SUMMARY_COLUMNS = (
+    "file", "name", "n_beats", "n_reliable", "heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms",
+    "qtcf_ms", "qtcb_ms", "needs_review", "reasons", "confidence", "flags", "qt_dispersion_ms",
+    "steadiest_leads", "t_axis_deg", "machine_qt_ms", "duration_s", "fs_hz", "leads", "method",
+    "error", "rr_ms", "qt_tangent_ms", "qt_low_ms", "qt_high_ms", "long_qt_spans_s", "warnings",
+    "hmmecg_version", "model_hash",
+)  # fmt: skip
 # A name is a file name on every system, and never a path.
 NAME_PATTERN = re.compile(r"\w[\w.-]*")
-_ADDED_OPTIONS = {"override_fs": None}  # as they were before they could be chosen
-_TEXT_COLUMNS = ("leads", "steadiest_leads", "method")
+_TEXT_COLUMNS = (
+    "leads", "steadiest_leads", "method", "long_qt_spans_s", "warnings", "hmmecg_version",
+    "model_hash",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -43,6 +65,9 @@ class Entry:
     ``path`` is absolute, and ``relative_path`` starts at the results folder. ``files`` are all
     that hold the recording, from the folder of ``path``, and ``sha256`` covers them in that order.
     An input that failed has an ``error``, no tables and no ``sha256``.
+
+    ``format_version`` is that of the run which analysed it. In format 1 it has no windows and no
+    median beat, and ``leads``, the leads that were measured, is None.
     """
 
     name: str
@@ -55,10 +80,13 @@ class Entry:
     model_hash: str | None
     options: dict[str, Any]
     error: str | None
+    format_version: int
+    leads: list[str] | None
 
     @classmethod
     def of(cls, stored: dict[str, Any]) -> Entry:
-        stored = stored | {"options": _ADDED_OPTIONS | stored["options"]}
+        options = {"override_fs": None} | stored["options"]
+        stored = {"format_version": 1, "leads": None} | stored | {"options": options}
         entry = cls(**{key: stored[key] for key in cls.__dataclass_fields__})
         if not NAME_PATTERN.fullmatch(entry.name):
             raise ValueError(f"{entry.name!r} is not a recording's name")
@@ -87,13 +115,42 @@ class Results:
     def summary(self) -> pd.DataFrame:
         """The rows of summary.csv for ``entries``; `name` is the key."""
         table = _read_table(self.folder / SUMMARY_FILE, "name")
-        return table[table["name"].isin(self.entries)].reset_index(drop=True)
+        table = table[table["name"].isin(self.entries)].reset_index(drop=True)
+        absent = (column for column in SUMMARY_COLUMNS if column not in table)
+        return table.assign(**{name: "" if name in _TEXT_COLUMNS else math.nan for name in absent})
 
     def beats(self, name: str) -> pd.DataFrame:
         return _read_table(table_path(self.folder, "beats", name), "r_peak_s")
 
     def by_lead(self, name: str) -> pd.DataFrame:
         return _read_table(table_path(self.folder, "by_lead", name), "r_peak_s")
+
+    def windows(self, name: str) -> pd.DataFrame:
+        """`result.windows`. In format 1 the whole recording is one window."""
+        if self.entries[name].format_version > 1:
+            return _read_table(table_path(self.folder, "windows", name), "start_s")
+        return self._as_windows.loc[[name]].reset_index(drop=True)
+
+    @cached_property
+    def _as_windows(self) -> pd.DataFrame:
+        from hmmecg.measures.summary import Summary
+
+        table = self.summary().set_index("name")
+        table = table.assign(start_s=0.0, end_s=table["duration_s"], confidence=math.nan)
+        return table[["start_s", "end_s", *(field.name for field in fields(Summary))]]
+
+    def median_beat(self, name: str, window: int | None = None) -> MedianBeat | None:
+        """The recording's, or that of a row of `windows`. None without beats, and in format 1."""
+        return self._median_beats(name, [WHOLE if window is None else window])[0]
+
+    def window_beats(self, name: str) -> list[MedianBeat | None]:
+        """One for each row of `windows`."""
+        return self._median_beats(name, range(len(self.windows(name))))
+
+    def _median_beats(self, name: str, keys: Sequence[int | str]) -> list[MedianBeat | None]:
+        if self.entries[name].format_version == 1:
+            return [None] * len(keys)
+        return read_beats(table_path(self.folder, MEDIAN_BEATS, name), keys)
 
     def source(self, name: str) -> Path:
         """Where the recording is now, even if it has moved together with the results."""
@@ -105,7 +162,7 @@ class Results:
 
     def open_stream(self, name: str) -> Stream:
         """The recording with the rate and leads that were analysed, unless it moved or changed."""
-        from hmmecg.analysis.source import open_source
+        from hmmecg.io import open_stream
 
         entry, source = self.entries[name], self.source(name)
         if not source.exists():
@@ -119,17 +176,18 @@ class Results:
                 f"Put the original back, or run `hmmecg analyze` on it with --out {self.folder}."
             )
         options = entry.options
-        return open_source(
-            source, options["fs"], options["leads"], override_fs=options["override_fs"]
-        )
+        stream = open_stream(source, options["fs"], override_fs=options["override_fs"])
+        if entry.leads == list(stream.leads):
+            return stream
+        return stream.select(entry.leads or options["leads"])
 
 
 def table_path(folder: Path, table: str, name: str) -> Path:
-    return folder / table / f"{name}.csv"
+    return folder / table / f"{name}{PARTS[table]}"
 
 
 def plot_path(folder: Path, name: str) -> Path:
-    return folder / PLOTS / f"{name}.png"
+    return table_path(folder, PLOTS, name)
 
 
 def is_results_folder(folder: str | os.PathLike[str]) -> bool:

@@ -7,6 +7,7 @@ run.json are made from the records when a run ends. No other file in the folder 
 from __future__ import annotations
 
 import json
+import math
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator
@@ -18,30 +19,29 @@ from typing import Any
 
 import pandas as pd
 
+from hmmecg.batch.contents import ROWS_AT_ONCE
 from hmmecg.batch.folder import (
     FORMAT,
     FORMAT_VERSION,
     LOCK_FILE,
+    PARTS,
     PASSED_OVER_FILE,
     PLOTS,
     RUN_FILE,
+    SUMMARY_COLUMNS,
     SUMMARY_FILE,
-    TABLES,
     Entry,
     is_results_folder,
-    plot_path,
     read_run,
     table_path,
 )
 from hmmecg.batch.sources import PassedOver, Source
-from hmmecg.batch.task import ROW_FIELDS, ROWS_AT_ONCE, Outcome, Settings
+from hmmecg.batch.task import Outcome, Settings
 from hmmecg.core.errors import InputError
 from hmmecg.core.files import PARTIAL_PREFIX, atomic_path, write_text
 from hmmecg.io.tables.writer import csv_text, read_csv, write_csv
 
-SUMMARY_COLUMNS = ("file", "name", *ROW_FIELDS, "method", "error")
 _PASSED_OVER_COLUMNS = [field.name for field in fields(PassedOver)]
-_PARTS = (*TABLES, PLOTS)
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 Record = dict[str, Any]  # an Entry's fields, and `row`, `warnings`, `plot` and `sizes`
@@ -56,7 +56,7 @@ def claim(folder: Path, settings: Settings) -> Iterator[FolderWriter]:
         # SQLite's lock works on every system, and ends with the process however that ends.
         with closing(sqlite3.connect(folder / LOCK_FILE, timeout=1)) as lock:
             _hold(lock, folder)
-            for subfolder in (".", "records", *_PARTS):
+            for subfolder in (".", "records", *PARTS):
                 for leftover in (folder / subfolder).glob(f"{PARTIAL_PREFIX}*"):
                     leftover.unlink()
             yield FolderWriter(folder.resolve(), settings)
@@ -96,6 +96,7 @@ def _hold(lock: sqlite3.Connection, folder: Path) -> None:
 class FolderWriter:
     def __init__(self, folder: Path, settings: Settings) -> None:
         self.folder, self.settings = folder, settings
+        self.n_superseded = 0  # results of an earlier format that this run has replaced
         self._begun = False
         self._failures: dict[str, Record] = {}
 
@@ -122,7 +123,7 @@ class FolderWriter:
             and record["error"] is None
             and self.settings.agree_with(record)
             and plot in (None, record["plot"])
-            and all(self._intact(name, record, part) for part in (_PARTS if plot else TABLES))
+            and all(self._intact(name, record, part) for part in PARTS if plot or part != PLOTS)
             and Entry.of(record).matches(Path(source.path))
         ):
             return False
@@ -140,6 +141,8 @@ class FolderWriter:
             "sha256": outcome.sha256,
             **asdict(self.settings),
             "error": outcome.error,
+            "format_version": FORMAT_VERSION,
+            "leads": outcome.row.get("leads"),
             "row": outcome.row,
             "warnings": outcome.warnings,
             "plot": plot,
@@ -150,8 +153,13 @@ class FolderWriter:
             self.set_aside(name)
             return
         self._begin()
-        self._withdraw(name)
-        for part in _PARTS:
+        if (earlier := self.record(name)) and earlier["error"] is None:
+            if Entry.of(earlier).format_version < FORMAT_VERSION:
+                self.set_aside(name)  # this version could not make those tables again
+                self.n_superseded += 1
+            else:
+                self._withdraw(name)
+        for part in PARTS:
             if part in outcome.contents:
                 with atomic_path(self._path(part, name)) as partial:
                     partial.write_bytes(outcome.contents[part])
@@ -162,7 +170,7 @@ class FolderWriter:
     def set_aside(self, name: str) -> None:
         """Move a result that no longer holds to `removed/`. Its name stays reserved."""
         self._withdraw(name)
-        for part in _PARTS:
+        for part in PARTS:
             if (path := self._path(part, name)).exists():
                 target = self.folder / "removed" / part / path.name
                 target.parent.mkdir(parents=True, exist_ok=True)
@@ -198,8 +206,13 @@ class FolderWriter:
     def _begin(self) -> None:
         """Before the first change, say that the folder is not whole."""
         if not self._begun:
+            summary = self.folder / SUMMARY_FILE
+            version = read_run(self.folder).get("format_version", FORMAT_VERSION)
+            if version < FORMAT_VERSION and summary.exists():
+                with atomic_path(self.folder / "removed" / SUMMARY_FILE) as partial:
+                    partial.write_bytes(summary.read_bytes())
             self._write_run(False, ())
-            (self.folder / SUMMARY_FILE).unlink(missing_ok=True)
+            summary.unlink(missing_ok=True)
             self._begun = True
 
     def _withdraw(self, name: str) -> None:
@@ -234,18 +247,21 @@ class FolderWriter:
         return bool((path.stat().st_size if path.exists() else None) == record["sizes"].get(part))
 
     def _path(self, part: str, name: str) -> Path:
-        return (
-            plot_path(self.folder, name) if part == PLOTS else table_path(self.folder, part, name)
-        )
+        return table_path(self.folder, part, name)
 
     def _record_path(self, name: str) -> Path:
         return self.folder / "records" / f"{name}.json"
 
 
 def _summary_row(record: Record) -> dict[str, Any]:
-    row = {
-        key: ";".join(value) if isinstance(value, list) else value
-        for key, value in record["row"].items()
-    }
-    about = {key: record[key] for key in ("file", "name", "error")}
-    return row | about | {"method": record["options"]["method"]}
+    row = dict(record["row"])
+    row["long_qt_spans_s"] = [f"{start}-{end}" for start, end in row.get("long_qt_spans_s", ())]
+    if math.isnan(row.get("confidence", 0)):
+        row["confidence"] = row.get("beat_confidence")
+    row = {key: ";".join(value) if isinstance(value, list) else value for key, value in row.items()}
+    about = {key: record[key] for key in ("file", "name", "error", "hmmecg_version", "model_hash")}
+    return (
+        row
+        | about
+        | {"method": record["options"]["method"], "warnings": " ".join(record["warnings"])}
+    )

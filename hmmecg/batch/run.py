@@ -84,6 +84,11 @@ class Batch:
                 else:
                     yield Finished(source, outcomes.take(source.path), name)
             outcomes.close()
+            if writer.n_superseded:
+                _warn(
+                    f"Results of an earlier hmmecg were made anew: {writer.n_superseded}. Their "
+                    f"values may differ, so the old tables are kept in {writer.folder / 'removed'}."
+                )
             folders = [path.resolve() for path in scanned]
             passed = {item.path: item for item in _passed_over_elsewhere(writer, folders)}
             passed |= {item.path: item for item in passed_over}

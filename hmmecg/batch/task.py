@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import io
-import math
 import os
 import threading
 import warnings
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,25 +15,17 @@ from hmmecg._version import __version__
 from hmmecg.analysis.api import Analysis, analyze
 from hmmecg.analysis.methods import Choice, choose
 from hmmecg.analysis.pieces import PIECE_SAMPLES
-from hmmecg.batch.folder import PLOTS
+from hmmecg.batch.contents import contents_of, describe, describe_leads
+from hmmecg.batch.folder import FORMAT_VERSION, PLOTS
 from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
 from hmmecg.core.files import hash_files
 from hmmecg.core.recording import Stream
 from hmmecg.hmm.model import HMM_METHODS
 from hmmecg.io import open_stream
-from hmmecg.io.tables.writer import csv_text
-from hmmecg.measures.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
-SUMMARY_FIELDS = tuple(item.name for item in fields(Summary))
-ROW_FIELDS = (
-    *SUMMARY_FIELDS, "confidence", "flags", "qt_dispersion_ms", "steadiest_leads", "t_axis_deg",
-    "machine_qt_ms", "duration_s", "fs_hz", "leads",
-)  # fmt: skip
-DECIMALS = 6  # a microsecond, for a mark
-ROWS_AT_ONCE = 2000
 # Python has one list of warnings per process, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -75,7 +66,8 @@ class Settings:
         """Whether a stored result came from these settings. A model counts by content alone."""
         anywhere = {"model": None}
         return bool(
-            record["hmmecg_version"] == self.hmmecg_version
+            record.get("format_version") == FORMAT_VERSION
+            and record["hmmecg_version"] == self.hmmecg_version
             and record["model_hash"] == self.model_hash
             and record["options"] | anywhere == self.options | anywhere
         )
@@ -97,7 +89,7 @@ class Task:
 
 @dataclass
 class Outcome:
-    """What became of a recording: a ``row`` of ROW_FIELDS or an ``error``."""
+    """What became of a recording: its ``row`` of the summary, or an ``error``."""
 
     path: str
     error: str | None = None
@@ -140,7 +132,8 @@ def _measure(task: Task) -> Outcome:
         outcome.files = [os.path.relpath(file, Path(task.path).parent) for file in stream.files]
         outcome.sha256 = hash_files(stream.files)
     if stream.n_samples * len(stream.leads) <= PIECE_SAMPLES:
-        stream = Stream.of(stream.load())  # the tables of single leads would each read it again
+        # The median beat and the tables of single leads would each read it again.
+        stream = Stream.of(stream.load(), stream.files)
     result = analyze(
         stream,
         method=choice.name,
@@ -149,46 +142,14 @@ def _measure(task: Task) -> Outcome:
         min_confidence=options["min_confidence"],
         progress=task.alone,
     )
-    outcome.row = _describe(result)
+    if task.store:
+        outcome.contents = contents_of(result)
+    outcome.row = describe(result) | (describe_leads(result) if task.store else {})
     if task.alone:
         outcome.beats = result.beats
-    if task.store:
-        across = result.across_leads
-        outcome.row |= {
-            "qt_dispersion_ms": float(across.qt_dispersion_ms),
-            "steadiest_leads": list(across.steadiest_leads),
-            "t_axis_deg": float(across.t_axis_deg),
-        }
-        tables = {"beats": result.beats, "by_lead": result.by_lead, "across_leads": across.table}
-        outcome.contents = {name: _csv_bytes(table) for name, table in tables.items()}
     if task.plot is not None:
         outcome.contents |= _draw(result, *task.plot)
     return outcome
-
-
-def _csv_bytes(table: pd.DataFrame) -> bytes:
-    """In blocks, since formatting a day's beats at once takes several times their size."""
-    content = io.BytesIO()
-    for first in range(0, max(len(table), 1), ROWS_AT_ONCE):
-        block = table.iloc[first : first + ROWS_AT_ONCE].round(DECIMALS)
-        content.write(csv_text(block, header=not first).encode())
-    return content.getvalue()
-
-
-def _describe(result: Analysis) -> dict[str, Any]:
-    """The ROW_FIELDS that need no measurement of single leads."""
-    beats = result.beats
-    confidence = beats["confidence"].dropna()
-    flags = {flag for joined in beats["flags"].unique() for flag in joined.split(";") if flag}
-    return asdict(result.summary) | {
-        "reasons": list(result.summary.reasons),
-        "confidence": float(confidence.median()) if len(confidence) else math.nan,
-        "flags": sorted(flags),
-        "duration_s": result.duration_s,
-        "fs_hz": result.fs,
-        "leads": list(result.leads),
-        "machine_qt_ms": result._stream.metadata.get("machine_qt_ms"),
-    }
 
 
 @lru_cache(maxsize=4)

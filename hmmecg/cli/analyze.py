@@ -41,7 +41,7 @@ def command(
     ] = None,
     min_confidence: Annotated[
         float | None,
-        typer.Option(metavar="0..1", help="Flag the beats whose confidence is below this."),
+        typer.Option(metavar="0..1", help="Flag beats, and review ECGs, with less confidence."),
     ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object per recording, not a table.")

@@ -13,16 +13,17 @@ from typing import Any
 import pandas as pd
 
 from hmmecg.analysis.methods import FLAGS
+from hmmecg.batch.contents import SUMMARY_FIELDS
 from hmmecg.batch.folder import PASSED_OVER_FILE, SUMMARY_FILE, open_results
 from hmmecg.batch.run import Batch, Finished
 from hmmecg.batch.sources import PassedOver
-from hmmecg.batch.task import SUMMARY_FIELDS
-from hmmecg.cli.output import number, print_json, print_table, printable
+from hmmecg.cli.output import MISSING, number, print_json, print_table, printable
 from hmmecg.core.errors import InputError
 
 MAX_BEATS = 60  # more would scroll the summary's context away
 MAX_RECORDINGS = 50  # where summary.csv has them all
 MAX_PASSED_OVER = 10  # likewise
+MAX_SPANS = 8
 _SETTLED = ("accepted", "corrected", "unmeasurable")
 _INTERVALS = {"PR": "pr_ms", "QRS": "qrs_ms", "QT": "qt_ms", "QTcF": "qtcf_ms", "QTcB": "qtcb_ms"}
 
@@ -69,7 +70,11 @@ def report(
             print("\nAdd --out DIR for a table of every beat, and a plot.")
     elif total > 1 and not as_json:
         intervals = (f"{label}\nms" for label in _INTERVALS)
-        print_table(["File", "Beats", "Reliable", "HR\nbpm", *intervals, "Review"], rows)
+        headers = ["File", "Beats", "Reliable", "HR\nbpm", *intervals, "Tangent\nQT ms"]
+        headers += ["QT 90%\nms", "Confidence", "Review"]
+        if all(row[-2] == MISSING for row in rows):  # a method with no confidence for an ECG
+            headers, *rows = ([*row[:-3], row[-1]] for row in (headers, *rows))
+        print_table(headers, rows)
         if out is not None and total > len(rows):
             print(printable(f"... and {total - len(rows):,} more in {out / SUMMARY_FILE}"))
         _explain(sorted(reasons))
@@ -109,8 +114,17 @@ def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.D
     ]
     if measured:
         print(f"Intervals in ms: {', '.join(measured)}.")
+    if math.isfinite(row["confidence"]):
+        print(
+            f"Confidence {row['confidence']:.2f} that QT is within 25 ms of a reader's. "
+            f"Its 90% interval is {_interval(row['qt_low_ms'], row['qt_high_ms'])} ms."
+        )
+    if math.isfinite(row["qt_tangent_ms"]):
+        print(f"By the tangent method, QT is {number(row['qt_tangent_ms'])} ms.")
     if row["machine_qt_ms"] is not None:
         print(f"The device's own QT is {number(row['machine_qt_ms'])} ms.")
+    if spans := _long_qt_times(row, MAX_SPANS):
+        print(f"QTc is long at {spans} from the start.")
     if row["needs_review"]:
         print(f"NEEDS REVIEW: {', '.join(row['reasons'])}.")
     _explain(dict.fromkeys([*row["reasons"], *row["flags"]]))
@@ -129,8 +143,7 @@ def _print_beats(beats: pd.DataFrame) -> None:
         "QT\nms": whole("qt_ms"),
     }
     if beats["qt_low_ms"].notna().any():
-        ends = zip(whole("qt_low_ms"), whole("qt_high_ms"), strict=True)
-        columns["QT 90%\nms"] = [f"{low}-{high}" if low != "-" else low for low, high in ends]
+        columns["QT 90%\nms"] = list(map(_interval, beats["qt_low_ms"], beats["qt_high_ms"]))
     columns["QTcF\nms"] = whole("qtcf_ms")
     if beats["confidence"].notna().any():
         columns["Confidence"] = [number(value, 2) for value in beats["confidence"]]
@@ -140,9 +153,32 @@ def _print_beats(beats: pd.DataFrame) -> None:
 
 
 def _summary_cells(file: str, row: Mapping[str, Any]) -> list[str]:
-    names = ("n_beats", "n_reliable", "heart_rate_bpm", *_INTERVALS.values())
-    review = "FAILED" if not row else ", ".join(row["reasons"]) if row["needs_review"] else ""
-    return [file, *(number(row.get(name)) for name in names), review]
+    names = ("n_beats", "n_reliable", "heart_rate_bpm", *_INTERVALS.values(), "qt_tangent_ms")
+    review = ", ".join(row["reasons"]) if row else "FAILED"
+    if row and (spans := _long_qt_times(row, 2)):
+        review = review.replace("long_qt", f"long_qt at {spans}")
+    scores = (
+        _interval(row.get("qt_low_ms"), row.get("qt_high_ms")),
+        number(row.get("confidence"), 2),
+    )
+    return [file, *(number(row.get(name)) for name in names), *scores, review]
+
+
+def _interval(low_ms: float | None, high_ms: float | None) -> str:
+    return MISSING if number(low_ms) == MISSING else f"{number(low_ms)}-{number(high_ms)}"
+
+
+def _long_qt_times(row: Mapping[str, Any], at_most: int) -> str:
+    """Empty unless QTc is long in only a part of the recording."""
+    spans = row["long_qt_spans_s"]
+    if spans == [[0, math.ceil(row["duration_s"])]]:
+        return ""
+    shown = ", ".join(f"{_clock(start_s)}-{_clock(end_s)}" for start_s, end_s in spans[:at_most])
+    return shown + (f" and {len(spans) - at_most} more" if len(spans) > at_most else "")
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
 def _explain(flags: Iterable[str]) -> None:

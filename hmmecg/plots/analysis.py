@@ -1,9 +1,9 @@
-"""The figure of an analysis: the marked trace, then each beat's scores or a long trend."""
+"""The figure of an analysis: the median beat, a long recording's trend, the trace, the scores."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,10 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Stream
 from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.hmm.method import LONGEST_BEAT_FRAMES
+from hmmecg.measures.median_beat import MedianBeat
+from hmmecg.measures.summary import Summary
 from hmmecg.plots import BLUE, GREY, INK, RED, new_figure, style_axes
+from hmmecg.plots.median_beat import draw_median_beat
 from hmmecg.plots.trace import MAX_LABELLED_BEATS, draw_trace
 from hmmecg.plots.trend import draw_trend
 
@@ -31,33 +34,39 @@ def plot_analysis(
     start_s: float | None = None,
     end_s: float | None = None,
     leads: str | Iterable[str] | None = None,
-    reasons: Sequence[str] = (),
+    *,
+    summary: Summary | None = None,
+    median_beat: MedianBeat | None = None,
+    windows: pd.DataFrame | None = None,
 ) -> Figure:
-    """Draw a stretch of up to three leads, or of those named. Only that stretch is read.
-
-    `reasons` say why the recording as a whole needs review.
-    """
+    """Draw a stretch of up to three leads, or of those named. Only that stretch is read."""
     start_s, end_s = _stretch(beats, stream.duration_s, start_s, end_s)
     stream = stream.select(_usual_leads(stream, start_s) if leads is None else leads)
     length_ms = _lengths_ms(beats, stream.duration_s)
     beats = beats.assign(number=np.arange(1, len(beats) + 1), length_ms=length_ms)
     shown = beats[beats["r_peak_s"].between(start_s, end_s)]
 
+    has_windows = windows is not None and len(windows) > 1
     heights_in = {
-        "trend": 4.2 if stream.duration_s > WHOLE_UP_TO_S and len(beats) else 0,
+        "beat": 4.1 if summary and median_beat else 0,
+        "trend": 4.2 + 1.4 * has_windows if stream.duration_s > WHOLE_UP_TO_S and len(beats) else 0,
         "trace": 2.3 + len(stream.leads) * (1.0 if len(stream.leads) <= 3 else 0.7),
         "scores": 2.6 if len(shown) else 0,
     }
     heights_in = {part: height for part, height in heights_in.items() if height}
-    figure = new_figure(WIDTH_IN, sum(heights_in.values()))
-    if reasons:
-        figure.suptitle(f"Needs review: {', '.join(reasons)}", color=RED, size=12, weight="bold")
+    figure = new_figure(WIDTH_IN, sum(heights_in.values()) + 0.6)
     grid = figure.add_gridspec(
         len(heights_in), height_ratios=list(heights_in.values()), hspace=0.05
     )
     places = {part: grid[row] for row, part in enumerate(heights_in)}
+    if summary:
+        _draw_title(figure, summary, stream)
+        if median_beat:
+            unit = "mV" if stream.metadata.get("unit") == "mV" else ""
+            draw_median_beat(figure, places["beat"], median_beat, summary, unit)
     if "trend" in places:
-        draw_trend(figure, places["trend"], beats, stream.duration_s, (start_s, end_s))
+        several = windows if has_windows else None
+        draw_trend(figure, places["trend"], beats, several, stream.duration_s, (start_s, end_s))
     draw_trace(figure.add_subplot(places["trace"]), beats, stream, start_s, end_s)
     if "scores" in places:
         scored = shown.dropna(subset=["length_ms", "log_likelihood", "log_likelihood_bound"])
@@ -66,6 +75,25 @@ def plot_analysis(
         if len(scored):
             _draw_likelihood(figure.add_subplot(row[1]), scored)
     return figure
+
+
+def _draw_title(figure: Figure, summary: Summary, stream: Stream) -> None:
+    """The recording's name, its one answer, and why it needs review."""
+    parts = [f"{label} {value:.0f} {unit}" for label, value, unit in (
+        ("QT", summary.qt_ms, "ms"), ("QTcF", summary.qtcf_ms, "ms"),
+        ("heart rate", summary.heart_rate_bpm, "bpm"),
+    ) if math.isfinite(value)]  # fmt: skip
+    if math.isfinite(summary.qt_ms + summary.confidence):
+        parts[0] += f" (90%: {summary.qt_low_ms:.0f} to {summary.qt_high_ms:.0f})"
+        parts.append(f"confidence {summary.confidence:.2f}")
+    name = stream.files[0].name.removesuffix(".hea") if stream.files else ""
+    name = "".join(c if c.isprintable() else "?" for c in name)
+    lines = [name, ", ".join(parts)]
+    if summary.reasons:
+        lines.append(f"Needs review: {', '.join(summary.reasons)}")
+    colour = RED if summary.reasons else INK
+    text = "\n".join(filter(None, lines))
+    figure.suptitle(text, color=colour, size=12, weight="bold", parse_math=False)
 
 
 def _usual_leads(stream: Stream, start_s: float) -> list[str]:

@@ -57,13 +57,7 @@ def draw_trace(
 def _headline(beats: pd.DataFrame) -> str:
     if beats.empty:
         return "No heartbeat was found here"
-    reliable = beats[beats["reliable"]]
-    text = f"{len(reliable):,} of {len(beats):,} beats reliable"
-    chosen, label = (reliable, "median QT") if len(reliable) else (beats, "doubtful median QT")
-    for name, column in ((label, "qt_ms"), ("QTcF", "qtcf_ms")):
-        if chosen[column].notna().any():
-            text += f", {name} {chosen[column].median():.0f} ms"
-    return text
+    return f"{beats['reliable'].sum():,} of {len(beats):,} beats reliable"
 
 
 def _read(stream: Stream, start_s: float, end_s: float) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
-from hmmecg.plots import BLUE, GREEN, GREY, INK, PURPLE, RED, style_axes
+from hmmecg.plots import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, style_axes
 
 BINS_S = (5, 10, 30, 60, 120, 300, 600, 1800, 3600)
 MAX_BINS = 300
@@ -18,6 +18,7 @@ def draw_trend(
     figure: Figure,
     place: SubplotSpec,
     beats: pd.DataFrame,
+    windows: pd.DataFrame | None,
     duration_s: float,
     stretch_s: tuple[float, float],
 ) -> None:
@@ -31,8 +32,11 @@ def draw_trend(
     bins = (beats["r_peak_s"] // bin_s).astype(int)
     reliable = beats["reliable"]
 
-    grid = place.subgridspec(3, 1, height_ratios=[2, 3, 1])
-    rate, qt, share = panels = [figure.add_subplot(grid[row]) for row in range(3)]
+    heights = [2, 3, 1] if windows is None else [3, 2, 3, 1]
+    grid = place.subgridspec(len(heights), 1, height_ratios=heights)
+    *_, rate, qt, share = panels = [figure.add_subplot(grid[row]) for row in range(len(heights))]
+    if windows is not None:
+        _draw_windows(panels[0], windows, unit_s)
     _band(rate, time, 60_000 / beats["rr_ms"], bins, GREEN, "Heart rate")
     _band(qt, time, beats["qt_ms"].where(reliable), bins, BLUE, "QT")
     _band(qt, time, beats["qtcf_ms"].where(reliable), bins, PURPLE, "QTcF")
@@ -41,14 +45,7 @@ def draw_trend(
     if doubted.notna().any():
         label = "QTcF of all beats, where most are not reliable"
         qt.plot(time, doubted.reindex(time.index), ".", color=RED, markersize=3, label=label)
-    qt.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=3,
-        frameon=False,
-        fontsize=9,
-        borderaxespad=0,
-    )
+    _legend(qt)
     percent = 100 * reliable.groupby(bins).mean().reindex(time.index, fill_value=0)
     share.stairs(percent, edges_s / unit_s, fill=True, color=GREY, alpha=0.45)
     share.set(ylim=(0, 100), yticks=(0, 100))
@@ -65,6 +62,41 @@ def draw_trend(
         axes.axvspan(start, end, facecolor=INK, edgecolor=INK, alpha=0.15, linewidth=2)
     share.set_xlim(0, duration_s / unit_s)
     figure.align_ylabels(panels)
+
+
+def _draw_windows(axes: Axes, windows: pd.DataFrame, unit_s: float) -> None:
+    """Each window's QTcF, with its 90% interval. A long QTc shades its whole window."""
+    start, end, qtcf_ms = windows["start_s"] / unit_s, windows["end_s"] / unit_s, windows["qtcf_ms"]
+    low, high = (windows[name] * qtcf_ms / windows["qt_ms"] for name in ("qt_low_ms", "qt_high_ms"))
+    doubted = windows["needs_review"]
+    for rows, colour, label in ((~doubted, PURPLE, "Passed"), (doubted, RED, "Doubtful")):
+        if (rows := rows & qtcf_ms.notna()).any():
+            axes.hlines(qtcf_ms[rows], start[rows], end[rows], color=colour, lw=2, label=label)
+            sides = (np.repeat(side.where(rows), 2) for side in (low, high))
+            axes.fill_between(np.ravel([start, end], "F"), *sides, color=colour, alpha=0.15, lw=0)
+    if (long := windows["reasons"].str.contains("long_qt")).any():
+        spans = list(zip(start[long], (end - start)[long], strict=True))
+        where = axes.get_xaxis_transform()
+        axes.broken_barh(
+            spans, (0, 1), transform=where, color=ORANGE, alpha=0.25, lw=0, label="Long QTc"
+        )
+    if qtcf_ms.notna().any():
+        middle, (bottom, top) = qtcf_ms.median(), axes.get_ylim()
+        axes.set_ylim(min(bottom, middle - 20), max(top, middle + 20))
+        _legend(axes)
+    interval = ", with its 90% interval" if low.notna().any() else ""
+    style_axes(axes, "", "ms", f"QTcF of each window's median beat{interval}")
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0,
+    )
 
 
 def _band(

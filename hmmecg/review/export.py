@@ -143,7 +143,7 @@ def _refuse_overwriting(review: Reviewed, targets: list[Path]) -> None:
         own |= {results.source(name).parent / file for file in entry.files}
     own |= {Path(entry.path) for entry in results.failures}
     own = {path.resolve() for path in own}
-    own_folders = {results.folder / table for table in layout.TABLES}
+    own_folders = {results.folder / table for table in layout.PARTS}
     for target in targets:
         if target.resolve() in own or target.resolve().parent in own_folders:
             raise InputError(

@@ -28,7 +28,15 @@ def test_json_has_the_file_and_the_true_intervals(strip, analyze):
     strip("a.csv", qt_ms=400, heart_rate_bpm=60)
     (line,) = analyze("a.csv", "--json").stdout.splitlines()
     record = json.loads(line)
-    assert record.keys() == {"file", *SUMMARY}
+    assert record.keys() == {
+        "file",
+        *SUMMARY,
+        "rr_ms",
+        "qt_tangent_ms",
+        "confidence",
+        "qt_low_ms",
+        "qt_high_ms",
+    }
     assert record["file"] == "a.csv"
     assert record["qt_ms"] == pytest.approx(400, abs=30)
     assert record["heart_rate_bpm"] == pytest.approx(60, abs=3)
@@ -53,7 +61,7 @@ def test_table_shows_each_beat_and_explains_its_flags(strip, analyze):
 
 
 def test_out_holds_what_python_gives(strip, analyze, monkeypatch):
-    monkeypatch.setattr("hmmecg.batch.task.ROWS_AT_ONCE", 4)
+    monkeypatch.setattr("hmmecg.batch.contents.ROWS_AT_ONCE", 4)
     path = strip("a.csv", leads=2)
     analyze("a.csv", "--out", "out")
     result = hmmecg.analyze(path)

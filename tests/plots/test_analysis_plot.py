@@ -43,10 +43,29 @@ def test_dead_leads_give_way_to_live_ones():
 
 
 def test_a_long_qt_is_shown_even_if_no_beat_is_reliable():
-    beats, stream = truth(qt_ms=560)
-    figure = plot_analysis(beats.assign(reliable=False), stream, reasons=["long_qt"])
-    assert "long_qt" in figure.get_suptitle()
-    assert "doubtful median QT 560 ms" in trace_of(figure).get_title("left")
+    result = analyze(simulate.ecg(qt_ms=560, heart_rate_bpm=60).recording, min_confidence=1)
+    assert not result.summary.n_reliable
+    title = result.plot().get_suptitle()
+    assert "long_qt" in title
+    assert f"QT {result.summary.qt_ms:.0f} ms" in title
+
+
+def test_the_median_beat_is_drawn_with_its_leads_overlaid_under_the_files_name(tmp_path):
+    recording = simulate.ecg(leads=3, qt_ms=420).recording
+    header = ",".join(recording.leads)
+    np.savetxt(tmp_path / "$visit_1$.csv", recording.signal, "%.4f", ",", header=header)
+    result = analyze(tmp_path / "$visit_1$.csv", 500)
+    figure = result.plot()
+    figure.savefig(io.BytesIO())
+    assert figure.get_suptitle().splitlines()[0] == "$visit_1$.csv"
+    overlay, magnitude = figure.axes[:2]
+    traces, calipers = overlay.lines[:3], overlay.lines[3:]
+    assert tuple(line.get_label() for line in traces) == recording.leads
+    heights = [np.nanmax(line.get_ydata()) for line in traces]
+    assert heights == pytest.approx(recording.signal.max(axis=0), abs=0.1)
+    assert calipers[-1].get_xdata()[0] == pytest.approx(result.summary.qt_ms)
+    (foot,) = (line for line in magnitude.lines if line.get_marker() == "o")
+    assert foot.get_xdata()[0] == pytest.approx(result.summary.qt_tangent_ms)
 
 
 def test_every_beat_is_in_the_plot_of_likelihood_against_length():

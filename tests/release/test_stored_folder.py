@@ -8,6 +8,10 @@ import wfdb
 from release import observe
 
 import hmmecg
+from hmmecg.batch.folder import open_results
+from hmmecg.batch.run import Batch
+from hmmecg.batch.sources import find_sources
+from hmmecg.batch.task import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 
@@ -84,3 +88,30 @@ def test_study_gives_the_same_effect(study):
     observe.effect(study).save(study / "effect")
     for table in ("effects.csv", "changes.csv", "outliers.csv", "missing.csv"):
         assert_same_table(study / "effect" / table, study / "expected" / "effect" / table)
+
+
+def test_each_recording_is_one_window_without_a_median_beat(study):
+    results = open_results(study / "results")
+    was = pd.read_csv(study / "results" / "summary.csv", index_col="name")
+    assert results.windows("a-drug-2")["qt_ms"].item() == was["qt_ms"]["a-drug-2"]
+    assert results.window_beats("a-drug-2") == [None]
+
+
+def test_analysing_again_keeps_the_old_tables_and_the_decisions(study):
+    folder, old = study / "results", ("summary.csv", "beats/a-drug-2.csv", "by_lead/a-drug-2.csv")
+    before = {path: (folder / path).read_bytes() for path in (*old, "review.sqlite")}
+    results = open_results(folder)
+    options = results.entries["a-drug-2"].options
+    batch = Batch(find_sources([results.source("a-drug-2")])[0], Settings.of(fs=options["fs"]))
+    with pytest.warns(hmmecg.HmmecgWarning, match="earlier hmmecg were made anew: 1"):
+        list(batch.run_into(folder))
+    assert (folder / "review.sqlite").read_bytes() == before["review.sqlite"]
+    assert all((folder / "removed" / path).read_bytes() == before[path] for path in old)
+    now = open_results(folder)
+    assert now.entries.keys() == results.entries.keys()
+    assert [name for name in now.entries if now.median_beat(name)] == ["a-drug-2"]
+    was, table = (
+        pd.read_csv(f / "summary.csv", index_col="name") for f in (folder / "removed", folder)
+    )
+    others, columns = [name for name in now.entries if name != "a-drug-2"], was.columns
+    pd.testing.assert_frame_equal(table.loc[others, columns], was.loc[others], check_dtype=False)
