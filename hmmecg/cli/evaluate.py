@@ -11,6 +11,8 @@ import typer
 from hmmecg.cli.output import MISSING, number, print_json, print_table, printable
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from hmmecg.learning.evaluate import Evaluation
 
 QT_ROWS = {
@@ -25,6 +27,20 @@ QT_ROWS = {
     "reliable_sd_ms": "  their SD (ms)",
     "reliable_mae_ms": "  their mean absolute error (ms)",
     "reliable_gross_pct": "  over 50 ms off (%)",
+}
+ECG_ROWS = {
+    "ecg_measured_pct": "Measured (%)",
+    "ecg_bias_ms": "Bias (ms)",
+    "ecg_sd_ms": "SD (ms)",
+    "ecg_mae_ms": "Mean absolute error (ms)",
+    "ecg_review_pct": "Sent to review (%)",
+    "ecg_passed_mae_ms": "  the others' mean absolute error (ms)",
+    "ecg_passed_over_25_pct": "  over 25 ms off (%)",
+    "ecg_passed_too_short": "  over 40 ms too short (ECGs)",
+    "ecg_covered_pct": "Within the 90% interval (%)",
+    "ecg_width_ms": "  its median width (ms)",
+    "ecg_tangent_bias_ms": "Tangent QT's bias (ms)",
+    "ecg_tangent_mae_ms": "  its mean absolute error (ms)",
 }
 MARK_ROWS = {"found_pct": "found (%)", "bias_ms": "bias (ms)", "sd_ms": "SD (ms)"}
 
@@ -99,10 +115,22 @@ def _print_qt(result: Evaluation) -> None:
     if not n_labelled:
         print("\nNo beat has both its QRS onset and its T end labelled, so QT is not scored.")
         return
-    rows = [
-        [label, *(number(value, 1) for value in table[column])] for column, label in QT_ROWS.items()
-    ]
+    rows = _rows(table, QT_ROWS)
     if table["n_trained_on"].any():
         rows.append(["Records seen in training", *(n or MISSING for n in table["n_trained_on"])])
     print()
-    print_table(["", *table["method"]], rows, f"QT of {n_labelled} labelled beats")
+    title = f"QT of {n_labelled} labelled beats"
+    if n_accepted := table["n_accepted"].iloc[0]:
+        title += f". Labels that are the program's own accepted marks: {n_accepted}"
+    print_table(["", *table["method"]], rows, title)
+    print()
+    n_ecgs = table["n_ecgs"].iloc[0]
+    title = f"QT of {n_ecgs} whole ECG{'s' * int(n_ecgs != 1)}, against the median of the labels"
+    print_table(["", *table["method"]], _rows(table, ECG_ROWS), title)
+
+
+def _rows(table: pd.DataFrame, labels: dict[str, str]) -> list[list[str]]:
+    return [
+        [label, *(number(value, int(isinstance(value, float))) for value in table[column])]
+        for column, label in labels.items()
+    ]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,19 +43,23 @@ class Evaluation:
     Attributes
     ----------
     qt : DataFrame
-        One row per ``method``: the QT errors of all beats, and of those it calls reliable.
+        One row per ``method``: the QT errors of all beats, of those it calls reliable, and
+        (``ecg_*``) of whole ECGs.
     marks : DataFrame
         One row per ``method`` and ``mark``: the share found, and their bias and SD.
     beats : DataFrame
         One row per ``method`` and labelled QT. ``qt_ms`` is NaN where it was not measured.
     skipped : tuple of str
         What was left out, and why.
+    ecgs : DataFrame
+        One row per ``method`` and ECG: its summary, beside the median of its labelled QTs.
     """
 
     qt: pd.DataFrame
     marks: pd.DataFrame
     beats: pd.DataFrame
     skipped: tuple[str, ...]
+    ecgs: pd.DataFrame
 
     def plots(self) -> dict[str, Figure]:
         """The figures ``bland-altman``, ``cumulative-error`` and ``error-against-share-kept``."""
@@ -97,40 +101,47 @@ def evaluate(
     Warns
     -----
     HmmecgWarning
-        If a model was trained on any of the recordings, or if something was skipped.
+        If a model was trained on any of the recordings, if labels are the program's own accepted
+        marks, or if something was skipped.
     """
     choices = _choices(methods, model)
     found = collect_labels(labels)
     if out is not None and found.records:
         check_writable(Path(out).expanduser() / "evaluation-qt.csv")
-    skipped, marks, qts, hashes = list(found.skipped), [], [], []
+    skipped, pairs, hashes, n_accepted = list(found.skipped), [], [], 0
     for record in track(found.records, "Evaluating", len(found.records), progress):
         try:
             stream = open_stream(record.path, record.fs)
-            record_marks, record_qts = _compare(record, stream, choices)
+            pairs += _compare(record, stream, choices)
         except HmmecgError as error:
             skipped.append(f"{record.name}: {error}")
             continue
-        marks += record_marks
-        qts += record_qts
+        n_accepted += record.n_accepted
         hashes.append((record.name, hash_files(stream.files)))
-    if not marks:
+    if not pairs:
         raise InputError(" ".join(["There are no labels that can be used.", *skipped[:3]]))
     for sentence in skipped:
         warnings.warn(f"Skipped: {sentence}", HmmecgWarning, stacklevel=2)
-    beats = _stack(qts)
+    if n_accepted:
+        warnings.warn(
+            f"{n_accepted:,} of the labelled beats are the program's own marks, accepted "
+            "unchanged. They flatter the method that made them.",
+            HmmecgWarning,
+            stacklevel=2,
+        )
+    marks, beats, ecgs = (pd.DataFrame(_join(parts)) for parts in zip(*pairs, strict=True))
     rows = [
         {
             "method": choice.name,
             "n_records": len(hashes),
             "n_trained_on": _count_trained_on(choice, hashes),
             **scores.score_qts(beats[beats["method"] == choice.name]),
+            "n_accepted": n_accepted,
+            **scores.score_ecgs(ecgs[ecgs["method"] == choice.name]),
         }
         for choice in choices
     ]
-    result = Evaluation(
-        pd.DataFrame(rows), scores.score_marks(_stack(marks)), beats, tuple(skipped)
-    )
+    result = Evaluation(pd.DataFrame(rows), scores.score_marks(marks), beats, tuple(skipped), ecgs)
     if out is not None:
         _save(result, Path(out).expanduser())
     return result
@@ -151,20 +162,24 @@ def _choices(
 
 def _compare(
     record: LabelledRecord, stream: Stream, choices: list[Choice]
-) -> tuple[list[Columns], list[Columns]]:
-    """The paired marks and the paired QTs of one record, for each labelled lead and method."""
-    marks, qts = [], []
+) -> list[tuple[Columns, Columns, Columns]]:
+    """The paired marks, QTs and whole ECGs of one record, for each labelled lead and method."""
+    pairs = []
     for lead, reference in record.marks.items():
         spans = _labelled_spans(reference, stream)
         for choice in choices if spans else []:
-            beats = _measure(stream.select(None if lead is None else [lead]), spans, choice)
-            paired = scores.pair_marks(reference, beats, record.exhaustive)
-            marks.append(_tagged(paired, method=choice.name))
-            paired = scores.pair_qts(reference, beats)
-            qts.append(_tagged(paired, method=choice.name, record=record.name, lead=lead or ""))
-    if not marks:
+            beats, windows = _measure(
+                stream.select(None if lead is None else [lead]), spans, choice
+            )
+            tags = {"method": choice.name, "record": record.name, "lead": lead or ""}
+            marks = scores.pair_marks(reference, beats, record.exhaustive)
+            qts, ecgs = scores.pair_qts(reference, beats), scores.pair_ecgs(reference, windows)
+            pairs.append(
+                (_tagged(marks, method=choice.name), _tagged(qts, **tags), _tagged(ecgs, **tags))
+            )
+    if not pairs:
         raise InputError("no mark lies within the recording.")
-    return marks, qts
+    return pairs
 
 
 def _labelled_spans(reference: Columns, stream: Stream) -> list[tuple[int, int]]:
@@ -180,19 +195,21 @@ def _labelled_spans(reference: Columns, stream: Stream) -> list[tuple[int, int]]
     ]
 
 
-def _measure(stream: Stream, spans: list[tuple[int, int]], choice: Choice) -> Columns:
-    parts = []
+def _measure(
+    stream: Stream, spans: list[tuple[int, int]], choice: Choice
+) -> tuple[Columns, Columns]:
+    """The beats and the windows of these stretches, in the recording's time."""
+    beats, windows = [], []
     for start, stop in spans:
-        table = analyze(_excerpt(stream, start, stop), method=choice.name, model=choice.model).beats
-        beats = {name: table[name].to_numpy() for name in table}
-        parts.append(beats | {mark: beats[mark] + start / stream.fs for mark in MARKS})
-    return _join(parts)
+        result = analyze(stream.excerpt(start, stop), method=choice.name, model=choice.model)
+        beats.append(_shifted(result.beats, MARKS, start / stream.fs))
+        windows.append(_shifted(result.windows, ("start_s", "end_s"), start / stream.fs))
+    return _join(beats), _join(windows)
 
 
-def _excerpt(stream: Stream, start: int, stop: int) -> Stream:
-    return replace(
-        stream, n_samples=stop - start, read=lambda a, b: stream.read(start + a, start + b)
-    )
+def _shifted(table: pd.DataFrame, times: Iterable[str], by_s: float) -> Columns:
+    columns = {name: table[name].to_numpy() for name in table}
+    return columns | {name: columns[name] + by_s for name in times}
 
 
 def _tagged(columns: Columns, **tags: str) -> Columns:
@@ -200,12 +217,8 @@ def _tagged(columns: Columns, **tags: str) -> Columns:
     return {name: np.full(n_rows, tag, object) for name, tag in tags.items()} | columns
 
 
-def _join(parts: list[Columns]) -> Columns:
+def _join(parts: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _stack(parts: list[Columns]) -> pd.DataFrame:
-    return pd.DataFrame(_join(parts))
 
 
 def _count_trained_on(choice: Choice, hashes: list[tuple[str, str]]) -> int:
@@ -227,7 +240,7 @@ def _save(result: Evaluation, folder: Path) -> None:
     from hmmecg.plots import save_figure
 
     # Prefixed, since the labels themselves may well be a marks.csv in this folder.
-    for name in ("qt", "marks", "beats"):
+    for name in ("qt", "marks", "beats", "ecgs"):
         write_csv(getattr(result, name), folder / f"evaluation-{name}.csv")
     for name, figure in result.plots().items():
         save_figure(figure, folder / f"{name}.png")

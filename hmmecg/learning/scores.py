@@ -13,7 +13,10 @@ from hmmecg.measures.pairing import pair_times
 
 CLOSE_MS = 20.0
 GROSS_MS = 50.0
+ECG_CLOSE_MS = 25.0  # as in the summary's confidence
+HIDDEN_MS = 40.0  # a QT that is passed although this much too short may hide a long one
 ROUNDING_MS = 1e-6
+_OF_AN_ECG = ("qt_ms", "qt_tangent_ms", "confidence", "qt_low_ms", "qt_high_ms", "needs_review")
 
 
 def pair_marks(reference: Columns, beats: Columns, exhaustive: bool) -> Columns:
@@ -55,6 +58,25 @@ def pair_qts(reference: Columns, beats: Columns) -> Columns:
     }
 
 
+def pair_ecgs(reference: Columns, windows: Columns) -> Columns:
+    """One row per ECG, or window of a long one, with labelled QTs, against their median."""
+    onset_s = reference["qrs_onset_s"]
+    true_ms = 1000 * (reference["t_offset_s"] - onset_s)
+    labelled_ms = [
+        true_ms[(onset_s >= start_s) & (onset_s < end_s) & np.isfinite(true_ms)]
+        for start_s, end_s in zip(windows["start_s"], windows["end_s"], strict=True)
+    ]
+    rows = np.flatnonzero([len(part) for part in labelled_ms])
+    median_ms = np.array([np.median(labelled_ms[row]) for row in rows], float)
+    return {
+        "start_s": windows["start_s"][rows],
+        "end_s": windows["end_s"][rows],
+        "reference_qt_ms": median_ms,
+        "error_ms": windows["qt_ms"][rows] - median_ms,
+        **{name: windows[name][rows] for name in _OF_AN_ECG},
+    }
+
+
 def score_marks(pairs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (method, mark), group in pairs.groupby(["method", "mark"], sort=False):
@@ -89,6 +111,26 @@ def score_qts(beats: pd.DataFrame) -> dict[str, Any]:
         **{f"reliable_{name}": value for name, value in _spread(kept).items()},
         "reliable_gross_pct": 100 * _is_gross(kept).mean(),
     }
+
+
+def score_ecgs(ecgs: pd.DataFrame) -> dict[str, Any]:
+    """The rest of that row: the one QT of each ECG, and the decision to send it to a person."""
+    errors_ms, true_ms = ecgs["error_ms"], ecgs["reference_qt_ms"]
+    passed = errors_ms[~ecgs["needs_review"]].dropna()
+    width_ms = (ecgs["qt_high_ms"] - ecgs["qt_low_ms"]).dropna()
+    covered = true_ms.between(ecgs["qt_low_ms"], ecgs["qt_high_ms"])[width_ms.index]
+    figures = {
+        "measured_pct": 100 * errors_ms.notna().mean(),
+        **_spread(errors_ms),
+        "review_pct": 100 * ecgs["needs_review"].mean(),
+        "passed_mae_ms": passed.abs().mean(),
+        "passed_over_25_pct": 100 * (passed.abs() > ECG_CLOSE_MS + ROUNDING_MS).mean(),
+        "passed_too_short": int((passed < -HIDDEN_MS - ROUNDING_MS).sum()),
+        "covered_pct": 100 * covered.mean(),
+        "width_ms": width_ms.median(),
+        **{f"tangent_{k}": v for k, v in _spread(ecgs["qt_tangent_ms"] - true_ms).items()},
+    }
+    return {"n_ecgs": len(ecgs)} | {f"ecg_{name}": value for name, value in figures.items()}
 
 
 def _pick(values: Any, partner: Any, missing: Any) -> Any:

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from release import observe
 
 import hmmecg
 from hmmecg import simulate
@@ -49,6 +50,29 @@ def test_labels_moved_from_a_methods_own_marks_give_that_bias(tmp_path):
     )
 
 
+def test_a_whole_ecg_is_scored_against_the_median_of_its_labels(tmp_path):
+    usual, long = labelled(tmp_path, "a.csv", qt_ms=400), labelled(tmp_path, "b.csv", qt_ms=560)
+    usual.loc[:2, "t_offset_s"] += 0.2
+    result = hmmecg.evaluate(saved(tmp_path, usual, long), methods="hybrid")
+    own_ms = [hmmecg.analyze(tmp_path / name, 250).summary.qt_ms for name in ("a.csv", "b.csv")]
+    errors_ms = np.subtract(own_ms, [400, 560])
+    assert list(result.ecgs["error_ms"]) == pytest.approx(errors_ms, abs=1e-3)
+    figures = result.qt[["n_ecgs", "ecg_review_pct", "ecg_mae_ms", "ecg_passed_mae_ms"]].iloc[0]
+    expected = [2, 50, abs(errors_ms).mean(), abs(errors_ms[0])]
+    assert list(figures) == pytest.approx(expected, abs=1e-3)
+
+
+def test_labels_that_are_accepted_marks_are_counted(tmp_path):
+    labelled(tmp_path, "a.csv")
+    observe.run("analyze", tmp_path / "a.csv", "--fs", 250, "--no-plot", "--out", tmp_path / "out")
+    with observe.server(tmp_path / "out") as client:
+        for beat in (2, 3, 4):
+            observe.decide(client, "a", "accept", beat=beat)
+    with pytest.warns(hmmecg.HmmecgWarning, match="3 of the labelled beats are the program's"):
+        result = hmmecg.evaluate(tmp_path / "out", methods="martinez")
+    assert result.qt["n_accepted"].item() == 3
+
+
 def test_a_lead_label_is_compared_with_that_lead_alone(tmp_path):
     hearts = {"I": simulate.ecg(fs=250, qt_ms=360), "II": simulate.ecg(fs=250, qt_ms=480)}
     signals = {lead: heart.recording.signal[:, 0] for lead, heart in hearts.items()}
@@ -63,6 +87,7 @@ def test_a_few_labels_far_into_a_long_recording_are_found(tmp_path):
     truth = labelled(tmp_path, "long.csv", 300)
     result = hmmecg.evaluate(saved(tmp_path, truth.iloc[[60, 61, 250]]), methods="christov")
     assert len(result.beats) == 3
+    assert list(result.ecgs["start_s"]) == pytest.approx([40, 230], abs=3)
     assert (result.beats["error_ms"].abs() < 30).all()
     assert (result.marks["n_extra"] == 0).all()
 
@@ -138,7 +163,7 @@ def test_the_plots_draw_the_errors(labels):
 def test_the_command_prints_all_methods_side_by_side_and_writes_the_plots(cli, labels, tmp_path):
     done = cli("evaluate", labels, "--out", tmp_path / "out")
     assert done.returncode == 0
-    assert [line.split() for line in done.stdout.splitlines()].count(METHODS) == 1
+    assert [line.split() for line in done.stdout.splitlines()].count(METHODS) == 2
     table = pd.read_csv(tmp_path / "out" / "evaluation-qt.csv")
     row = next(line for line in done.stdout.splitlines() if line.startswith("Mean absolute"))
     assert row.split()[-4:] == [f"{value:.1f}" for value in table["mae_ms"]]

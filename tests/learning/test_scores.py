@@ -70,3 +70,24 @@ def test_a_mark_is_extra_only_among_exhaustive_labels(exhaustive, extra):
     assert list(table["found_pct"]) == [80, 40]
     assert list(table["bias_ms"]) == pytest.approx([7.5, 5])
     assert list(table["n_extra"]) == extra
+
+
+def test_the_figures_of_whole_ecgs_on_a_worked_example():
+    qt_ms = np.array([410, 370, 350, 300, np.nan])
+    ecgs = pd.DataFrame(
+        {
+            "reference_qt_ms": 400.0,
+            "error_ms": qt_ms - 400,
+            "qt_tangent_ms": [404, 408, np.nan, np.nan, np.nan],
+            "qt_low_ms": qt_ms - 5,
+            "qt_high_ms": qt_ms + 35,
+            "needs_review": [False, False, False, True, True],
+        }
+    )
+    expected = {
+        "measured_pct": 80, "mae_ms": 47.5, "review_pct": 40, "passed_mae_ms": 30,
+        "passed_over_25_pct": 200 / 3, "passed_too_short": 1, "covered_pct": 25, "width_ms": 40,
+        "tangent_bias_ms": 6,
+    }  # fmt: skip
+    figures = scores.score_ecgs(ecgs)
+    assert {name: figures[f"ecg_{name}"] for name in expected} == pytest.approx(expected)
