@@ -76,7 +76,7 @@ def test_out_holds_what_python_gives(strip, analyze, monkeypatch):
         result.across_leads.qt_dispersion_ms, nan_ok=True
     )
     run = json.loads(Path("out/run.json").read_text())
-    assert (run["format_version"], run["model_hash"]) == (1, result.model_hash)
+    assert (run["format_version"], run["model_hash"]) == (2, result.model_hash)
     assert run["inputs"][0]["path"] == str(path.resolve())
     assert run["inputs"][0]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
     assert Path("out/plots/a.png").read_bytes().startswith(b"\x89PNG")
