@@ -26,11 +26,14 @@ class Answer:
     table: Columns
     windows: tuple[Window, ...]
     summary: Summary
+    by_lead: list[Columns] | None
 
 
-def answer(stream: Stream, method: Method[Any], progress: bool = False) -> Answer:
+def answer(
+    stream: Stream, method: Method[Any], progress: bool = False, by_lead: bool = False
+) -> Answer:
     stacker = Stacker(stream)
-    measured = measure(stream, method, progress, stacker.see)
+    measured = measure(stream, method, progress, stacker.see, by_lead)
     beats, checks, verdict = measured.beats, measured.checks, measured.verdict
     edges_s, windows = stacker.edges_s, []
     found: list[tuple[Summary, MedianBeat | None]]
@@ -53,7 +56,7 @@ def answer(stream: Stream, method: Method[Any], progress: bool = False) -> Answe
     doubts = tuple(stream.metadata.get("doubts", ()))
     for k, (own, beat) in enumerate(found):
         windows.append(Window(edges_s[k], edges_s[k + 1], _doubted(own, doubts), beat))
-    return Answer(measured.table, tuple(windows), _doubted(summary, doubts))
+    return Answer(measured.table, tuple(windows), _doubted(summary, doubts), measured.by_lead)
 
 
 def _represent(

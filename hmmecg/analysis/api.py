@@ -42,9 +42,12 @@ class Analysis:
     fs, duration_s : float
     """
 
-    def __init__(self, stream: Stream, choice: Choice, progress: bool = False) -> None:
+    def __init__(
+        self, stream: Stream, choice: Choice, progress: bool = False, by_lead: bool = False
+    ) -> None:
         self._stream, self._choice, self._progress = stream, choice, progress
-        found = answer(stream, choice.method, progress)
+        found = answer(stream, choice.method, progress, by_lead and len(stream.leads) > 1)
+        self._lead_tables = found.by_lead
         self.beats, self.summary = beat_table(found.table), found.summary
         self._windows = found.windows
         self.method = choice.name
@@ -76,14 +79,14 @@ class Analysis:
         if len(self.leads) == 1:
             table, counts = self.beats.copy(), [len(self.beats)]
         else:
-            parts = [
-                measure(self._stream.select([lead]), self._choice.method, self._progress).table
-                for lead in self.leads
-            ]
+            parts, self._lead_tables = self._lead_tables, None
+            if parts is None:
+                again = measure(self._stream, self._choice.method, self._progress, by_lead=True)
+                parts = again.by_lead or []
+            counts = [len(part["reliable"]) for part in parts]
             table = beat_table(
                 {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
             )
-            counts = [len(part["reliable"]) for part in parts]
         table.insert(0, "lead", np.repeat(self.leads, counts))
         return table
 
@@ -126,6 +129,7 @@ def analyze(
     min_confidence: float | None = None,
     progress: bool = False,
     override_fs: float | None = None,
+    by_lead: bool = False,
 ) -> Analysis:
     """Find every heartbeat, measure its intervals, and say whether to trust its QT.
 
@@ -148,6 +152,9 @@ def analyze(
         Show the progress of a long recording on standard error.
     override_fs : float, optional
         The true sampling rate, for a source that states a wrong one.
+    by_lead : bool
+        Measure each lead alone in the same pass. This changes no result, but halves the time if
+        you will ask for ``by_lead`` or ``across_leads``.
 
     Raises
     ------
@@ -156,4 +163,5 @@ def analyze(
         gives an empty table, and the reason in ``summary.reasons``.
     """
     choice = choose(method, model, min_confidence)
-    return Analysis(open_source(source, fs, leads, override_fs=override_fs), choice, progress)
+    stream = open_source(source, fs, leads, override_fs=override_fs)
+    return Analysis(stream, choice, progress, by_lead)

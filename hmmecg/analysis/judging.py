@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic
 
 import numpy as np
@@ -20,21 +20,37 @@ _TYPES = {"reliable": bool, "flags": object, "t_shape": object}
 
 @dataclass(frozen=True, eq=False)
 class Measured(Generic[Notes]):
-    """`table` has BEAT_COLUMNS. If there is no beat, `why_none` is all else that it has."""
+    """`table` has BEAT_COLUMNS. If there is no beat, `why_none` says why.
+
+    `by_lead`, if it was asked for, has a table like it for each lead alone.
+    """
 
     table: Columns
     beats: Beats[Notes] | None = None
     checks: Checks | None = None
     verdict: Verdict | None = None
     why_none: str = ""
+    by_lead: list[Columns] | None = None
 
 
 def measure(
-    stream: Stream, method: Method[Notes], progress: bool = False, watcher: Watcher | None = None
+    stream: Stream,
+    method: Method[Notes],
+    progress: bool = False,
+    watcher: Watcher | None = None,
+    by_lead: bool = False,
 ) -> Measured[Notes]:
     if stream.duration_s < MIN_DURATION_S:
-        return _nothing("too_short")
-    beats = delineate(stream, method, progress, watcher)
+        nothing: Measured[Notes] = _nothing("too_short")
+        return replace(nothing, by_lead=[nothing.table] * len(stream.leads) if by_lead else None)
+    joint, alone = delineate(stream, method, progress, watcher, by_lead)
+    measured = _judge(joint.finish(), method)
+    if not by_lead:
+        return measured
+    return replace(measured, by_lead=[_judge(own.finish(), method).table for own in alone.values()])
+
+
+def _judge(beats: Beats[Notes] | None, method: Method[Notes]) -> Measured[Notes]:
     if beats is None:
         return _nothing("no_signal")
     if not len(beats):

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, Generic, TypeAlias
 
 import numpy as np
 
-from hmmecg.confidence.beats import Beats, Notes
+from hmmecg.confidence.beats import Beats, Delineation, Notes
 from hmmecg.confidence.evidence import gather_evidence
 from hmmecg.confidence.flags import NO_T
 from hmmecg.confidence.method import Method
@@ -38,37 +38,58 @@ CLEAR_BEFORE_S, CLEAR_AFTER_S = 0.016, 0.05
 Watcher: TypeAlias = Callable[[Piece, int, Beats[Any], float], None]
 
 
+class Collector(Generic[Notes]):
+    """Joins the beats of overlapping pieces, so that each beat counts once."""
+
+    def __init__(self) -> None:
+        self._parts: list[Beats[Notes]] = []
+        self._last_s = -np.inf
+
+    def add(self, beats: Beats[Notes], start_s: float, from_s: float, to_s: float) -> Beats[Notes]:
+        """Keep and give those from `from_s` to `to_s`, of a piece that starts at `start_s`."""
+        if from_s > 0 or to_s < np.inf:
+            marks = Marks(*beats.marks.stacked() + start_s)
+            intervals = Intervals.of(marks, beats.intervals.rr_ms)
+            # A beat on a seam may fall on either side of it in the two pieces.
+            first_s = max(from_s - SAME_BEAT_S, self._last_s + SAME_BEAT_S)
+            own = (marks.r_peak_s > first_s) & (marks.r_peak_s < to_s)
+            beats = replace(beats, marks=marks, intervals=intervals).take(own)
+            self._last_s = beats.marks.r_peak_s.max(initial=self._last_s)
+        self._parts.append(beats)
+        return beats
+
+    def finish(self) -> Beats[Notes] | None:
+        """Hand over all the beats. None if there was never a live signal."""
+        parts, self._parts = self._parts, []
+        if len(parts) < 2:
+            return parts[0] if parts else None
+        return Beats.join([part for part in parts if len(part)] or parts)
+
+
 def delineate(
-    stream: Stream, method: Method[Notes], progress: bool = False, watcher: Watcher | None = None
-) -> Beats[Notes] | None:
-    """The whole recording's beats. None if no lead is ever live."""
+    stream: Stream,
+    method: Method[Notes],
+    progress: bool = False,
+    watcher: Watcher | None = None,
+    by_lead: bool = False,
+) -> tuple[Collector[Notes], dict[str, Collector[Notes]]]:
+    """The beats of all the leads together and, with `by_lead`, those of each lead alone."""
     spans = list(_spans(stream))
-    parts: list[Beats[Notes]] = []
-    last_s = -np.inf
+    joint: Collector[Notes] = Collector()
+    alone = {lead: Collector[Notes]() for lead in stream.leads} if by_lead else {}
     for start, stop, from_s, to_s in track(
         spans, "Measuring", len(spans), progress and len(spans) > 1
     ):
         piece = _piece(stream, start, stop)
         if piece is None:
             continue
-        beats = _delineate_piece(piece, method)
-        if len(spans) > 1:
-            marks = Marks(*beats.marks.stacked() + start / stream.fs)
-            beats = replace(
-                beats, marks=marks, intervals=Intervals.of(marks, beats.intervals.rr_ms)
-            )
-            # A beat on a seam may fall on either side of it in the two pieces.
-            peak_s = marks.r_peak_s
-            beats = beats.take(
-                (peak_s > max(from_s - SAME_BEAT_S, last_s + SAME_BEAT_S)) & (peak_s < to_s)
-            )
-            last_s = beats.marks.r_peak_s.max(initial=last_s)
-        parts.append(beats)
+        found, *each = method.delineate_with_leads(piece) if by_lead else [method.delineate(piece)]
+        beats = joint.add(_borne(piece, found), start / stream.fs, from_s, to_s)
         if watcher is not None:
             watcher(piece, start, beats, to_s)
-    if len(parts) < 2:
-        return parts[0] if parts else None
-    return Beats.join([part for part in parts if len(part)] or parts)
+        for lead, own in zip(piece.each_lead() if by_lead else (), each, strict=True):
+            alone[lead.leads[0]].add(_borne(lead, own), start / stream.fs, from_s, to_s)
+    return joint, alone
 
 
 def _spans(stream: Stream) -> Iterator[tuple[int, int, float, float]]:
@@ -91,8 +112,7 @@ def _piece(stream: Stream, start: int, stop: int) -> Piece | None:
     return Piece(signal[:, live], valid[:, live], stream.fs, leads) if leads else None
 
 
-def _delineate_piece(piece: Piece, method: Method[Notes]) -> Beats[Notes]:
-    found = method.delineate(piece)
+def _borne(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
     end_s = (len(piece.signal) - 1) / piece.fs
     missing_s = np.empty(0) if piece.valid.all() else _missing_times(piece)
     peak_s = found.marks.r_peak_s

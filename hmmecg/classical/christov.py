@@ -11,6 +11,7 @@ from hmmecg.classical import angle_marks as angle
 from hmmecg.classical import prepare, threshold_qrs
 from hmmecg.confidence.beats import Beats, Delineation, Scores, Verdict
 from hmmecg.confidence.flags import Checks
+from hmmecg.confidence.method import Method
 from hmmecg.core.arrays import Bools, Floats
 from hmmecg.core.marks import MARKS, QRS_ONSET, R_PEAK, T_OFFSET, T_PEAK, Marks, Representative
 from hmmecg.core.rows import Rows
@@ -37,7 +38,7 @@ class ChristovNotes(Rows):
     lead_off: Bools  # the main lead has a gap in this beat
 
 
-class Christov:
+class Christov(Method[ChristovNotes]):
     """Detects beats in all the leads, and marks QRS onset and T end in lead II."""
 
     def delineate(self, piece: Piece) -> Delineation[ChristovNotes]:

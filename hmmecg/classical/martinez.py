@@ -11,6 +11,7 @@ from hmmecg.classical import multilead, prepare, wavelet_qrs
 from hmmecg.classical import wavelet_waves as waves
 from hmmecg.confidence.beats import Beats, Delineation, Scores, Verdict
 from hmmecg.confidence.flags import Checks
+from hmmecg.confidence.method import Method
 from hmmecg.core.arrays import Bools, Floats
 from hmmecg.core.marks import MARKS, QRS_ONSET, Marks, Representative
 from hmmecg.core.rows import Rows
@@ -48,7 +49,7 @@ class MartinezNotes(Rows):
     t_shape: np.ndarray
 
 
-class Martinez:
+class Martinez(Method[MartinezNotes]):
     """Marks every lead alone, joins the leads, and applies the paper's rules for valid beats."""
 
     def delineate(self, piece: Piece) -> Delineation[MartinezNotes]:

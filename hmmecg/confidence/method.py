@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from hmmecg.confidence.beats import Beats, Delineation, Notes, Verdict
+from hmmecg.confidence.ecg import Assessment, Ecg
 from hmmecg.confidence.flags import Checks
 from hmmecg.core.marks import Representative
 from hmmecg.dsp.piece import Piece
@@ -19,8 +20,17 @@ class Method(Protocol[Notes]):
         ``r_peak_s`` is finite; any other mark may be NaN.
         """
 
+    def delineate_with_leads(self, piece: Piece) -> list[Delineation[Notes]]:
+        """That of all the leads together, then that of each lead alone."""
+        return [self.delineate(part) for part in (piece, *piece.each_lead())]
+
     def judge(self, beats: Beats[Notes], checks: Checks) -> Verdict:
         """The final marks and scores, with the method's own flags added to `checks`."""
 
     def represent(self, beats: Beats[Notes], verdict: Verdict) -> Representative | None:
-        """The recording's answer from its finished beats, or None for the usual medians."""
+        """The recording's answer from its finished beats, or None for the median beat's."""
+        return None
+
+    def assess(self, ecg: Ecg[Notes]) -> Assessment | None:
+        """How far to trust the ECG's QT, or None to leave that to the beats' flags."""
+        return None

@@ -24,6 +24,17 @@ class Piece:
     fs: float
     leads: tuple[str, ...]
 
+    def select(self, columns: slice | list[int]) -> Piece:
+        """These leads alone. What is already conditioned is not conditioned again."""
+        leads = tuple(np.array(self.leads, object)[columns])
+        part = Piece(self.signal[:, columns], self.valid[:, columns], self.fs, leads)
+        for name in vars(self).keys() & {"traces", "traces_valid"}:
+            vars(part)[name] = vars(self)[name][columns]
+        return part
+
+    def each_lead(self) -> list[Piece]:
+        return [self.select(slice(k, k + 1)) for k in range(len(self.leads))]
+
     @cached_property
     def traces(self) -> Floats:
         """The conditioned leads, shape (leads, samples at ``conditioning.RATE_HZ``)."""

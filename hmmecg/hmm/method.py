@@ -10,6 +10,7 @@ import numpy as np
 from hmmecg.confidence.beats import Beats, Delineation, Scores, Verdict
 from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, causes_of_doubt, clues, qt_jump_ms
 from hmmecg.confidence.flags import Checks
+from hmmecg.confidence.method import Method
 from hmmecg.confidence.notes import HmmNotes
 from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.marks import Marks
@@ -34,12 +35,18 @@ _MS_PER_FRAME = 1000 / RATE_HZ
 
 
 @dataclass(frozen=True)
-class HmmMethod:
+class HmmMethod(Method[HmmNotes]):
     parameters: Parameters
     min_confidence: float | None = None
 
     def delineate(self, piece: Piece) -> Delineation[HmmNotes]:
         return self.mark(piece, self.emissions(piece))
+
+    def delineate_with_leads(self, piece: Piece) -> list[Delineation[HmmNotes]]:
+        emissions = self.emissions(piece)
+        joint = self.mark(piece, emissions)
+        alone = zip(piece.each_lead(), emissions, strict=True)
+        return [joint, *(self.mark(lead, [emission]) for lead, emission in alone)]
 
     def emissions(self, piece: Piece) -> list[Emission]:
         return [emit(trace, self.parameters) for trace in piece.traces]
@@ -107,9 +114,6 @@ class HmmMethod:
                 flags[name] = flags.get(name, False) | doubt & cause
         scores = Scores(log_likelihood, lower, confidence, low_ms, high_ms)
         return Verdict(marks, intervals, scores, checks.with_flags(flags))
-
-    def represent(self, beats: Beats[HmmNotes], verdict: Verdict) -> None:
-        return None
 
     def _likelihoods(
         self, decoded: Decoded, emissions: Sequence[Emission], weights: Floats
