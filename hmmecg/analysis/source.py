@@ -9,8 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from hmmecg.analysis.screening import without_other_signals
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Recording, Stream, checked_rate
+from hmmecg.io import open_stream
 from hmmecg.io.limits import OVERRULE, at_rate, given_rate
 
 RATE_LIMITS_HZ = (100.0, 10_000.0)
@@ -23,19 +25,26 @@ def open_source(
     *,
     override_fs: float | None = None,
 ) -> Stream:
-    """Whatever `analyze` accepts, as a stream of the wanted leads at a usable rate."""
-    if isinstance(source, str | os.PathLike):
-        from hmmecg.io import open_stream
+    """Whatever `analyze` accepts, as a stream of the wanted leads at a usable rate.
 
-        stream = open_stream(source, fs, override_fs=override_fs)
-        try:
-            return _usable(stream, leads)
-        except InputError as error:
-            raise InputError(f"{os.fspath(source)}: {error}") from None
+    Unless `leads` are chosen, a channel of unknown name that is plainly no ECG is left out.
+    """
+    stream = _as_stream(source, fs, override_fs)
+    where = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
+    try:
+        stream = _usable(stream, leads)
+    except InputError as error:
+        raise InputError(f"{where}{error}") from None
+    return without_other_signals(stream, where) if leads is None else stream
+
+
+def _as_stream(source: Any, fs: float | None, override_fs: float | None) -> Stream:
+    if isinstance(source, str | os.PathLike):
+        return open_stream(source, fs, override_fs=override_fs)
     if isinstance(source, pd.DataFrame):
         from hmmecg.io.tables.frames import from_frame
 
-        return _usable(from_frame(source, fs, override_fs), leads)
+        return from_frame(source, fs, override_fs)
     rate = given_rate(fs, override_fs)
     if not isinstance(source, Recording | Stream):
         source = Recording(source, checked_rate(rate))
@@ -47,7 +56,7 @@ def open_source(
             f"fs is {fs} Hz, but the recording says {stream.fs:g} Hz. Leave fs out. "
             f"If the recording is wrong, {OVERRULE}"
         )
-    return _usable(stream, leads)
+    return stream
 
 
 def _usable(stream: Stream, leads: str | Iterable[str] | None) -> Stream:

@@ -38,6 +38,7 @@ def command(
     ] = None,
 ) -> None:
     """Show what is read from a file: format, rate, leads and the device's own measurements."""
+    from hmmecg.analysis.screening import without_other_signals
     from hmmecg.cli.output import print_json, printable
     from hmmecg.io import open_stream
 
@@ -48,6 +49,7 @@ def command(
     for k, path in enumerate(paths):
         try:
             stream = open_stream(path, fs, override_fs=override_fs)
+            stream = without_other_signals(stream, f"{path}: ")
         except HmmecgError as error:
             print(f"Error: {printable(error)}", file=sys.stderr)
             failed = True
