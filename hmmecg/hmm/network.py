@@ -1,8 +1,7 @@
 """The emission network, run with NumPy: a U-shaped stack of convolutions along time.
 
 Its first layer has no bias and is followed by an absolute value, so a lead and its inverse give
-the same output. A convolution is one matrix product on the gathered taps. The twin that is
-trained, `fitting.torch_network`, has the same layers.
+the same output. The twin that is trained, `fitting.torch_network`, has the same layers.
 
 Each lead passes through the stack alone, and gets its own scores and a weight. A second, small
 stack reads the weighted mean of the leads' inner features and scores them together. So any number
@@ -19,6 +18,7 @@ import numpy as np
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.jit import kernel
+from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_layer
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.topology import N_STATES
 
@@ -110,13 +110,12 @@ class Network:
         return self._head("joint_head", fine, weights.shape[1])
 
     def _run(self, x: Floats) -> Inner:
-        x = self._product("stem", x)
-        x = self._rectified("mix", np.abs(x, out=x))
+        x = self._layer("mix", self._layer("stem", x, ABSOLUTE))
         skips = []
         for level, gaps in enumerate(DILATIONS):
             if level:
                 skips.append(x)
-                x = self._rectified(f"down{level}", x)
+                x = self._layer(f"down{level}", x)
             for gap in gaps:
                 self._residual(f"block{level}_{gap}", x)
         for level in range(len(skips), 0, -1):
@@ -126,53 +125,21 @@ class Network:
         return Inner(x, coarse)
 
     def _head(self, name: str, x: Floats, n_frames: int) -> Floats:
-        outputs = (self._product(name, x) + self.weights[name][-1]).reshape(2 * len(x), -1)
+        weights = self.weights[name]
+        outputs = (x @ weights[:-1] + weights[-1]).reshape(2 * len(x), -1)
         return np.ascontiguousarray(outputs[:n_frames].T)
 
     def _add_unfolded(self, name: str, coarse: Floats, fine: Floats) -> None:
-        product = self._product(name, coarse)
-        _add_biased(fine.reshape(product.shape), product, self.weights[name], -np.inf)
+        add_layer(fine, coarse, self.weights[name], 1, 1, 1, LINEAR)
 
-    def _product(self, name: str, x: Floats) -> Floats:
-        _, _, taps, stride, gap = ALL_LAYERS[name]
-        return (x if taps == 1 else _gather(x, taps, stride, gap)) @ self.weights[name][:-1]
-
-    def _rectified(self, name: str, x: Floats) -> Floats:
-        product = self._product(name, x)
-        out = np.zeros(product.shape, np.float32)
-        _add_biased(out, product, self.weights[name], 0.0)
-        return out
+    def _layer(self, name: str, x: Floats, slope: float = RECTIFIED) -> Floats:
+        _, n_out, taps, stride, gap = ALL_LAYERS[name]
+        out = np.zeros((len(x) // stride, n_out), np.float32)
+        return add_layer(out, x, self.weights[name], taps, stride, gap, slope)
 
     def _residual(self, name: str, x: Floats) -> None:
-        _add_biased(x, self._product(name, x), self.weights[name], 0.0)
-
-
-@kernel
-def _gather(x: Floats, taps: int, stride: int, gap: int) -> Floats:
-    """Row t holds the taps of output t side by side, with zeros beyond the ends."""
-    n, width = x.shape
-    out = np.empty((n // stride, taps, width), np.float32)
-    left = gap * (taps - stride) // 2
-    for t in range(len(out)):
-        for tap in range(taps):
-            source = t * stride + tap * gap - left
-            if 0 <= source < n:
-                for c in range(width):
-                    out[t, tap, c] = x[source, c]
-            else:
-                for c in range(width):
-                    out[t, tap, c] = 0
-    return out.reshape(len(out), taps * width)
-
-
-@kernel
-def _add_biased(total: Floats, product: Floats, weights: Floats, floor: float) -> None:
-    """Add ``max(product + bias, floor)``."""
-    bias, least = weights[-1], np.float32(floor)
-    for t in range(len(total)):
-        for c in range(len(bias)):
-            value = product[t, c] + bias[c]
-            total[t, c] += value if value > least else least
+        _, _, taps, stride, gap = ALL_LAYERS[name]
+        add_layer(x, x, self.weights[name], taps, stride, gap, RECTIFIED)
 
 
 @kernel

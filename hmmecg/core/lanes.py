@@ -1,0 +1,78 @@
+"""Sixteen float32 values that a kernel keeps in registers and treats as one.
+
+LLVM maps them onto whatever vector unit the processor has. It would not find such a tiling of a
+matrix product by itself. The arrays are flat and contiguous, and indices are not checked.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+N_LANES = 16
+_VECTOR = ir.VectorType(ir.FloatType(), N_LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        super().__init__(manager, lanes, _VECTOR)
+
+
+_LANES = _Lanes()
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), N_LANES)(None))
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """``array[index : index + N_LANES]``"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, *args)
+        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def add_product(_: Any, total: Any, lanes: Any, array: Any, index: Any) -> Any:
+    """``total + lanes * array[index]``"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factor = _spread(builder, builder.load(_address(context, builder, array, *args[2:])))
+        product = builder.fmul(args[1], factor, flags=["contract"])
+        return builder.fadd(args[0], product, flags=["contract"])
+
+    return _LANES(total, lanes, array, types.intp), generate
+
+
+@intrinsic
+def add_larger(_: Any, array: Any, index: Any, lanes: Any, slope: Any) -> Any:
+    """``array[index : index + N_LANES] += np.maximum(lanes, slope * lanes)``"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(
+            _address(context, builder, array, *args[:2]), _VECTOR.as_pointer()
+        )
+        value, other = args[2], builder.fmul(args[2], _spread(builder, args[3]))
+        larger = builder.select(builder.fcmp_ordered(">", value, other), value, other)
+        builder.store(builder.fadd(builder.load(address, align=4), larger), address, align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, lanes, types.float32), generate

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_layer
+from hmmecg.hmm.network import ALL_LAYERS
+
+ACTIVATIONS = {LINEAR: np.positive, RECTIFIED: lambda x: np.maximum(x, 0), ABSOLUTE: np.abs}
+
+
+@pytest.mark.parametrize("name", ["stem", "down1", "up2", "block0_1", "block3_8"])
+@given(st.integers(1, 70), st.sampled_from(list(ACTIVATIONS)))
+def test_a_layer_is_a_sum_of_correlations(name, n, slope):
+    n_in, n_out, taps, stride, gap = ALL_LAYERS[name]
+    rng = np.random.default_rng(n)
+    x = rng.standard_normal((n * stride, n_in), np.float32)
+    weights = rng.standard_normal((taps * n_in + 1, n_out), np.float32)
+    total = x if x.shape == (n, n_out) else np.ones((n, n_out), np.float32)
+    padded = np.pad(x, ((gap * (taps - stride) // 2,), (0,)))
+    product = weights[-1] + sum(
+        padded[tap * gap :: stride][:n] @ part
+        for tap, part in enumerate(np.split(weights[:-1], taps))
+    )
+    expected = total + ACTIVATIONS[slope](product)
+    add_layer(total, x, weights, taps, stride, gap, slope)
+    np.testing.assert_allclose(total, expected, atol=2e-4)
