@@ -27,16 +27,20 @@ def bridge(signal: Floats, fs: float) -> tuple[Floats, Bools]:
 
 @kernel
 def _mark_valid(lead: Floats, flat_samples: int, valid: Bools) -> bool:
-    whole, began = True, 0
+    whole, stop = True, 0
     for i in range(len(lead)):
-        valid[i] = abs(lead[i]) < 1e100
-        whole &= valid[i]
-        if i + 1 == len(lead) or lead[i + 1] != lead[i]:
-            if i + 1 - began >= flat_samples:
-                for j in range(began, i + 1):
-                    valid[j] = False
-                whole = False
-            began = i + 1
+        finite = abs(lead[i]) < 1e100
+        valid[i] = finite
+        whole &= finite
+    for probe in range(0, len(lead), flat_samples):  # every long enough run holds one
+        if probe >= stop:
+            start, stop = probe, probe + 1
+            while start and lead[start - 1] == lead[probe]:
+                start -= 1
+            while stop < len(lead) and lead[stop] == lead[probe]:
+                stop += 1
+            if stop - start >= flat_samples:
+                valid[start:stop] = whole = False
     return whole
 
 

@@ -26,11 +26,12 @@ def resample(
     taps = _filter_bank(fs, *(band_hz or (0.36 * lower, 0.5 * lower)))
     n_out = int((len(signal) - 1) * target_fs / fs + 1e-9) + 1 if len(signal) else 0
     columns = signal[:, None] if signal.ndim == 1 else signal
-    out = np.empty((columns.shape[1], n_out))
+    out, reach = np.empty((columns.shape[1], n_out)), (taps.shape[1] - 2) // 2
     for k in range(len(out) if n_out else 0):
-        _filter(
-            np.ascontiguousarray(columns[:, k], np.float64).copy(), taps, fs / target_fs, out[k]
-        )
+        padded = np.empty(len(columns) + taps.shape[1])
+        padded[:reach], padded[reach + len(columns) :] = columns[0, k], columns[-1, k]
+        padded[reach : reach + len(columns)] = columns[:, k]
+        _filter(padded, taps, fs / target_fs, out[k])
     return (out[0] if signal.ndim == 1 else out.T), target_fs
 
 
@@ -47,13 +48,21 @@ def _filter_bank(fs: float, pass_hz: float, stop_hz: float) -> Floats:
 
 
 @kernel
-def _filter(signal: Floats, taps: Floats, step: float, out: Floats) -> None:
-    width = taps.shape[1]
-    reach = (width - 2) // 2
-    padded = np.empty(len(signal) + width)
-    for i in range(len(padded)):
-        padded[i] = signal[min(max(i - reach, 0), len(signal) - 1)]
-    for i in range(len(out)):
+def _filter(padded: Floats, taps: Floats, step: float, out: Floats) -> None:
+    width, done = taps.shape[1], 0
+    if step == int(step):  # every output has the same weights, so four share each load of them
+        weights, stride, done = taps[0], int(step), len(out) // 4 * 4
+        for i in range(0, done, 4):
+            w, x = padded[i * stride :], padded[(i + 1) * stride :]
+            y, z = padded[(i + 2) * stride :], padded[(i + 3) * stride :]
+            a = b = c = d = 0.0
+            for j in range(width):
+                a += weights[j] * w[j]
+                b += weights[j] * x[j]
+                c += weights[j] * y[j]
+                d += weights[j] * z[j]
+            out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+    for i in range(done, len(out)):
         first = int(i * step)
         weights = taps[int((i * step - first) * PHASES + 0.5)]
         window = padded[first : first + width]

@@ -45,7 +45,7 @@ def test_every_scale_peaks_at_a_step():
     assert np.abs(details(step)[:, :450]).argmax(axis=1).tolist() == [299] * encoding.N_SCALES
 
 
-@given(st.floats(100, 10_000), st.floats(1, 28))
+@given(st.floats(100, 10_000) | st.sampled_from([125, 500, 1000]), st.floats(1, 28))
 def test_resampling_keeps_a_wave_in_place_and_stops_hum(fs, hz):
     times_s = np.arange(int(3 * fs)) / fs
     signal = np.sin(2 * np.pi * hz * times_s) + np.sin(2 * np.pi * 50 * times_s)
@@ -173,3 +173,10 @@ def test_one_new_beat_in_a_hundred_falls_below_the_bound():
         below.append(log_likelihood[12:] < bound.lower(length_s[12:]))
     assert np.mean(below) == pytest.approx(0.01, abs=0.002)
     np.testing.assert_allclose(bound.quantile(length_s, bound.lower(length_s)), 0.01)
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(1, 20)), min_size=2, max_size=12))
+def test_only_runs_of_a_second_and_a_half_are_flat(runs):
+    lead = pd.Series(np.repeat(*zip(*runs, strict=True)).astype(float))
+    lengths = lead.groupby(lead.diff().ne(0).cumsum()).transform("size")
+    assert list(bridge(lead.to_numpy()[:, None], 10)[1][:, 0]) == list(lengths < min(15, len(lead)))

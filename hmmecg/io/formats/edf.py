@@ -75,7 +75,7 @@ def open_stream(path: Path, fs: float | None) -> Stream:
 
     def read(start: int, stop: int) -> Floats:
         first, last = start // per_record, -(-stop // per_record)
-        signal, row = np.empty(((last - first) * per_record, len(picked))), 0
+        signal, row = np.empty(((last - first) * per_record, len(picked)), order="F"), 0
         for block in records.blocks(first, last):
             rows = slice(row, row := row + len(block) * per_record)
             for column, (k, (gain, zero)) in enumerate(zip(picked, scales, strict=True)):

@@ -50,7 +50,7 @@ def open_stream(path: Path, fs: float | None) -> Stream:
 
     def read(start: int, stop: int) -> Floats:
         first, last = start // step, -(-stop // step)
-        signal = np.full(((last - first) * step, len(leads)), np.nan)
+        signal = np.full(((last - first) * step, len(leads)), np.nan, order="F")
         for part in parts[stops.searchsorted(first, "right") : starts.searchsorted(last)]:
             begin, end = max(first, part.start), min(last, part.stop)
             columns = {

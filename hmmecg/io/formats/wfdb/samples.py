@@ -76,9 +76,12 @@ class Segment:
         for k, signal in zip(self.files[file], signals, strict=True):
             if k in asked:
                 rows = slice(signal.skew, signal.skew + stop - start)
-                samples = counts[rows, column : column + signal.step].astype(float).ravel()
-                samples[samples == missing] = np.nan
-                found[k] = (samples - signal.baseline) / signal.gain * signal.channel.factor
+                own = counts[rows, column : column + signal.step].ravel()
+                found[k] = samples = own.astype(float)
+                samples[own == missing] = np.nan
+                samples -= signal.baseline
+                samples /= signal.gain
+                samples *= signal.channel.factor
             column += signal.step
         return found
 
