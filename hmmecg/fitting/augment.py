@@ -18,7 +18,7 @@ from hmmecg.hmm.encoding import encode, frame_times
 from hmmecg.hmm.topology import PQ, QRS, ST, TP, P, T
 
 # Shares of the windows.
-RETIMED, RESHAPED, DRUGGED, WITH_U = 0.5, 0.3, 0.42, 0.2
+RETIMED, RESHAPED, DRUGGED, WITH_U = 0.5, 0.3, 0.35, 0.2
 GRAFTED = 0.4
 WINDOW_FRAMES = 512
 WINDOW_S = WINDOW_FRAMES / RATE_HZ
