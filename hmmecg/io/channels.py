@@ -56,7 +56,7 @@ _OTHER_WORD = re.compile(
     r"|mark|trig|status|label|quality|batt|flow|thor|abd|snor|activ|pace|lead.?off|peak|class"
     r"|imped|sound|comment|subject|patient|position|light|beat|phase|art[ie]fact|onset|offset"
     r"|breath|microph|phono|audio|skin|conduct|force|oxi|arterial|blood|atem|atmung|\w*druck|haut"
-    r"|pouls|polso|presi|adem|r.?r.?int|r.?height)[a-z]*"
+    r"|pouls|polso|presi|adem|r.?r.?int|r.?height|r.?wave)[a-z]*"
     r"|hrv?|rri?|ibi|bpm|rate|[an]?i?bp|art|pap|cvp|icp|co2|eda|gsr|pcg|scg|bvp|edr|sqi|id|age|sex"
     r"|flags?|target|chin|leg|loc|roc|sync|valid|rssi|qtc?[bf]?|mic|rsp|r-r"
     r")(?![a-z])"

@@ -10,6 +10,8 @@ from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.recording import Stream
 from hmmecg.io.limits import check_gaps
 
+UNKNOWN_PAUSE_S = 2.0  # between two stretches, where the file does not say
+
 
 def with_gaps(stream: Stream, before: Ints, missing: Floats) -> Stream:
     """The stream with ``missing[k]`` samples of NaN put in before its sample ``before[k]``."""

@@ -34,6 +34,7 @@ from hmmecg.io.formats.clock import compact_time, later
 from hmmecg.io.formats.lead_codes import LEAD_BY_CODE
 from hmmecg.io.formats.machine import measurements
 from hmmecg.io.formats.strips import Strip, in_time
+from hmmecg.io.gaps import UNKNOWN_PAUSE_S
 from hmmecg.io.limits import DAMAGED, check_channels, check_size, stated_rate
 
 MAX_BYTES = 512 << 20
@@ -57,7 +58,7 @@ _LONGEST_BEAT_S = 2  # of a median beat that has no label
 _FARTHEST_S = 600  # between groups that are read as one recording
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Group:
     """A multiplex group: channels that were sampled together."""
 
@@ -82,15 +83,17 @@ class _Group:
 
     @property
     def start_s(self) -> float | None:
+        """None if nothing says when it began. Channels' offsets of a whole beat or more do."""
         offset_ms = self.item.get("MultiplexGroupTimeOffset")
-        return None if offset_ms in (None, "") else float(offset_ms) / 1000
+        if offset_ms not in (None, ""):
+            return float(offset_ms) / 1000
+        return 0.0 if self.offset_s >= 1 else None
 
-    def fits_beside(self, other: _Group) -> bool:
-        """Untimed groups may be simultaneous or in turn, and a wrong guess would spoil the QT."""
-        if self.start_s is None or other.start_s is None or self.fs != other.fs or not self.leads:
-            return False
-        apart_s = abs(self.start_s - other.start_s)
-        return apart_s <= _FARTHEST_S + self.duration_s + other.duration_s
+    @property
+    def offset_s(self) -> float:
+        return max(
+            (_number(c, "ChannelOffset") for c in self.item.ChannelDefinitionSequence), default=0
+        )
 
 
 def open_stream(path: Path, fs: float | None) -> Stream:
@@ -100,13 +103,9 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         warnings.simplefilter("ignore")
         dataset = pydicom.dcmread(_in_memory(path), force=True, stop_before_pixels=True)
         groups = _rhythm_groups(dataset)
-        stream, is_whole = _read_groups(dataset, groups, fs)
-    if not is_whole:
-        message = (
-            f"{path}: holds {len(groups)} rhythm strips, and some do not fit beside the largest: "
-            "they overlap it, have another rate, or are far from it or not timed. "
-            "Those were left out."
-        )
+        stream, notes = _read_groups(dataset, groups, fs)
+    for note in notes:
+        message = f"{path}: holds {len(groups)} rhythm strips, and {note}"
         warnings.warn(message, HmmecgWarning, stacklevel=2)
     return stream
 
@@ -153,20 +152,50 @@ def _rhythm_groups(dataset: Any) -> list[_Group]:
     return [group for group in groups if not is_beat(group)] or groups
 
 
-def _read_groups(dataset: Any, groups: list[_Group], fs: float | None) -> tuple[Stream, bool]:
-    """The largest group with all that fit beside it, and whether that is everything."""
+def _starts(groups: list[_Group], largest: _Group) -> tuple[dict[_Group, float], bool]:
+    """When each group that fits beside the largest begins, and whether any had no time.
+
+    Groups with no times may be simultaneous or in turn. Only the first guess could spoil a QT,
+    so those that bring new leads are put at the end, each after a gap.
+    """
+    stated = {group: group.start_s for group in groups}
+    first, *rest = sorted(groups, key=lambda group: (group.start_s or 0) + group.offset_s)
+    if rest and first.start_s is None:  # the others may count from it, if they leave room for it
+        room_s = (rest[0].start_s or 0) + rest[0].offset_s
+        stated[first] = 0.0 if first.duration_s <= room_s else None
+    anchor_s = stated[largest]
+    starts, untimed = {}, []
+    for group, start_s in stated.items():
+        if group is largest:
+            starts[group] = start_s or 0.0
+        elif group.fs != largest.fs or not group.leads:
+            continue
+        elif start_s is None or anchor_s is None:
+            untimed.append(group)
+        elif abs(start_s - anchor_s) <= _FARTHEST_S + group.duration_s + largest.duration_s:
+            starts[group] = start_s
+    n_timed = len(starts)
+    for group in untimed:
+        if group.leads.difference(*(placed.leads for placed in starts)):
+            end_s = max(start_s + g.offset_s + g.duration_s for g, start_s in starts.items())
+            starts[group] = end_s + UNKNOWN_PAUSE_S
+    return starts, len(starts) > n_timed
+
+
+def _read_groups(dataset: Any, groups: list[_Group], fs: float | None) -> tuple[Stream, list[str]]:
+    """The largest group with all that fit beside it, and what the user should know of that."""
     by_rate: dict[float, float] = defaultdict(float)
     for group in groups:
         by_rate[group.fs] += group.lead_seconds
     largest = max(groups, key=lambda group: (by_rate[group.fs], group.lead_seconds))
     rate = stated_rate(largest.fs, fs)
-    joined = [group for group in groups if group is largest or group.fits_beside(largest)]
+    starts, untimed = _starts(groups, largest)
     channels: list[Channel] = []
     picked: list[int] = []
     strips: list[Strip] = []
-    for group in joined:
+    for group, start_s in starts.items():
         columns = pick_ecg(group.channels, trust_volts=True)
-        strips += _strips(group, columns, rate, dataset.original_encoding[1] is not False)
+        strips += _strips(group, columns, rate, start_s, dataset.original_encoding[1] is not False)
         picked += [len(channels) + k for k in columns]
         channels += group.channels
     metadata = {"format": "DICOM", **channel_metadata(channels, picked)}
@@ -177,10 +206,18 @@ def _read_groups(dataset: Any, groups: list[_Group], fs: float | None) -> tuple[
     began = compact_time(str(dataset.get("AcquisitionDateTime") or ""))
     began = later(began, min(strip.start_s for strip in strips))
     stream = replace(resting_ecg(leads, rate, metadata), start_time=began)
-    return stream, len(joined) == len(groups) and not n_lost
+    notes = ["some have no times. Those were put after the others, with gaps between."] * untimed
+    if len(starts) < len(groups) or n_lost:
+        notes.append(
+            "some do not fit beside the largest: they repeat its leads, have another rate, "
+            "or are far from it. Those were left out."
+        )
+    return stream, notes
 
 
-def _strips(group: _Group, columns: list[int], fs: float, little_endian: bool) -> Iterator[Strip]:
+def _strips(
+    group: _Group, columns: list[int], fs: float, group_start_s: float, little_endian: bool
+) -> Iterator[Strip]:
     items = group.item.ChannelDefinitionSequence
     counts = _counts(group.item, little_endian=little_endian)
     if len(items) != counts.shape[1]:
@@ -192,7 +229,7 @@ def _strips(group: _Group, columns: list[int], fs: float, little_endian: bool) -
         samples = counts[:, k] * gain + _number(item, "ChannelBaseline")
         # C.10.9.1.4.3: the skew is given in seconds or in samples, and the offset adds to it.
         skew_s = _number(item, "ChannelTimeSkew") or _number(item, "ChannelSampleSkew") / fs
-        start_s = (group.start_s or 0) + skew_s + _number(item, "ChannelOffset")
+        start_s = group_start_s + skew_s + _number(item, "ChannelOffset")
         yield Strip(name, samples * group.channels[k].factor, start_s)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,15 @@ from numpy.typing import NDArray
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import MAX_LEADS, Stream
 from hmmecg.io.channels import describe, pick_ecg
+from hmmecg.io.formats.variables import (
+    TIME_VARIABLE,
+    Variables,
+    ecg_variables,
+    field_of,
+    flatten,
+    is_samples,
+    texts_of,
+)
 from hmmecg.io.limits import DAMAGED, MAX_FILE_BYTES, check_channels, check_size, whole_rate
 from hmmecg.io.tables.blocks import Block, join_blocks
 from hmmecg.io.tables.channel_lists import Listed
@@ -30,9 +39,7 @@ _LEADS_NAME = re.compile(
     re.I,
 )
 _UNITS_NAME = re.compile(r"(\w+_)?units?|physdim|physical_?dimension", re.I)
-_TIME_NAME = re.compile(r"(t|tm|ts|time|times|timestamps?)(_[mun]?s)?", re.I)
-_MIN_SAMPLES = 32  # a shorter array is a setting
-Variables = Mapping[str, NDArray[Any]]
+_ECG_AFFIX = re.compile(r"[._]e[ck]g$|(?<![^.])e[ck]g_", re.I)
 
 
 def open_stream(path: Path, fs: float | None) -> Stream:
@@ -47,10 +54,11 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         from hmmecg.io.formats.matlab import read_variables
 
         name, variables = "MATLAB", read_variables(path)
-    variables = dict(_flatten(variables))
+    variables = dict(flatten(variables))
     if {"data", "datastart", "dataend", "titles", "samplerate"} <= set(variables):
         name, stream = "LabChart MATLAB", _labchart(variables, str(path))
     else:
+        variables = ecg_variables(variables)
         stream = from_columns(_columns(variables), fs, source=str(path), stated=_rate(variables))
     return replace(stream, metadata={"format": name, **stream.metadata})
 
@@ -60,9 +68,12 @@ def _rate(variables: Variables) -> float | None:
         if value.dtype.kind not in "iuf" or not 0 < value.size <= MAX_LEADS or np.ptp(value):
             continue
         number = float(value.flat[0])
-        if RATE_NAME.fullmatch(_last(key)) or _last(key) == "rate":
+        bare = _ECG_AFFIX.sub("", key)  # as in fs_ecg, or samplingrate.ecg
+        if RATE_NAME.fullmatch(field_of(bare)) or field_of(bare) == "rate":
             return number
-        unit = "".join(_texts(variables.get("isi_units", np.empty(0))))
+        if field_of(key) == "interval" and key.replace("interval", "title") in variables and number:
+            return whole_rate(1 / number)  # Spike2's, in seconds
+        unit = "".join(texts_of(variables.get("isi_units", np.empty(0))))
         if key == "isi" and number and (seconds := stated_seconds(unit)):  # BIOPAC's interval
             return whole_rate(1 / (number * seconds))
     return None
@@ -70,7 +81,7 @@ def _rate(variables: Variables) -> float | None:
 
 def _labchart(variables: Variables, source: str) -> Stream:
     """All channels of all blocks lie end to end in ``data``. An empty one starts at -1."""
-    titles, units = _texts(variables["titles"]), _texts(variables.get("unittext", np.empty(0)))
+    titles, units = texts_of(variables["titles"]), texts_of(variables.get("unittext", np.empty(0)))
     starts, ends, rates = (
         variables[key].reshape(len(titles), -1) for key in ("datastart", "dataend", "samplerate")
     )
@@ -127,52 +138,25 @@ def _read_npz(path: Path) -> dict[str, NDArray[Any]]:
     return variables
 
 
-def _flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
-    """Every array, with the fields of structures named as in ``ECG.data``."""
-    for key, value in variables.items():
-        if isinstance(value, np.ndarray) and value.dtype.names:
-            value = {name: value[name] for name in value.dtype.names}
-        elif isinstance(value, list) and value and all(isinstance(v, Mapping) for v in value):
-            # One structure for each channel. A field's texts or numbers become one array.
-            fields = {name: [v.get(name) for v in value] for name in value[0]}
-            value = {
-                name: np.array(items)
-                for name, items in fields.items()
-                if all(isinstance(item, str | int | float) for item in items)
-            }
-        if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
-        elif isinstance(value, np.ndarray | int | float | str):
-            yield prefix + key, np.squeeze(value)
-
-
-def _last(key: str) -> str:
-    return key.rpartition(".")[2]
-
-
 def _columns(variables: Variables) -> list[Column]:
-    arrays = {
-        key: value
-        for key, value in variables.items()
-        if value.dtype.kind in "iuf" and value.size >= _MIN_SAMPLES
-    }
-    times = {key: arrays.pop(key) for key in list(arrays) if _TIME_NAME.fullmatch(_last(key))}
-    leads = {k: v for k, v in arrays.items() if v.ndim == 1 and describe(_last(k)).is_ecg}
+    arrays = {key: value for key, value in variables.items() if is_samples(value)}
+    times = {key: arrays.pop(key) for key in list(arrays) if TIME_VARIABLE.fullmatch(field_of(key))}
+    leads = {k: v for k, v in arrays.items() if v.ndim == 1 and describe(field_of(k)).is_ecg}
     if leads and len({len(samples) for samples in leads.values()}) == 1:
-        names, rows = [_last(key) for key in leads], np.array(list(leads.values()))
+        names, rows = [field_of(key) for key in leads], np.array(list(leads.values()))
     else:
         rows = _matrix(arrays)
         names = _names(variables, len(rows))
     units = next(_lists(variables, _UNITS_NAME, len(rows), shared=True), [""] * len(rows))
     # Beside a unit, a gain is the counts in one of it, as WFDB's and ecg-kit's headers have it.
-    gains = [v for k, v in variables.items() if _last(k).lower() == "gain" and "." in k]
+    gains = [v for k, v in variables.items() if field_of(k).lower() == "gain" and "." in k]
     if gains and gains[0].size == len(rows) and gains[0].dtype.kind in "iuf" and gains[0].all():
         rows = rows / gains[0].reshape(-1, 1) if not (rows % 1 > 0).any() else rows
     return [
         Column(Listed(name, unit).label, np.array(samples, float))
         for name, unit, samples in zip(names, units, rows, strict=True)
     ] + [
-        Column(f"time {_last(key).partition('_')[2]}".strip(), np.array(values, float))
+        Column(f"time {field_of(key).partition('_')[2]}".strip(), np.array(values, float))
         for key, values in times.items()
         if values.shape == rows[0].shape
     ]
@@ -193,7 +177,7 @@ def _lists(
 ) -> Iterator[list[str]]:
     """The variables of this name that have one text for each channel or, if `shared`, for all."""
     for key, value in variables.items():
-        texts = _texts(value) if name.fullmatch(_last(key)) and key != "isi_units" else []
+        texts = texts_of(value) if name.fullmatch(field_of(key)) and key != "isi_units" else []
         if len(texts) == count:
             yield texts
         elif shared and len(set(texts)) == 1:
@@ -206,7 +190,7 @@ def _matrix(arrays: Variables) -> NDArray[Any]:
         raise InputError("holds no array of samples. Save the ECG as an array of real numbers.")
     longest = max(max(array.shape) for array in arrays.values())
     long = [key for key, array in arrays.items() if 2 * max(array.shape) > longest]
-    keys = [key for key in long if _SIGNAL_NAME.fullmatch(_last(key))] or long
+    keys = [key for key in long if _SIGNAL_NAME.fullmatch(field_of(key))] or long
     if len(keys) > 1:
         raise InputError(
             f"several arrays could be the ECG ({', '.join(keys[:8])}). "
@@ -219,13 +203,3 @@ def _matrix(arrays: Variables) -> NDArray[Any]:
         )
     check_channels(min(matrix.shape))
     return matrix if len(matrix) <= matrix.shape[1] else matrix.T
-
-
-def _texts(array: NDArray[Any]) -> list[str]:
-    if array.dtype.kind not in "USO" or array.size > 1000:
-        return []
-    items = array.ravel().tolist()
-    texts = [item.decode("latin-1") if isinstance(item, bytes) else item for item in items]
-    if not any(isinstance(text, str) for text in texts):
-        return []
-    return [text.strip() if isinstance(text, str) else "" for text in texts]

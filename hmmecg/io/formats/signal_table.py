@@ -75,7 +75,8 @@ def _table(sheet: Sheet, preamble: Preamble, path: Path, fs: float | None) -> St
                 f"the column '{header[k]}' puts several leads below one another. "
                 "Give each lead a column of its own."
             )
-    listed = _as_listed(columns, preamble)
+    headed = preamble.format == "table" and _names_an_ecg(header, max(body.columns) + 1)
+    listed = None if headed else _as_listed(columns, preamble)
     stream = from_columns(
         _with_unit(listed or _as_headed(list(columns.values()), header, preamble), preamble.unit),
         fs,
@@ -86,6 +87,12 @@ def _table(sheet: Sheet, preamble: Preamble, path: Path, fs: float | None) -> St
     )
     name = "Polar Sensor Logger" if "sensor timestamp [ns]" in header else preamble.format
     return replace(stream, metadata={"format": name, **stream.metadata})
+
+
+def _names_an_ecg(header: list[str], width: int) -> bool:
+    """Whether this is the columns' own header, and not a list that begins with a key."""
+    keyed = any(header[width:]) or re.search("[:=]", header[0])
+    return not keyed and any(describe(name).is_ecg for name in header)
 
 
 def _counts_samples(body: pd.DataFrame) -> bool:
@@ -158,7 +165,7 @@ def _as_listed(columns: dict[int, Column], preamble: Preamble) -> list[Column] |
         if preamble.format == "table" and places[-1] != width - 1:
             return None
     named = [
-        Column(channel.label, columns[k].values * channel.scale)
+        Column(channel.label, columns[k].values * channel.scale, columns[k].seconds)
         for k, channel in zip(places, channels, strict=True)
         if k in columns
     ]

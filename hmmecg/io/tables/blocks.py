@@ -16,11 +16,10 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import describe
-from hmmecg.io.gaps import with_gaps
+from hmmecg.io.gaps import UNKNOWN_PAUSE_S, with_gaps
 from hmmecg.io.limits import check_channels, check_shape, gaps_fit
 
 SAMPLE_ROW = re.compile(r"[\s\"]*(?:[-+\u2212]?[.,]?\d|nan\b)", re.I)
-UNKNOWN_PAUSE_S = 2.0
 _FIRST_SETTING = re.compile(r'^"?(?!sep=)(?:[^\W\d][\w ]*=|\[\w+\]|%OpenBCI)', re.MULTILINE)
 _MAX_RATE_RATIO = 100
 _MIN_RATE_HZ = 100  # raising a slower block's rate would hide that it is too slow for intervals

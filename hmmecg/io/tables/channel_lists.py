@@ -6,13 +6,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hmmecg.io.channels import is_unit, split_unit
+from hmmecg.io.channels import describe, is_unit, split_unit
 
 _NAMES_KEY = re.compile(r"(?:channel|signal)[ _]?(?:title|name|label)s?", re.I)
-_NAME_KEY = re.compile(r"label|channel[ _]?(?:title|name|label)", re.I)
+_LIST_KEY = re.compile(r"(?:channel|signal|column|lead|label|name|title)s?(?:[ _]?names?)?", re.I)
+_NAME_KEY = re.compile(r"label ?\d*|(?:channel|ch|signal)[ _.#\d]*(?:title|name|label) ?\d*", re.I)
 _NUMBERED_KEY = re.compile(r"(?:channel|ch|kanal|canal) ?#? ?\d+", re.I)
-_UNIT_KEY = re.compile(r"unit(?:s|name)?|einheit(?:en)?", re.I)
-_PAIR = re.compile(r"[#%\s\"]*([^:=\t,;\"]+?)\s*(?:[:=]\"?[\t,;]?|\t)(.*)")
+_UNIT_KEY = re.compile(
+    r"(?:(?:channel|ch|signal)[ _.#\d]*)?(?:unit(?:s|name)?|einheit(?:en)?) ?\d*", re.I
+)
+_PAIR = re.compile(r"[#%\s\"]*([^:=\t,;\"]+?)\s*(?::?=\"?[\t,;]?|:\"?[\t,;]?|\"?[\t,;])(.*)")
 _COUNT = re.compile(r"(\d{1,3}) (?:channel|kan[aä]l|cana[lui])\w*", re.I)
 _RANGE = re.compile(r"[±\d.,]+ ?(\D\S*)")
 _BARD_FULL_SCALE = 1 << 15  # the counts in a channel's range
@@ -46,7 +49,7 @@ def _in_pairs(lines: Sequence[str]) -> list[Listed]:
     """BIOPAC's way: the number of channels, then a line for each one's name and for its unit."""
     texts = [_bare(line) for line in lines]
     for at, text in enumerate(texts):
-        if (count := _COUNT.fullmatch(text)) and at and "/" in texts[at - 1]:
+        if (count := _COUNT.fullmatch(text)) and "/" in "".join(texts[max(0, at - 3) : at]):
             below = texts[at + 1 :] + [""] * 2 * int(count[1])
             return [Listed(below[2 * k], below[2 * k + 1]) for k in range(int(count[1]))]
     return []
@@ -58,7 +61,8 @@ def _in_paragraphs(pairs: Sequence[tuple[str, str]]) -> list[Listed]:
     channels: list[Listed] = []
     for key, text in pairs:
         value = _bare(text)
-        if _NAME_KEY.fullmatch(key) or (_NUMBERED_KEY.fullmatch(key) and value):
+        numbered = _NUMBERED_KEY.fullmatch(key) and not _NUMBERED_KEY.match(value)  # or a header
+        if _NAME_KEY.fullmatch(key) or (numbered and value):
             channels.append(Listed(value))
         elif channels and _UNIT_KEY.fullmatch(key):
             channels[-1] = Listed(channels[-1].name, value)
@@ -70,15 +74,22 @@ def _in_paragraphs(pairs: Sequence[tuple[str, str]]) -> list[Listed]:
 
 def _along_rows(pairs: Sequence[tuple[str, str]]) -> list[Listed]:
     """LabChart's way: a key, then a cell for each channel. A unit may stand only in the range."""
-    text = next((text for key, text in pairs if _NAMES_KEY.fullmatch(key)), "")
-    if not _bare(text):
-        return []
-    delimiter = next((sign for sign in "\t;," if sign in text), "\t")
 
     def cells(text: str) -> list[str]:
-        return [_bare(cell) for cell in text.rstrip(" \t,;").split(delimiter)]
+        return [_bare(cell) for cell in re.split(delimiter, text.strip(" ").rstrip(" \t,;"))]
 
-    names = cells(text)
+    for key, text in pairs:
+        loose = _LIST_KEY.fullmatch(key) and not _NAMES_KEY.fullmatch(key)
+        spaced = key.lower() in ("channels", "signals", "columns", "leads")
+        delimiter = next((sign for sign in "\t;," if sign in text), " +" if spaced else "\t")
+        names = cells(text)
+        # Under a key that could mean much else, a list counts only if it names an ECG and more.
+        if loose and len(names) > 1 and any(describe(name).is_ecg for name in names):
+            break
+        if _NAMES_KEY.fullmatch(key) and _bare(text):
+            break
+    else:
+        return []
     units = next((cells(text) for key, text in pairs if _UNIT_KEY.fullmatch(key)), [])
     ranges = next((cells(text) for key, text in pairs if key.lower() == "range"), [])
     channels = []

@@ -14,9 +14,10 @@ from hmmecg.io.limits import at_rate, given_rate, reading
 from hmmecg.io.tables.columns import from_columns
 from hmmecg.io.tables.numbers import CLOCK, parse_numbers
 from hmmecg.io.tables.time_units import clock_seconds
-from hmmecg.io.tables.timing import TIME_NAME, Column
+from hmmecg.io.tables.timing import TIME_NAME, Column, keeps_time
 
 _SOURCE = "The table"
+_HEXADECIMAL = re.compile(r"0x[\da-f]{1,12}", re.I)
 
 
 def from_frame(frame: pd.DataFrame, fs: float | None, override_fs: float | None = None) -> Stream:
@@ -49,6 +50,10 @@ def to_column(label: str, cells: pd.Series, mark: str | None, place: str) -> Col
     probe = [str(cell).strip(" '") for cell in filled.iloc[:: 1 + len(filled) // 50]]
     if 2 * sum(bool(CLOCK.fullmatch(cell)) for cell in probe) > len(probe):
         return Column(label, clock_seconds(texts), 1.0)
+    if all(map(_HEXADECIMAL.fullmatch, probe)):  # as a board's log may have its counter
+        found = map(_HEXADECIMAL.fullmatch, texts.str.strip())
+        column = Column(label, np.array([int(x[0], 16) if x else np.nan for x in found], float))
+        return column if keeps_time(column) else None
     channel = describe(label)
     if 2 * parse_numbers(probe, mark)[1].sum() > len(probe):
         # Samples or times written in a way that we do not read are reported, and not passed over.

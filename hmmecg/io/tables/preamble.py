@@ -19,7 +19,7 @@ _BETWEEN = r"[\s,;|:=\"']"
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _RATES = (
     re.compile(rf"(?<![a-z])(?!freq)(?:{RATE_NAME.pattern}){_BETWEEN}+{_NUMBER}\s*(k?)", re.I),
-    re.compile(rf"sampled at {_NUMBER}\s*(k?)hz", re.I),
+    re.compile(rf"(?:sampled at|^\W*rate){_BETWEEN}+{_NUMBER}\s*(k?)hz", re.I),
     re.compile(rf"^\W*interval={_BETWEEN}*{_NUMBER}\s*(k?)hz", re.I),
     re.compile(rf"^\W*{_NUMBER}\s*(k?)(?:samples?|sa?) ?(?:/|per) ?s(?:ec(?:ond)?)?\W*$", re.I),
     # Apple translates the key, and spells out the unit.
@@ -39,7 +39,7 @@ _INTERVALS = (
 _MAKERS = {
     "BioSPPy text": r"\A.*Simple Text Format",
     "LabChart text": r"^\W*(?:ChannelTitle|ExcelDateTime|TimeFormat|Interval)=",
-    "BIOPAC text": r"^\W*[\d.,]+ ?\w+/\w+\W*\n\W*\d+ \w+\W*$",
+    "BIOPAC text": r"^\W*[\d.,]+ ?\w+/\w+\W*\n(?:.*\n){0,2}\W*\d+ [cCkK]\w+\W*$",
     "OpenBCI text": r"\A\W*OpenBCI",
     "Bard text": r"^Channels exported:",
 }
@@ -91,6 +91,7 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
 
 
 def _rate(line: str) -> float | None:
+    line = re.sub(r",(\d{3,}),\1\b.*", r",\1", line)  # once for each channel, and no fraction
     if rate := next(filter(None, (pattern.search(line) for pattern in _RATES)), None):
         digits = re.sub(r"^(\d\d?)[.,](000)$", r"\1\2", rate[1]) if not rate[2] else rate[1]
         return float(digits.replace(",", ".")) * (1000 if rate[2] else 1)

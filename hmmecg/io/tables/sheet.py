@@ -35,6 +35,12 @@ _FRACTION = re.compile(r"-0,|,0\d")  # whole numbers are seldom written so
 _COMMA_PAIRS = re.compile(r"(?:-?(?:0|[1-9]\d*),\d+(?:,|$)){2,}")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?:[^"]|""){0,500}"(?![^,;\t\n])')
 _KEYED = re.compile(r"[^\W\d][\w #]{0,30}: [^,;\t]*[,;\t]*$")  # as in "Label: V1"
+_SETTING = re.compile(
+    r"(?:sampl(?:e|ing) ?)?(?:rate|frequency)(?: \(hz\))?|range|gain|resolution|sensitivity"
+    r"|scale|filter|(?:high|low) ?pass",
+    re.I,
+)
+_QUANTITY = re.compile(r"[-+±]?\d[\d.,]* ?(?:[mµμu]?V|k?Hz|mmHg|%)")
 Row = list[str]
 
 
@@ -166,8 +172,12 @@ def _is_one_column(lines: list[str]) -> bool:
     if not numbers or any(re.fullmatch(r"-?\d+,-\d+", line) for line in lines):
         return False
     above = ["", *lines][lines.index(numbers[0])]
-    if any(_FRACTION.search(n) for n in numbers) or any("," not in n for n in numbers[:-1]):
+    if any(re.search(r",0\d", n) for n in numbers) or any("," not in n for n in numbers[:-1]):
         return True
+    if any(n.startswith("-0,") for n in numbers):
+        # Rounding also writes -0, so two names above fractions of many lengths are two columns.
+        names = [name for name in above.split(",") if not (is_unit(name) or is_value(name))]
+        return len(names) != 2 or len({len(n.partition(",")[2]) for n in numbers}) == 1
     return "," not in above and (
         all(re.search(r",\d$", number) for number in numbers)
         or bool(re.search(r"(?i)^e[ck]g\W*$|[mµu]v\b|^(lead )?(i+|v\d)$", above))
@@ -219,7 +229,7 @@ def _find_header(rows: list[Row], lines: list[str], delimiter: str) -> tuple[Row
         return [""] * len(rows[start]), start + 1
 
     above = [(k, _names(lines[k], delimiter, used)) for k in filled[:first]]
-    above = [(k, row) for k, row in above if not _is_setting(row)]
+    above = [(k, row) for k, row in above if not (_is_setting(row) or _is_scale(row))]
     wordy = [(k, row) for k, row in above if 2 * words(row) >= len(numeric) or _is_units(row)]
     if not wordy:
         return [], start
@@ -267,6 +277,15 @@ def _first_like(rows: list[Row], first: int, numeric: list[int]) -> int:
 
 def _is_setting(row: Row) -> bool:
     return bool(row) and (row[0].endswith("=") or [c.lower() for c in row if c] == ["[data]"])
+
+
+def _is_scale(row: Row) -> bool:
+    """Whether this row gives each channel's range, gain or rate, and not its name."""
+    cells = [cell for cell in row if cell]
+    if 2 * sum(bool(_QUANTITY.fullmatch(cell)) for cell in cells) > len(cells):
+        return True
+    values = all(is_value(cell) or _QUANTITY.fullmatch(cell) for cell in cells[1:])
+    return len(cells) > 1 and values and bool(_SETTING.fullmatch(cells[0]))
 
 
 def _with_unit(name: str, unit: str) -> str:

@@ -28,7 +28,7 @@ class TimeAxis:
     ``missing[k]`` samples were lost before row ``before[k]``, or only somewhere near it where
     ``vague[k]``. ``back`` is the first row where time runs backwards. ``jitter`` is in steps.
     ``uneven`` says that no one rate fits, ``coarse`` that rows share times, and ``exact`` that each
-    row has its own time, true but for rounding.
+    row has its own time, true but for rounding. A loss could hide among ``rough`` times.
     """
 
     step: float
@@ -41,6 +41,7 @@ class TimeAxis:
     uneven: bool
     coarse: bool
     exact: bool
+    rough: bool
 
 
 @dataclass(frozen=True)
@@ -80,18 +81,19 @@ def measure_axis(times: Floats) -> TimeAxis | None:
     jitter = float(np.ptp(excess)) if len(excess) else 0.0
     # A clock that ticks on through a loss shows it only as a tick with too few rows.
     within_tick = (counts < size - 1) & (counts > _NEAR_ROWS) & _mostly_equal(spans)
-    vague = within_tick | (noise > step * max(packet / 2, _NEAR_ROWS / 2))
+    rough = noise > step * max(packet, _NEAR_ROWS) / 2
     return TimeAxis(
         step=step,
         error=error,
         jitter=jitter / step,
         before=rows[1:][lost],
         missing=missing[lost],
-        vague=vague[lost],
+        vague=(within_tick | rough)[lost],
         back=int(rows[1:][back][0]) if back.any() else None,
         uneven=bursts or _wanders(excess, counts[steady] * step, jitter),
         coarse=coarse,
         exact=not coarse and _only_rounded(excess, step),
+        rough=rough,
     )
 
 

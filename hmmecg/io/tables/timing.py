@@ -31,6 +31,10 @@ _COUNTER_NAME = re.compile(
 _ENOUGH_ROWS = 20  # to tell a ramp from a signal
 _CLOCKS_AGREE = 0.01  # a sensor's clock and a computer's differ by less
 _ARRIVAL_AGREES = 0.035  # under the 4% between 125 and 130 Hz, or 500 and 520
+# Never taken for a file's rate. Rough times that give none of them are only doubted.
+_COMMON_HZ = np.array(
+    [100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 800, 1000, 1024, 2000, 2048, 4000]
+)
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,8 @@ def _counter(column: Column) -> Counter | None:
     if counter is None or _COUNTER_NAME.fullmatch(label):
         return counter
     # With no name to go by, steps of 2 or 4 that never wrap are milliseconds.
-    counts = (counter.step == 1 or counter.wraps) and describe(label).is_ecg is not False
+    other = describe(label).is_ecg is False and not (label.lower() == "id" and counter.wraps)
+    counts = (counter.step == 1 or counter.wraps) and not other
     return (
         counter
         if counts and len(column.values) > _ENOUGH_ROWS * counter.rows_per_count / 4
@@ -175,6 +180,10 @@ def _rate(
     axis, known = clock.axis, stated or given
     own = Timing(whole_rate(rate, rate * axis.error))
     if not known:
+        odd = np.abs(rate / _COMMON_HZ - 1).min() > _CLOCKS_AGREE
+        if odd and axis.rough and not counted:
+            note = f"the times are rough, and give an unusual {rate:.4g} Hz. {NO_RATE}"
+            return replace(own, unplaced=True, notes=(note,))
         return own
     short = 1 - rate / known
     slack = _CLOCKS_AGREE if stated or not axis.exact else SAME_RATE
@@ -187,7 +196,7 @@ def _rate(
             f"the times are uneven or those of arrival, and give {rate:.4g} rows a second. "
             f"The rows are taken to be {1000 / known:g} ms apart."
         )
-        unplaced = short > (_ARRIVAL_AGREES if counted else _CLOCKS_AGREE)
+        unplaced = short > (_CLOCKS_AGREE if axis.rough and not counted else _ARRIVAL_AGREES)
         return Timing(known, unplaced=unplaced or short < -2 * _ARRIVAL_AGREES, notes=(note,))
     if not stated:
         return own  # which the caller then finds to contradict the given rate

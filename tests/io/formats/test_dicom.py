@@ -167,7 +167,7 @@ def test_groups_keep_their_times(dataset, strip, saved, at_once, rhythm):
 @pytest.mark.parametrize(
     ("columns", "fields"),
     [
-        (slice(6, 9), {"MultiplexGroupTimeOffset": None}),
+        (slice(0, 3), {"MultiplexGroupTimeOffset": None}),
         (slice(6, 9), {"MultiplexGroupTimeOffset": "86400000"}),
         (slice(6, 9), {"SamplingFrequency": "2000"}),
         (slice(0, 3), {"MultiplexGroupTimeOffset": "3000"}),
@@ -179,6 +179,20 @@ def test_group_that_does_not_fit_is_left_out_with_a_warning(dataset, strip, save
     dataset.WaveformSequence = [other, group_of(strip, slice(0, 6), 0, 6000)]
     with pytest.warns(hmmecg.HmmecgWarning, match="left out"):
         assert_allclose(hmmecg.read(saved()).signal, EXPECTED[:6000, :6])
+
+
+def test_groups_without_times_are_never_taken_to_be_simultaneous(dataset, strip, saved):
+    dataset.WaveformSequence = [group_of(strip, slice(k, k + 6), 0, 5000) for k in (0, 6)]
+    for group in dataset.WaveformSequence:
+        del group.MultiplexGroupTimeOffset
+    expected = np.full((12_000, 12), np.nan)
+    expected[:5000, :6], expected[7000:, 6:] = EXPECTED[:5000, :6], EXPECTED[:5000, 6:]
+    with pytest.warns(hmmecg.HmmecgWarning, match="have no times"):
+        assert_allclose(hmmecg.read(saved()).signal, expected)
+
+    for channel in dataset.WaveformSequence[1].ChannelDefinitionSequence:
+        channel.ChannelOffset = "5"
+    assert_allclose(hmmecg.read(saved()).signal, np.delete(expected, range(5000, 7000), axis=0))
 
 
 @pytest.mark.parametrize("code", ["5.6.3-9-65", "2:65"])

@@ -163,6 +163,13 @@ def test_openbci(save, signal, version, index):
         "Sampling interval: 2 ms\nChannel 1: Pleth\nChannel 2: II (mV)\nChannel 3: Resp\n",
         "500 samples/sec\nChannel names: PPG, II, Belt\nUnits: V, mV, V\n",
         "fs=500\nLabel=BP\nUnit=mmHg\nLabel=II\nUnit=mV\nLabel=Aux\nUnit=V\n",
+        "# fs = 500\n# columns: Pulse II Resp\n# units: V mV V\n",
+        "Rate: 500 Hz\nCH1: Pulse (V)\nCH2: II (mV)\nCH3: Resp (V)\nCH1\tCH2\tCH3\n",
+        "Signal names;Pulse;II;Belt\nUnits;V;mV;V\nSample rate;500\n",
+        "Name,Pulse,II,Belt\nUnit,V,mV,V\nSample rate,500,500,500\nGain,1,1000,1\n",
+        "SampleRate=500\nChannel1=Pulse\nUnit1=V\nChannel2=II\nUnit2=mV\nChannel3=Resp\n[Data]\n",
+        "fs: 500\nCh 1 name: BP\nCh 2 name: II\nCh 2 unit: mV\nCh 3 name: Belt\n",
+        "fs: 500\nPulse\tII\tResp\nV\tmV\tV\n10 V\t2 mV\t10 V\n",
     ],
 )
 def test_any_header_that_lists_its_channels(save, signal, top):
@@ -191,6 +198,32 @@ def test_names_and_units_in_matlab_structures(tmp_path, signal, kind):
     data = np.column_stack([90 + PULSE, signal[:, 1] * 1000, BREATH])
     savemat(tmp_path / "a.mat", {"data": data, **STRUCTURES[kind]})
     check(hmmecg.read(tmp_path / "a.mat"), signal[:, 1], ("II",))
+
+
+@pytest.mark.parametrize("kind", ["variables", "nested", "shared", "Spike2", "array of structures"])
+def test_each_signal_in_matlab_has_its_own_rate_and_unit(tmp_path, signal, kind):
+    pulse, ecg = PULSE.repeat(2), signal[:, 1] * 1000
+    fields = [(name, object) for name in ("name", "data", "fs", "units")]
+    variables = {
+        "variables": {"ppg": pulse, "fs_ppg": 1000, "ecg": ecg, "fs_ecg": 500, "units": "uV"},
+        "nested": {
+            "ppg": {"v": pulse, "fs": 1000, "unit": "V"},
+            "ecg": {"v": ecg, "fs": 500, "unit": "uV"},
+        },
+        "shared": {
+            "signal": {"pleth": {"y": pulse}, "ecg": {"y": ecg, "unit": "uV"}},
+            "samplingrate": {"pleth": 1000, "ecg": 500},
+        },
+        "Spike2": {
+            "a_Ch1": {"title": "Finger", "interval": 0.001, "units": "V", "values": pulse},
+            "a_Ch2": {"title": "ecg", "interval": 0.002, "units": "uV", "values": ecg},
+        },
+        "array of structures": {
+            "channels": np.array([("BP", pulse, 1000, "mmHg"), ("ecg", ecg, 500, "uV")], fields)
+        },
+    }
+    savemat(tmp_path / "a.mat", variables[kind])
+    check(hmmecg.read(tmp_path / "a.mat"), signal[:, 1], ("ecg",))
 
 
 def test_labchart_in_matlab(tmp_path, signal):

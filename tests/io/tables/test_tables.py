@@ -230,6 +230,13 @@ def test_whole_numbers_are_not_paired_up_as_decimals(save, signal, width, cell):
     assert_allclose(hmmecg.read(save(text), 500).signal, counts)
 
 
+def test_count_of_minus_zero_does_not_join_a_lead_to_its_counter(save, signal):
+    counts = np.round(signal[:, :1] * 100)
+    rows = "".join(f"{count:.0f},{k % 256}\n" for k, count in enumerate(counts[:, 0]))
+    assert "-0," in rows
+    assert_allclose(hmmecg.read(save(f"ECG,Sample Index\n{rows}"), 500).signal, counts)
+
+
 def test_thousands_may_be_grouped(save, signal):
     counts = np.round(signal[:, 1] * 1000).astype(int)
     text = text_of(

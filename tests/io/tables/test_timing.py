@@ -143,6 +143,28 @@ def test_loss_that_cannot_be_placed_asks_for_review(seed, size, share):
     assert (recording.fs, recording.metadata["doubts"]) == (250, ("lost_samples",))
 
 
+@pytest.mark.parametrize("rows_per_stamp", [1, 50, 250])
+def test_rough_times_that_give_an_odd_rate_ask_for_review(rows_per_stamp):
+    k, rng = np.arange(7500), np.random.default_rng(0)
+    stamps = k // rows_per_stamp * rows_per_stamp * 4.0
+    stamps = np.sort(stamps + rng.exponential(60, len(k))) if rows_per_stamp == 1 else stamps
+    assert "doubts" not in opened(k >= 0, timestamp_ms=stamps).metadata
+    with pytest.warns(hmmecg.HmmecgWarning, match="unusual 2[12]"):
+        recording = opened(rng.random(len(k)) > 0.12, timestamp_ms=stamps)
+    assert recording.metadata["doubts"] == ("lost_samples",)
+
+
+def test_odd_rate_of_a_steady_clock_is_not_doubted():
+    k = np.arange(5000)
+    check(opened(k >= 0, time_ms=np.round(k / 0.219)), k >= 0, 219)
+
+
+@pytest.mark.parametrize(("name", "form"), [("id", "{}"), ("counter", "0x{:02X}")])
+def test_counter_as_a_board_logs_it(name, form):
+    kept = np.arange(3000) // 20 != 70
+    check(opened(kept, 250, **{name: [form.format(k % 256) for k in range(3000)]}), kept, 250)
+
+
 def test_clock_in_whole_seconds_cannot_place_a_loss():
     k = np.arange(8000)
     stamps = 1.7e9 + (k + 90) // 250
