@@ -165,7 +165,7 @@ def _added(lobes: list[Lobe], heights: Floats, fall: float, rng: np.random.Gener
         return np.full(len(heights) + 1, first.added(fall))
     norms = [np.linalg.norm(lobe.gains * heights) + 1e-12 for lobe in lobes]
     ratios = np.append(np.abs(last.gains / first.gains), norms[1] / norms[0])
-    ratios *= min(first.slowing / last.slowing * 1.3, 1.0)
+    ratios *= np.clip(first.slowing / last.slowing * 1.3, 0.85, 1.0)
     gap = last.delay - first.delay - first.slowing * fall
     tall = 0.5 + (ratios - EVEN_ODDS) / DOUBT
     fused = 1.6 - 2.2 * (gap - FUSED) / (SEPARATE - FUSED) + np.maximum(ratios - 0.7, 0)

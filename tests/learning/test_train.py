@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from drawn_t_waves import drawn
 
 import hmmecg
 from hmmecg import simulate
@@ -80,6 +81,15 @@ def test_hybrid_says_when_labels_are_too_few_to_recalibrate(tmp_path):
     model = hmmecg.train(label(tmp_path, 1, marks=("qrs_onset_s", "t_offset_s")))
     assert "Too few labels" in model.notes[-1]
     assert qt_ms(model) == pytest.approx(410, abs=15)
+
+
+def test_ordinary_labels_do_not_undo_the_notched_t_wave(tmp_path):
+    pytest.importorskip("torch", reason="needs the train extra")
+    model = hmmecg.train(label(tmp_path, 8))
+    for shape in ("notched", "flat, slow fall"):
+        recording, true_ms = drawn(shape)
+        summary = hmmecg.analyze(recording, model=model).summary
+        assert summary.qt_ms == pytest.approx(true_ms, abs=25)
 
 
 def normal_errors(sd_ms, n_records):
