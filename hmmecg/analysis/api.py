@@ -15,14 +15,15 @@ from hmmecg.analysis.beat_table import beat_table
 from hmmecg.analysis.judging import measure
 from hmmecg.analysis.methods import Choice, choose
 from hmmecg.analysis.source import open_source
+from hmmecg.core.arrays import Columns
 from hmmecg.core.recording import Stream
+from hmmecg.measures.across_leads import AcrossLeads, compare_leads
 from hmmecg.measures.windows import pool_beats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from hmmecg.hmm.model import Model
-    from hmmecg.measures.across_leads import AcrossLeads
     from hmmecg.measures.median_beat import MedianBeat
 
 
@@ -47,7 +48,8 @@ class Analysis:
     ) -> None:
         self._stream, self._choice, self._progress = stream, choice, progress
         found = answer(stream, choice.method, progress, by_lead and len(stream.leads) > 1)
-        self._lead_tables = found.by_lead
+        self._table = found.table
+        self._each_lead = [found.table] if len(stream.leads) == 1 else found.by_lead
         self.beats, self.summary = beat_table(found.table), found.summary
         self._windows = found.windows
         self.method = choice.name
@@ -68,34 +70,32 @@ class Analysis:
 
         A short ECG has one row. ``reasons`` are joined by ";".
         """
-        return pd.DataFrame(
+        return pd.DataFrame(self._window_rows())
+
+    def _window_rows(self) -> list[dict[str, Any]]:
+        return [
             {"start_s": start_s, "end_s": end_s, **vars(own), "reasons": ";".join(own.reasons)}
             for start_s, end_s, own, _ in self._windows
-        )
+        ]
 
     @cached_property
     def by_lead(self) -> pd.DataFrame:
         """The columns of `beats` and ``lead``, with each lead measured alone when first asked."""
-        if len(self.leads) == 1:
-            table, counts = self.beats.copy(), [len(self.beats)]
-        else:
-            parts, self._lead_tables = self._lead_tables, None
-            if parts is None:
-                again = measure(self._stream, self._choice.method, self._progress, by_lead=True)
-                parts = again.by_lead or []
-            counts = [len(part["reliable"]) for part in parts]
-            table = beat_table(
-                {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
-            )
-        table.insert(0, "lead", np.repeat(self.leads, counts))
+        parts = self._lead_tables()
+        table = beat_table({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+        table.insert(0, "lead", np.repeat(self.leads, [len(part["reliable"]) for part in parts]))
         return table
 
     @cached_property
     def across_leads(self) -> AcrossLeads:
         """QT dispersion, each lead's stability and T amplitude, and the T axis."""
-        from hmmecg.measures.across_leads import compare_leads
+        return compare_leads(self._table, self._lead_tables(), self._stream).framed()
 
-        return compare_leads(self.beats, self.by_lead, self._stream)
+    def _lead_tables(self) -> list[Columns]:
+        if self._each_lead is None:
+            again = measure(self._stream, self._choice.method, self._progress, by_lead=True)
+            self._each_lead = again.by_lead
+        return self._each_lead or []
 
     def plot(
         self,

@@ -7,14 +7,15 @@ from typing import Generic
 
 import numpy as np
 
-from hmmecg.analysis.pieces import MIN_DURATION_S, Watcher, delineate
+from hmmecg.analysis.pieces import MIN_DURATION_S, Watcher, delineate, lead_collectors
 from hmmecg.confidence.beats import Beats, Notes, Verdict
 from hmmecg.confidence.flags import Checks, shared_checks
-from hmmecg.confidence.method import Method
+from hmmecg.confidence.method import REACH_BEATS, Method
 from hmmecg.core.arrays import Columns
 from hmmecg.core.marks import BEAT_COLUMNS
 from hmmecg.core.recording import Stream
 
+TOGETHER_UP_TO_S = 120.0
 _TYPES = {"reliable": bool, "flags": object, "t_shape": object}
 
 
@@ -43,11 +44,34 @@ def measure(
     if stream.duration_s < MIN_DURATION_S:
         nothing: Measured[Notes] = _nothing("too_short")
         return replace(nothing, by_lead=[nothing.table] * len(stream.leads) if by_lead else None)
-    joint, alone = delineate(stream, method, progress, watcher, by_lead)
-    measured = _judge(joint.finish(), method)
     if not by_lead:
-        return measured
-    return replace(measured, by_lead=[_judge(own.finish(), method).table for own in alone.values()])
+        return _judge(delineate(stream, method, progress, watcher), method)
+    with lead_collectors(stream) as alone:
+        measured = _judge(delineate(stream, method, progress, watcher, alone), method)
+        each = (own.finish() for own in alone.values())
+        if stream.duration_s <= TOGETHER_UP_TO_S:
+            return replace(measured, by_lead=_tables_at_once(list(each), method))
+        return replace(measured, by_lead=[_judge(beats, method).table for beats in each])
+
+
+def _tables_at_once(each: list[Beats[Notes] | None], method: Method[Notes]) -> list[Columns]:
+    """Judge the leads as one table, with blank rows between them: few beats cost as much as many.
+
+    A lead that comes and goes is judged apart, since its beats are compared in groups.
+    """
+    whole = {
+        k: b for k, b in enumerate(each) if b is not None and len(b) and b.evidence.lead_set.all()
+    }
+    tables = {}
+    if whole:
+        blank = next(iter(whole.values())).blank(REACH_BEATS)
+        blank.evidence.lead_set[:] = 1
+        joined = Beats.join([part for beats in whole.values() for part in (beats, blank)])
+        table, start = _judge(joined, method).table, 0
+        for k, beats in whole.items():
+            rows, start = slice(start, start + len(beats)), start + len(beats) + REACH_BEATS
+            tables[k] = {name: values[rows] for name, values in table.items()}
+    return [tables.get(k) or _judge(beats, method).table for k, beats in enumerate(each)]
 
 
 def _judge(beats: Beats[Notes] | None, method: Method[Notes]) -> Measured[Notes]:

@@ -2,35 +2,36 @@
 
 from __future__ import annotations
 
-import io
 import math
+import statistics
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
+import numpy as np
+
+from hmmecg.analysis.api import Analysis
 from hmmecg.batch.beat_file import WHOLE, pack_beats
 from hmmecg.batch.folder import MEDIAN_BEATS
-from hmmecg.io.tables.writer import csv_text
+from hmmecg.batch.table_text import ROWS_AT_ONCE, csv_blocks, csv_line
+from hmmecg.core.arrays import Columns
+from hmmecg.measures.across_leads import compare_leads
+from hmmecg.measures.median_beat import MedianBeat
 from hmmecg.measures.summary import Summary, has_long_qtc
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from hmmecg.analysis.api import Analysis
-    from hmmecg.measures.median_beat import MedianBeat
-
 SUMMARY_FIELDS = tuple(item.name for item in fields(Summary))
-DECIMALS = 6  # a microsecond, for a mark
-ROWS_AT_ONCE = 2000
+# By subfolder. A table's text is made as it is read, since a day's would fill 250 MB.
+Contents: TypeAlias = dict[str, Iterable[bytes]]
 
 
 def describe(result: Analysis) -> dict[str, Any]:
     """The part of the row that needs no measurement of single leads."""
-    beats = result.beats
-    confidence = beats["confidence"].dropna()
+    beats = result._table
+    confidence = beats["confidence"][~np.isnan(beats["confidence"])]
     flags = {flag for joined in set(beats["flags"].tolist()) for flag in joined.split(";") if flag}
     return {name: getattr(result.summary, name) for name in SUMMARY_FIELDS} | {
         "reasons": list(result.summary.reasons),
-        "beat_confidence": float(confidence.median()) if len(confidence) else math.nan,
+        "beat_confidence": statistics.median(confidence.tolist() or [math.nan]),
         "flags": sorted(flags),
         "long_qt_spans_s": _long_qt_spans(result),
         "duration_s": result.duration_s,
@@ -40,41 +41,40 @@ def describe(result: Analysis) -> dict[str, Any]:
     }
 
 
-def describe_leads(result: Analysis) -> dict[str, Any]:
-    across = result.across_leads
-    return {
+def contents_of(result: Analysis) -> tuple[dict[str, Any], Contents]:
+    """The rest of the row, and the files. DataFrames would add a fifth to a short ECG's time."""
+    each_lead = result._lead_tables()
+    across = compare_leads(result._table, each_lead, result._stream)
+    row = {
         "qt_dispersion_ms": float(across.qt_dispersion_ms),
         "steadiest_leads": list(across.steadiest_leads),
         "t_axis_deg": float(across.t_axis_deg),
     }
-
-
-def contents_of(result: Analysis) -> dict[str, bytes]:
-    """By subfolder."""
-    tables = {
-        "beats": result.beats,
-        "by_lead": result.by_lead,
-        "across_leads": result.across_leads.table,
-    }
     beats: dict[int | str, MedianBeat | None] = {
-        row: window.median_beat for row, window in enumerate(result._windows)
+        k: window.median_beat for k, window in enumerate(result._windows)
     }
     if len(beats) > 1:
         beats[WHOLE] = result.median_beat
-    return {name: _csv_bytes(table) for name, table in tables.items()} | {
+    windows = result._window_rows()
+    return row, {
+        "beats": csv_blocks(result._table),
+        "by_lead": _by_lead_blocks(result.leads, each_lead),
+        "across_leads": csv_blocks(across.table),
         # Not rounded, so that a summary made from them again is the same.
-        "windows": csv_text(result.windows).encode(),
-        MEDIAN_BEATS: pack_beats(beats),
+        "windows": [csv_line(windows[0]), *(csv_line(own.values()) for own in windows)],
+        MEDIAN_BEATS: [pack_beats(beats)],
     }
 
 
-def _csv_bytes(table: pd.DataFrame) -> bytes:
-    """In blocks, since formatting a day's beats at once takes several times their size."""
-    content = io.BytesIO()
-    for first in range(0, max(len(table), 1), ROWS_AT_ONCE):
-        block = table.iloc[first : first + ROWS_AT_ONCE].round(DECIMALS)
-        content.write(csv_text(block, header=not first).encode())
-    return content.getvalue()
+def _by_lead_blocks(leads: tuple[str, ...], each_lead: list[Columns]) -> Iterator[bytes]:
+    tables = [
+        {"lead": np.broadcast_to(np.array(lead, object), len(own["flags"])), **own}
+        for lead, own in zip(leads, each_lead, strict=True)
+    ]
+    if sum(len(table["lead"]) for table in tables) <= ROWS_AT_ONCE:
+        tables = [{name: np.concatenate([own[name] for own in tables]) for name in tables[0]}]
+    for k, table in enumerate(tables):
+        yield from csv_blocks(table, header=not k)
 
 
 def _long_qt_spans(result: Analysis) -> list[list[int]]:

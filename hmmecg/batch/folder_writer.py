@@ -19,7 +19,6 @@ from typing import Any
 
 import pandas as pd
 
-from hmmecg.batch.contents import ROWS_AT_ONCE
 from hmmecg.batch.folder import (
     FORMAT,
     FORMAT_VERSION,
@@ -36,9 +35,10 @@ from hmmecg.batch.folder import (
     table_path,
 )
 from hmmecg.batch.sources import PassedOver, Source
+from hmmecg.batch.table_text import ROWS_AT_ONCE
 from hmmecg.batch.task import Outcome, Settings
 from hmmecg.core.errors import InputError
-from hmmecg.core.files import PARTIAL_PREFIX, atomic_path, write_text
+from hmmecg.core.files import PARTIAL_PREFIX, atomic_path, write_blocks
 from hmmecg.io.tables.writer import csv_text, read_csv, write_csv
 
 _PASSED_OVER_COLUMNS = [field.name for field in fields(PassedOver)]
@@ -134,6 +134,7 @@ class FolderWriter:
     def save(
         self, name: str, source: Source, outcome: Outcome, plot: list[float | None] | None
     ) -> None:
+        sizes: dict[str, int] = {}
         record = {
             "name": name,
             **self._place(source),
@@ -146,7 +147,7 @@ class FolderWriter:
             "row": outcome.row,
             "warnings": outcome.warnings,
             "plot": plot,
-            "sizes": {part: len(content) for part, content in outcome.contents.items()},
+            "sizes": sizes,
         }
         if outcome.error is not None:
             self._failures[name] = record | {"row": {"needs_review": True}}
@@ -161,8 +162,7 @@ class FolderWriter:
                 self._withdraw(name)
         for part in PARTS:
             if part in outcome.contents:
-                with atomic_path(self._path(part, name)) as partial:
-                    partial.write_bytes(outcome.contents[part])
+                sizes[part] = write_blocks(self._path(part, name), outcome.contents[part])
             else:
                 self._path(part, name).unlink(missing_ok=True)
         self._write_record(record)
@@ -209,8 +209,7 @@ class FolderWriter:
             summary = self.folder / SUMMARY_FILE
             version = read_run(self.folder).get("format_version", FORMAT_VERSION)
             if version < FORMAT_VERSION and summary.exists():
-                with atomic_path(self.folder / "removed" / SUMMARY_FILE) as partial:
-                    partial.write_bytes(summary.read_bytes())
+                write_blocks(self.folder / "removed" / SUMMARY_FILE, [summary.read_bytes()])
             self._write_run(False, ())
             summary.unlink(missing_ok=True)
             self._begun = True
@@ -221,7 +220,7 @@ class FolderWriter:
 
     def _write_record(self, record: Record) -> None:
         self._begin()
-        write_text(self._record_path(record["name"]), json.dumps(record) + "\n")
+        write_blocks(self._record_path(record["name"]), [json.dumps(record).encode(), b"\n"])
 
     def _write_run(self, complete: bool, inputs: Iterable[Entry]) -> None:
         """One input a line, so that they need not all be in memory."""

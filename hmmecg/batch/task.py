@@ -6,7 +6,7 @@ import io
 import os
 import threading
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,11 +15,10 @@ from hmmecg._version import __version__
 from hmmecg.analysis.api import Analysis, analyze
 from hmmecg.analysis.methods import Choice, choose
 from hmmecg.analysis.pieces import PIECE_SAMPLES
-from hmmecg.batch.contents import contents_of, describe, describe_leads
+from hmmecg.batch.contents import Contents, contents_of, describe
 from hmmecg.batch.folder import FORMAT_VERSION, PLOTS
 from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
 from hmmecg.core.files import hash_files
-from hmmecg.core.recording import Stream
 from hmmecg.hmm.model import HMM_METHODS
 from hmmecg.io import open_stream
 
@@ -97,8 +96,13 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     sha256: str | None = None
-    contents: dict[str, bytes] = field(default_factory=dict)  # by subfolder
+    contents: Contents = field(default_factory=dict)
     beats: pd.DataFrame | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The contents must be whole before they leave a worker."""
+        self.contents = {part: list(blocks) for part, blocks in self.contents.items()}
+        return vars(self)
 
 
 def run_task(task: Task) -> Outcome:
@@ -132,8 +136,8 @@ def _measure(task: Task) -> Outcome:
         outcome.files = [os.path.relpath(file, Path(task.path).parent) for file in stream.files]
         outcome.sha256 = hash_files(stream.files)
     if stream.n_samples * len(stream.leads) <= PIECE_SAMPLES:
-        # The median beat and the tables of single leads would each read it again.
-        stream = Stream.of(stream.load(), stream.files)
+        signal = stream.read(0, stream.n_samples)  # which later steps would each read again
+        stream = replace(stream, read=lambda start, stop: signal[start:stop])
     result = analyze(
         stream,
         method=choice.name,
@@ -141,10 +145,12 @@ def _measure(task: Task) -> Outcome:
         model=choice.model,
         min_confidence=options["min_confidence"],
         progress=task.alone,
+        by_lead=task.store,
     )
+    outcome.row = describe(result)
     if task.store:
-        outcome.contents = contents_of(result)
-    outcome.row = describe(result) | (describe_leads(result) if task.store else {})
+        row, outcome.contents = contents_of(result)
+        outcome.row |= row
     if task.alone:
         outcome.beats = result.beats
     if task.plot is not None:
@@ -168,7 +174,7 @@ def _same_choice(method: str, model: str | None, model_hash: str | None, version
     return choice
 
 
-def _draw(result: Analysis, start_s: float | None, end_s: float | None) -> dict[str, bytes]:
+def _draw(result: Analysis, start_s: float | None, end_s: float | None) -> Contents:
     from hmmecg.plots import DPI
 
     try:
@@ -178,4 +184,4 @@ def _draw(result: Analysis, start_s: float | None, end_s: float | None) -> dict[
         return {}
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=DPI)
-    return {PLOTS: image.getvalue()}
+    return {PLOTS: [image.getvalue()]}

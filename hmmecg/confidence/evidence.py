@@ -13,7 +13,7 @@ import numpy as np
 from hmmecg.confidence.rails import touches_rail
 from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.core.jit import kernel
-from hmmecg.core.marks import Marks
+from hmmecg.core.marks import QRS_OFFSET, QRS_ONSET, R_PEAK, T_OFFSET, Marks
 from hmmecg.core.rows import Rows
 from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.dsp.piece import Piece
@@ -48,21 +48,28 @@ _FASTEST_LAGS = (6, 31)  # periods of 48 to 250 ms
 
 def gather_evidence(piece: Piece, marks: Marks) -> Evidence:
     traces, valid = piece.traces, piece.traces_valid
-    peak_s = marks.r_peak_s
-    stop_s = np.fmax(marks.qrs_offset_s, peak_s + 0.03)
-    stop_s = np.where(np.isnan(marks.qrs_offset_s), peak_s + 0.08, stop_s)
-    t_end_s = np.where(np.isnan(marks.t_offset_s), stop_s + 0.25, marks.t_offset_s)
-    times_s = np.array([np.fmin(marks.qrs_onset_s, peak_s - 0.03), peak_s, stop_s, t_end_s])
-    places = np.minimum(np.maximum(times_s * RATE_HZ + 0.5, 0), traces.shape[1] - 1).astype(
-        np.int64
-    )
-    clipped = touches_rail(
-        piece.signal, piece.valid, piece.fs, stop_s + RAIL_MARGINS_S[0], t_end_s + RAIL_MARGINS_S[1]
-    )
+    places, from_s, to_s = _places(marks.stacked(), traces.shape[1])
+    clipped = touches_rail(piece.signal, piece.valid, piece.fs, from_s, to_s)
     measures, lead_set = _all_leads(traces, valid, places)
     return Evidence(
         **dict(zip(_MEASURES, measures, strict=True)), lead_set=lead_set, clipped=clipped
     )
+
+
+@kernel
+def _places(times_s: Floats, n_frames: int) -> tuple[Ints, Floats, Floats]:
+    """Frames of QRS onset, R peak, J point and T end, guessed if absent; the span free of rails."""
+    n = times_s.shape[1]
+    places, from_s, to_s = np.empty((4, n), np.int64), np.empty(n), np.empty(n)
+    for i in range(n):
+        peak_s, j_s, end_s = times_s[R_PEAK, i], times_s[QRS_OFFSET, i], times_s[T_OFFSET, i]
+        j_s = peak_s + 0.08 if np.isnan(j_s) else max(j_s, peak_s + 0.03)
+        end_s = j_s + 0.25 if np.isnan(end_s) else end_s
+        onset_s = np.fmin(times_s[QRS_ONSET, i], peak_s - 0.03)
+        for row, at_s in enumerate((onset_s, peak_s, j_s, end_s)):
+            places[row, i] = min(max(at_s * RATE_HZ + 0.5, 0), n_frames - 1)
+        from_s[i], to_s[i] = j_s + RAIL_MARGINS_S[0], end_s + RAIL_MARGINS_S[1]
+    return places, from_s, to_s
 
 
 @kernel

@@ -116,12 +116,11 @@ def _usual(values: Floats) -> Floats:
 
 
 def _not_ecg(beats: Beats[Any]) -> Bools:
+    own = beats.evidence.steepness
+    steeper = np.where(previous(own) > own, previous(own), own)
     return (
         (_usual(beats.evidence.qrs_kin) < NO_REPEAT) & (_usual(beats.evidence.rival) > 0.4)
-        | (
-            _usual(np.fmax(beats.evidence.steepness, previous(beats.evidence.steepness)))
-            < TOO_BLUNT
-        )
+        | (_usual(steeper) < TOO_BLUNT)
         | (_usual(beats.evidence.racing) > RACING)
     )
 

@@ -10,6 +10,8 @@ from hmmecg.confidence.flags import Checks
 from hmmecg.core.marks import Representative
 from hmmecg.dsp.piece import Piece
 
+REACH_BEATS = 16  # no check of a beat looks at neighbours further off
+
 
 class Method(Protocol[Notes]):
     """Turns a signal into marks, and says which to trust. The rest is shared by all methods."""
@@ -25,7 +27,11 @@ class Method(Protocol[Notes]):
         return [self.delineate(part) for part in (piece, *piece.each_lead())]
 
     def judge(self, beats: Beats[Notes], checks: Checks) -> Verdict:
-        """The final marks and scores, with the method's own flags added to `checks`."""
+        """The final marks and scores, with the method's own flags added to `checks`.
+
+        Several leads may come in one table, REACH_BEATS blank rows apart, and must not affect
+        each other. So nothing may rest on the whole table, such as its median.
+        """
 
     def represent(self, beats: Beats[Notes], verdict: Verdict) -> Representative | None:
         """The recording's answer from its finished beats, or None for the median beat's."""

@@ -19,16 +19,19 @@ PARTIAL_PREFIX = ".partial-"
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a temporary path with the same suffix, which replaces `path` if the block succeeds."""
     target = Path(path)
-    partial = target.parent / f"{PARTIAL_PREFIX}{secrets.token_hex(6)}{target.suffix}"
+    folder = target.parent
+    partial = folder / f"{PARTIAL_PREFIX}{secrets.token_hex(6)}{target.suffix}"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        if not folder.is_dir():
+            folder.mkdir(parents=True, exist_ok=True)
         yield partial
         partial.replace(target)
-    except OSError as error:
-        raise _unwritable(target, error) from None
-    finally:
+    except BaseException as error:
         with suppress(OSError):
             partial.unlink()
+        if isinstance(error, OSError):
+            raise _unwritable(target, error) from None
+        raise
 
 
 def check_writable(path: Path) -> None:
@@ -50,6 +53,12 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with atomic_path(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="")
+
+
+def write_blocks(path: Path, blocks: Iterable[bytes]) -> int:
+    """Return the file's size."""
+    with atomic_path(path) as partial, partial.open("wb") as file:
+        return sum(map(file.write, blocks))
 
 
 def hash_files(paths: Iterable[Path]) -> str:

@@ -26,6 +26,20 @@ class Rows:
 
         return type(self)(*map(part, vars(self).values()))
 
+    def blank(self: R, n_rows: int) -> R:
+        """Rows of the same kind that hold NaN, or zero where a column has no NaN."""
+
+        def part(field: Any) -> Any:
+            if isinstance(field, Rows):
+                return field.blank(n_rows)
+            return (
+                np.full(n_rows, np.nan)
+                if field.dtype.kind == "f"
+                else np.zeros(n_rows, field.dtype)
+            )
+
+        return type(self)(*map(part, vars(self).values()))
+
     @classmethod
     def join(cls: type[R], parts: Sequence[R]) -> R:
         fields = zip(*(vars(part).values() for part in parts), strict=True)

@@ -78,24 +78,17 @@ def refine(edges: Ints, posterior: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def peaks(trace: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
-    """Place and height of each wave's highest and lowest point about its chord: two (2, waves)."""
-    places, heights = np.full((2, len(starts)), np.nan), np.zeros((2, len(starts)))
-    for i in range(len(starts)):
-        start, stop = starts[i], min(stops[i], len(trace) - 1)
-        if start < 0 or stop < start:
-            continue
-        slope = (trace[stop] - trace[start]) / max(stop - start, 1)
-        for side in range(2):
-            sign, best = 1 - 2 * side, -1
-            for t in range(start + 1, stop):
-                height = sign * (trace[t] - trace[start] - slope * (t - start))
-                if height > heights[side, i]:
-                    heights[side, i], best = height, t
-            places[side, i] = (start + stop) / 2 if best < 0 else best
-            if best >= 0:
-                bend = trace[best - 1] - 2 * trace[best] + trace[best + 1]
-                if sign * bend < 0:
-                    shift = (trace[best - 1] - trace[best + 1]) / (2 * bend)
-                    places[side, i] += min(max(shift, -0.5), 0.5)
-    return places, heights
+def beat_spans(edges: Ints, n_frames: int, longest: int) -> tuple[Ints, Ints]:
+    """Each beat's (start, stop), up to the next P onset, and the state that it starts in.
+
+    A beat with no P starts at its QRS onset. The last beat is given its predecessor's length.
+    """
+    n = len(edges)
+    spans, first_states, stop = np.empty((n, 2), np.int64), np.empty(n, np.int64), n_frames
+    for i in range(n - 1, -1, -1):
+        has_p = edges[i, P_ON] >= 0
+        start, first_states[i] = edges[i, P_ON if has_p else QRS_ON], P if has_p else QRS
+        spans[i, 0], spans[i, 1], stop = start, min(stop, start + longest), start
+    if n > 1:
+        spans[-1, 1] = min(spans[-1, 1], 2 * spans[-1, 0] - spans[-2, 0])
+    return spans, first_states

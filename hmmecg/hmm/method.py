@@ -16,20 +16,17 @@ from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.marks import Marks
 from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.dsp.piece import Piece
-from hmmecg.dsp.rolling import rolling_median
 from hmmecg.hmm.decoding import Decoded, decode, softmax
 from hmmecg.hmm.emission import Emission, emit
 from hmmecg.hmm.kernels import span_likelihoods
-from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, peaks, refine
+from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, beat_spans, refine
 from hmmecg.hmm.mixture_checks import false_p, trimmed_t_ends
 from hmmecg.hmm.parameters import Parameters
+from hmmecg.hmm.peaks import r_peaks, t_peaks
 from hmmecg.hmm.steadying import steadied_t_ends
-from hmmecg.hmm.topology import QRS, P
 from hmmecg.measures.intervals import Intervals
 
 LONGEST_BEAT_FRAMES = int(2.5 * RATE_HZ)  # a pause beyond this says nothing about the beat
-OTHER_SIDE = 2.0  # how much larger a QRS's other side must be to take the peak from the usual one
-LEAST_SHARE = 0.25  # of an equal weight, for a lead to give the R peak
 MAX_JUMP_MS = 50.0  # from the neighbours' QT; beyond it a person should look, whatever the odds
 _MS_PER_FRAME = 1000 / RATE_HZ
 
@@ -56,7 +53,9 @@ class HmmMethod(Method[HmmNotes]):
         decoded = decode(emissions, piece.traces_valid, self.parameters)
         edges, times_s = decoded.edges, decoded.places / RATE_HZ
         weights = decoded.lead_weights[:, np.maximum(edges[:, T_OFF], edges[:, QRS_OFF]) - 1]
-        r_peak, t_peak = _peaks(piece, decoded, weights)
+        first = piece.leads.index("II") if "II" in piece.leads else 0
+        r_peak = r_peaks(piece.traces, edges, decoded.lead_weights, first)
+        t_peak = t_peaks(piece.traces, edges, np.ascontiguousarray(weights))
         length, log_likelihood = self._likelihoods(decoded, emissions, weights)
         if self.parameters.network is None:
             times_s[false_p(piece, decoded), :QRS_ON] = np.nan
@@ -70,7 +69,7 @@ class HmmMethod(Method[HmmNotes]):
             r_peak_s=r_peak / RATE_HZ,
             qrs_offset_s=times_s[:, QRS_OFF],
             t_onset_s=times_s[:, T_ON],
-            t_peak_s=np.clip(t_peak / RATE_HZ, times_s[:, T_ON], times_s[:, T_OFF]),
+            t_peak_s=np.minimum(np.maximum(t_peak / RATE_HZ, times_s[:, T_ON]), times_s[:, T_OFF]),
             t_offset_s=times_s[:, T_OFF],
         )
         notes = HmmNotes(
@@ -118,18 +117,11 @@ class HmmMethod(Method[HmmNotes]):
     def _likelihoods(
         self, decoded: Decoded, emissions: Sequence[Emission], weights: Floats
     ) -> tuple[Ints, Floats]:
-        """Each beat's frames up to the next P onset, and their log likelihood averaged over leads.
-
-        A beat with no P starts at its QRS onset. The last beat is given its predecessor's length.
-        """
-        n_frames = len(emissions[0].log_scale)
-        has_p = decoded.edges[:, P_ON] >= 0
-        start = np.where(has_p, decoded.edges[:, P_ON], decoded.edges[:, QRS_ON])
-        stop = np.minimum(np.append(start, n_frames)[1:], start + LONGEST_BEAT_FRAMES)
-        if len(start) > 1:
-            stop[-1] = min(stop[-1], 2 * start[-1] - start[-2])
-        spans, first_states = np.column_stack((start, stop)), np.where(has_p, P, QRS)
-        topology, total = self.parameters.topology, np.zeros(len(start))
+        """Each beat's number of frames, and their log likelihood averaged over leads."""
+        spans, first_states = beat_spans(
+            decoded.edges, len(emissions[0].log_scale), LONGEST_BEAT_FRAMES
+        )
+        topology, total = self.parameters.topology, np.zeros(len(spans))
         for lead, weight in zip(emissions, weights, strict=True):
             total += weight * span_likelihoods(
                 lead.densities,
@@ -139,32 +131,7 @@ class HmmMethod(Method[HmmNotes]):
                 spans,
                 first_states,
             )
-        return stop - start, total
-
-
-def _peaks(piece: Piece, decoded: Decoded, t_weights: Floats) -> tuple[Floats, Floats]:
-    """Frames of the R peak, in lead II or the first lead that counts, and of the largest T peak.
-
-    The R peak keeps to the side where the neighbours' QRS is larger, so that it does not jump
-    between R and S, and RR with it.
-    """
-    edges, rows = decoded.edges.T.copy(), np.arange(len(decoded.edges))
-    weights = np.ascontiguousarray(decoded.lead_weights[:, edges[QRS_ON]], float)
-    r_peak = np.full(len(rows), np.nan)
-    for lead in sorted(range(len(weights)), key=lambda lead: piece.leads[lead] != "II"):
-        places, heights = peaks(piece.traces[lead], edges[QRS_ON], edges[QRS_OFF])
-        usual = np.sign(rolling_median(heights[0] - heights[1], 12, True))
-        side = (heights[1] > heights[0] * OTHER_SIDE**usual).astype(int)
-        counts = rolling_median(weights[lead], 12, True) > LEAST_SHARE / len(weights)
-        takes = np.isnan(r_peak) & counts & (weights[lead] > 1e-6)
-        r_peak[takes] = places[side, rows][takes]
-        if not np.isnan(r_peak).any():
-            break
-    r_peak = np.where(np.isnan(r_peak), (edges[QRS_ON] + edges[QRS_OFF]) / 2, r_peak)
-
-    found = [peaks(trace, edges[T_ON], edges[T_OFF]) for trace in piece.traces]
-    places, heights = (np.concatenate(part) for part in zip(*found, strict=True))
-    return r_peak, places[(heights * np.repeat(t_weights, 2, axis=0)).argmax(axis=0), rows]
+        return spans[:, 1] - spans[:, 0], total
 
 
 def _lead_scatter(decoded: Decoded, emissions: Sequence[Emission], weights: Floats) -> Floats:

@@ -10,7 +10,8 @@ from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.dsp.piece import Piece
 from hmmecg.dsp.rolling import previous, rolling_median
 from hmmecg.hmm.decoding import Decoded
-from hmmecg.hmm.marking import P_OFF, P_ON, QRS_ON, T_OFF, T_ON, peaks
+from hmmecg.hmm.marking import P_OFF, P_ON, QRS_ON, T_OFF, T_ON
+from hmmecg.hmm.peaks import peaks
 
 # All ours, from training records.
 LEAST_P = 0.008  # of the lead's range

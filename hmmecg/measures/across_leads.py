@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,7 @@ STABLE_RR_SHARE = 0.2
 N_STEADIEST = 3
 MIN_BEATS_FOR_SD = 3
 LEVEL_S = 0.02  # levels are averaged over this long, which also cancels most mains hum
+_COMPARED = ("qrs_onset_s", "r_peak_s", "t_peak_s", "t_offset_s", "qt_ms")
 
 # How much of a vector pointing (left, down) each lead sees: Einthoven, Goldberger and Frank.
 _SIN_60 = np.sqrt(3) / 2
@@ -62,53 +65,58 @@ class AcrossLeads:
     t_axis_deg: float
 
 
-def compare_leads(beats: pd.DataFrame, by_lead: pd.DataFrame, stream: Stream) -> AcrossLeads:
+class Comparison(NamedTuple):
+    """AcrossLeads before its DataFrame, which costs as much as all the rest."""
+
+    table: Columns
+    qt_dispersion_ms: float
+    steadiest_leads: tuple[str, ...]
+    t_axis_deg: float
+
+    def framed(self) -> AcrossLeads:
+        return AcrossLeads(pd.DataFrame(self.table), *self[1:])
+
+
+def compare_leads(beats: Columns, by_lead: Sequence[Columns], stream: Stream) -> Comparison:
     """Compare the leads of `stream`, on the same heartbeats in each."""
     stable = _stable(beats)
     run = _first_run(stable)
-    joint, alone = _columns(beats), _columns(by_lead)
-    names, reliable = by_lead["lead"].to_numpy(object), by_lead["reliable"].to_numpy(bool)
-    is_beat = np.append(~_flagged(by_lead, "not_ecg"), False)
-    rows, runs, live = [], [], []
-    for lead in stream.leads:
-        own = np.flatnonzero(names == lead)
-        trusted = own[reliable[own]]
-        # Row -1, which is all NaN, stands for a beat that the lead missed.
-        same = np.append(own, -1)[pair_times(joint["r_peak_s"][:-1], alone["r_peak_s"][own])]
-        live.append(2 * is_beat[same[run]].sum() > len(run))
-        runs.append({name: values[same[run]] for name, values in alone.items()})
-        rows.append(
-            {
-                "lead": lead,
-                "n_reliable": len(trusted),
-                "qt_ms": _median(alone["qt_ms"][trusted if len(trusted) else own]),
-                "sd_qt_ms": _sd(alone["qt_ms"][same[stable]], MIN_BEATS_FOR_SD),
-                **_stability(runs[-1]),
-            }
-        )
-    runs.append({name: values[run] for name, values in joint.items()})
-    amplitudes = _t_amplitudes(runs, stream)
-    amplitudes[:, ~np.array(live)] = np.nan  # a dead lead reads zero, which is no measurement
-    table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    measured = np.flatnonzero(table["n_reliable"])
+    runs = np.full((len(by_lead), len(_COMPARED), len(run)), np.nan)
+    n_reliable, live = np.zeros(len(by_lead), int), np.zeros(len(by_lead), bool)
+    qt_ms, sd_qt_ms = np.empty((2, len(by_lead)))
+    for k, own in enumerate(by_lead):
+        same = pair_times(beats["r_peak_s"], own["r_peak_s"])
+        paired = same[run] >= 0
+        rows = same[run][paired]
+        runs[k][:, paired] = [own[name][rows] for name in _COMPARED]
+        live[k] = 2 * sum("not_ecg" not in flags for flags in own["flags"][rows]) > len(run)
+        n_reliable[k] = np.count_nonzero(own["reliable"])
+        qt_ms[k] = _median(own["qt_ms"][own["reliable"]] if n_reliable[k] else own["qt_ms"])
+        sd_qt_ms[k] = _sd(own["qt_ms"][same[stable & (same >= 0)]], MIN_BEATS_FOR_SD)
+    joint = np.broadcast_to([beats[name][run] for name in _COMPARED], runs.shape)
+    amplitudes = _t_amplitudes(np.array([runs, joint]), stream)
+    amplitudes[:, ~live] = np.nan  # a dead lead reads zero, which is no measurement
+    table: Columns = {
+        "lead": np.array(stream.leads),
+        "n_reliable": n_reliable,
+        "qt_ms": qt_ms,
+        "sd_qt_ms": sd_qt_ms,
+        **_stability(runs),
+        "t_amplitude_mv": amplitudes[0],
+    }
+    measured = np.flatnonzero(n_reliable)
     has_run = np.isfinite(table["sqt10_ms"][measured]).any()
     spread_ms = table["sqt10_ms" if has_run else "sd_qt_ms"]
     steadiest = sorted(measured[np.isfinite(spread_ms[measured])], key=spread_ms.__getitem__)
-    return AcrossLeads(
-        pd.DataFrame(table | {"t_amplitude_mv": np.diag(amplitudes)}),
-        float(np.ptp(table["qt_ms"][measured])) if len(measured) > 1 else np.nan,
+    return Comparison(
+        table,
+        float(np.ptp(qt_ms[measured])) if len(measured) > 1 else np.nan,
         tuple(stream.leads[k] for k in steadiest[:N_STEADIEST]),
-        _frontal_axis(amplitudes[-1], stream.leads),
+        _frontal_axis(amplitudes[1], stream.leads),
     )
 
 
-def _columns(table: pd.DataFrame) -> Columns:
-    """The columns that are compared, each with NaN appended."""
-    names = ("qrs_onset_s", "r_peak_s", "t_peak_s", "t_offset_s", "qt_ms")
-    return {name: np.append(table[name].to_numpy(float), np.nan) for name in names}
-
-
-def _flagged(table: pd.DataFrame, pattern: str) -> Bools:
+def _flagged(table: Columns, pattern: str) -> Bools:
     flags = table["flags"].tolist()
     having = {joined for joined in set(flags) if re.search(pattern, str(joined))}
     return np.array([joined in having for joined in flags], bool)
@@ -128,9 +136,9 @@ def _sd(values: Floats, at_least: int) -> float:
     return math.sqrt(values @ values / (len(values) - 1))
 
 
-def _stable(beats: pd.DataFrame) -> Bools:
+def _stable(beats: Columns) -> Bools:
     """Whole, non-ectopic beats whose RR is near the median."""
-    rr_ms = beats["rr_ms"].to_numpy(float, copy=True)
+    rr_ms = beats["rr_ms"].copy()
     if len(rr_ms) > 1:
         rr_ms[0] = rr_ms[1]  # the first beat has no RR, and a 10 s strip has no beat to spare
     median_ms = _median(rr_ms)
@@ -147,41 +155,42 @@ def _first_run(stable: Bools) -> Ints:
     return rows[starts[0] :][:RUN_BEATS] if len(starts) else rows[:last]
 
 
-def _stability(run: Columns) -> dict[str, float]:
-    return {
-        "sqt10_ms": _sd(run["qt_ms"], RUN_BEATS),
-        "sqrson10_ms": _sd(1000 * (run["qrs_onset_s"] - run["r_peak_s"]), RUN_BEATS),
-        "stend10_ms": _sd(1000 * (run["t_offset_s"] - run["r_peak_s"]), RUN_BEATS),
-    }
+def _stability(runs: Floats) -> Columns:
+    """`runs` is (leads, _COMPARED, beats). An SD needs every beat of a whole run."""
+    onset_s, peak_s, _, end_s, qt_ms = runs.transpose(1, 0, 2)
+    values_ms = np.array([qt_ms, 1000 * (onset_s - peak_s), 1000 * (end_s - peak_s)])
+    sds_ms = np.full(values_ms.shape[:2], np.nan)
+    if runs.shape[2] == RUN_BEATS:
+        sds_ms = values_ms.std(axis=2, ddof=1)
+    return dict(zip(("sqt10_ms", "sqrson10_ms", "stend10_ms"), sds_ms, strict=True))
 
 
-def _t_amplitudes(runs: list[Columns], stream: Stream) -> Floats:
-    """Shape (runs, leads): every lead's mean height at the T peaks of each set of marks.
+def _t_amplitudes(runs: Floats, stream: Stream) -> Floats:
+    """Each lead's mean height at the T peaks of (sets, leads, _COMPARED, beats): (sets, leads).
 
     A height counts from the line that joins the levels before the QRS and after the T wave.
     """
-    times_s = np.array(
-        [(r["qrs_onset_s"] - LEVEL_S, r["t_peak_s"], r["t_offset_s"] + LEVEL_S) for r in runs]
-    )
-    heights = np.full((times_s.shape[2], len(runs), len(stream.leads)), np.nan)
-    for beat_s, height in zip(times_s.T, heights, strict=True):
-        marked = np.isfinite(beat_s).all(axis=0)
-        if marked.any():
-            before_s, peak_s, after_s = beat_s[:, marked, None]
-            before, peak, after = _levels(stream, beat_s[:, marked])
-            drift = (after - before) * (peak_s - before_s) / (after_s - before_s)
-            height[marked] = peak - before - drift
-    counts = np.isfinite(heights).sum(axis=0)
-    return np.nansum(heights, axis=0) / np.where(counts, counts, np.nan)
+    onset_s, _, peak_s, end_s, _ = runs.transpose(2, 0, 1, 3)
+    times_s = np.array([onset_s - LEVEL_S, peak_s, end_s + LEVEL_S])
+    marked, levels = np.isfinite(times_s).all(axis=0), np.full(times_s.shape, np.nan)
+    # The beats may lie hours apart, so each minute is read by itself.
+    minutes = np.where(marked, onset_s // 60, np.nan)
+    for minute in set(minutes[marked].tolist()):
+        near = minutes == minute
+        levels[:, near] = _levels(stream, times_s[:, near], near.nonzero()[1])
+    before, peak, after = levels
+    heights = peak - before - (after - before) * (peak_s - times_s[0]) / (times_s[2] - times_s[0])
+    counts = np.isfinite(heights).sum(axis=-1)
+    return np.nansum(heights, axis=-1) / np.where(counts, counts, np.nan)
 
 
-def _levels(stream: Stream, times_s: Floats) -> Floats:
-    """Every lead's mean over LEVEL_S around each time, along a new last axis."""
+def _levels(stream: Stream, times_s: Floats, leads: Ints) -> Floats:
+    """The mean over LEVEL_S around each time, in the lead of its column."""
     width = max(1, round(LEVEL_S * stream.fs))
     first = np.rint(times_s * stream.fs - (width - 1) / 2).astype(int)
     samples = np.clip(first[..., None] + np.arange(width), 0, stream.n_samples - 1)
     start, stop = int(samples.min()), int(samples.max()) + 1
-    return stream.read(start, stop)[samples - start].mean(axis=-2)
+    return stream.read(start, stop)[samples - start, leads[:, None]].mean(axis=-1)
 
 
 def _frontal_axis(amplitudes: Floats, leads: tuple[str, ...]) -> float:

@@ -14,6 +14,8 @@ def pair_times(reference_s: Floats, other_s: Floats) -> Ints:
 
     Pairs are one to one, closest first. NaN has no partner.
     """
+    if len(reference_s) == len(other_s) > 1 and _in_step(reference_s, other_s):
+        return np.arange(len(other_s))
     order = np.argsort(other_s, kind="stable")[: np.isfinite(other_s).sum()]
     reach_s = 2 * TOLERANCE_S  # generous, so that only the exact test below decides
     first, last = np.searchsorted(other_s[order], [reference_s - reach_s, reference_s + reach_s])
@@ -28,3 +30,9 @@ def pair_times(reference_s: Floats, other_s: Floats) -> Ints:
             partner[row] = column
             taken.add(column)
     return partner
+
+
+def _in_step(reference_s: Floats, other_s: Floats) -> bool:
+    """Whether each time is plainly nearest to the other set's in the same place."""
+    furthest_s = np.abs(reference_s - other_s).max()
+    return bool(furthest_s <= TOLERANCE_S and 2 * furthest_s < (other_s[1:] - other_s[:-1]).min())

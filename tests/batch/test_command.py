@@ -61,7 +61,8 @@ def test_table_shows_each_beat_and_explains_its_flags(strip, analyze):
 
 
 def test_out_holds_what_python_gives(strip, analyze, monkeypatch):
-    monkeypatch.setattr("hmmecg.batch.contents.ROWS_AT_ONCE", 4)
+    for module in ("contents", "table_text"):
+        monkeypatch.setattr(f"hmmecg.batch.{module}.ROWS_AT_ONCE", 4)
     path = strip("a.csv", leads=2)
     analyze("a.csv", "--out", "out")
     result = hmmecg.analyze(path)

@@ -26,7 +26,8 @@ def test_the_stored_median_beat_is_the_one_that_the_summary_describes(strip, ana
     assert_same_beat(beat, hmmecg.analyze(path).median_beat)
     qt_ms = 1000 * (beat.marks["t_offset_s"] - beat.marks["qrs_onset_s"])
     assert results.summary()["qt_ms"].item() == pytest.approx(qt_ms)
-    assert results.windows("a")["qt_ms"].item() == pytest.approx(qt_ms)
+    windows = hmmecg.analyze(path).windows
+    pd.testing.assert_frame_equal(results.windows("a"), windows, check_dtype=False, rtol=1e-12)
     with np.load("out/median_beats/a.npz") as arrays:  # as the docs tell users to
         assert arrays["signal_0"].shape[1] == len(arrays["leads"]) == 3
         assert arrays["marks_0"]["t_offset_s"] == beat.marks["t_offset_s"]

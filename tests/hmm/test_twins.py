@@ -23,6 +23,7 @@ from hmmecg.dsp.resample import resample
 from hmmecg.dsp.rolling import moving_mean, rolling_median
 from hmmecg.hmm import encoding, marking, network
 from hmmecg.hmm.model import parameters_of
+from hmmecg.hmm.peaks import peaks
 from hmmecg.hmm.steadying import steadied_t_ends
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -134,7 +135,7 @@ def test_a_mark_lies_at_the_median_of_its_posterior(true_frame):
 @given(st.floats(8, 12), st.sampled_from([0, 1]))
 def test_a_peak_is_found_between_samples(true_sample, side):
     trace = ((1 - 2 * side) * np.exp(-(((np.arange(21) - true_sample) / 3) ** 2))).astype("f4")
-    places, _ = marking.peaks(trace, np.array([0]), np.array([20]))
+    places, _ = peaks(trace, np.array([0]), np.array([20]))
     assert places[side, 0] == pytest.approx(true_sample, abs=0.05)
 
 

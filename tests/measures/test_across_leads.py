@@ -1,7 +1,6 @@
 """Dispersion, stability, T amplitude and the T axis."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from pydicom.data import get_testdata_file
 
@@ -24,7 +23,8 @@ def compare(truth, **shifts_ms):
         own["t_offset_s"] += end_ms / 1000
         own["qt_ms"] += end_ms - onset_ms
         leads.append(own)
-    return compare_leads(beats, pd.concat(leads), Stream.of(truth.recording))
+    joint, *alone = ({name: table[name].to_numpy() for name in table} for table in (beats, *leads))
+    return compare_leads(joint, alone, Stream.of(truth.recording)).framed()
 
 
 def test_dispersion_is_the_range_of_the_leads_qts():

@@ -1,0 +1,106 @@
+"""Keep only the marks that the signal bears. Every method's gaps and cut beats are handled here."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hmmecg.confidence.beats import Beats, Delineation, Notes
+from hmmecg.confidence.evidence import gather_evidence
+from hmmecg.confidence.flags import NO_T
+from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.jit import kernel
+from hmmecg.core.marks import P_ONSET, QRS_OFFSET, QRS_ONSET, R_PEAK, T_OFFSET, T_ONSET, Marks
+from hmmecg.dsp.piece import Piece
+from hmmecg.dsp.rolling import rolling_median
+from hmmecg.measures.intervals import Intervals
+
+SAME_BEAT_S = 0.1
+# Signal needed beyond a mark to be sure that its wave does not go on.
+CLEAR_BEFORE_S, CLEAR_AFTER_S = 0.016, 0.05
+
+
+def borne(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
+    end_s = (len(piece.signal) - 1) / piece.fs
+    missing_s = np.empty(0)
+    if not piece.valid.all():
+        missing_s = np.flatnonzero(~piece.valid.any(axis=1)) / piece.fs
+    times_s = found.marks.stacked()
+    seen = _seen(times_s[R_PEAK], end_s, missing_s, piece.fs)
+    if not seen.all():
+        found = found.take(seen)
+        times_s = found.marks.stacked()
+    _put_in_order(times_s)
+    evidence = gather_evidence(piece, Marks(*times_s))
+    times_s[T_ONSET:, evidence.t_height < NO_T * evidence.qrs_height] = np.nan
+    rr_ms, gap, cut_off = _drop_unseen(times_s, end_s, missing_s)
+    marks = Marks(*times_s)
+    return Beats(marks, found.notes, evidence, Intervals.of(marks, rr_ms), gap, cut_off)
+
+
+@kernel
+def _count(times_s: Floats, start_s: float, stop_s: float) -> int:
+    """How many of the sorted times lie in this span. None if either end is NaN."""
+    if not (len(times_s) and start_s <= stop_s):
+        return 0
+    return int(np.searchsorted(times_s, stop_s, "right") - np.searchsorted(times_s, start_s))
+
+
+@kernel
+def _seen(peak_s: Floats, end_s: float, missing_s: Floats, fs: float) -> Bools:
+    seen = np.empty(len(peak_s), np.bool_)
+    for i, at_s in enumerate(peak_s):
+        repeated = i > 0 and at_s - peak_s[i - 1] < SAME_BEAT_S
+        whole = _count(missing_s, at_s - 0.02, at_s + 0.02) < 0.01 * fs
+        seen[i] = 0 <= at_s <= end_s and whole and not repeated
+    return seen
+
+
+@kernel
+def _put_in_order(times_s: Floats) -> None:
+    """Move any mark that oversteps its neighbour, working outward from the R peak."""
+    n_marks, n = times_s.shape
+    for i in range(n):
+        for side in (-1, 1):
+            limit_s = times_s[R_PEAK, i]
+            for mark in range(R_PEAK + side, -1 if side < 0 else n_marks, side):
+                if side * times_s[mark, i] < side * limit_s:
+                    times_s[mark, i] = limit_s
+                elif not np.isnan(times_s[mark, i]):
+                    limit_s = times_s[mark, i]
+        if i + 1 < n and times_s[T_OFFSET, i] > times_s[R_PEAK, i + 1]:
+            times_s[T_ONSET:, i] = np.nan  # a T cannot outlast the next R peak
+
+
+@kernel
+def _drop_unseen(times_s: Floats, end_s: float, missing_s: Floats) -> tuple[Floats, Bools, Bools]:
+    """Drop marks at or beyond an end or a gap. A T that is cut short can look like a whole one.
+
+    Gives each beat's RR, whether it has a gap, and whether it is cut off.
+    """
+    n = times_s.shape[1]
+    rr_ms, gap, cut_off = np.full(n, np.nan), np.empty(n, np.bool_), np.empty(n, np.bool_)
+    own_s = np.empty(n)
+    for i in range(n):
+        own_s[i] = times_s[T_OFFSET, i] - times_s[R_PEAK, i]
+    usual_s, last_start_s = rolling_median(own_s, 4, False), -1.0
+    for i in range(n):
+        peak_s, onset_s, j_s = times_s[R_PEAK, i], times_s[QRS_ONSET, i], times_s[QRS_OFFSET, i]
+        start_s = np.fmin(onset_s, peak_s - 0.02) - CLEAR_BEFORE_S
+        reach_s = np.fmax(own_s[i], usual_s[i])
+        stop_s = peak_s + (0.5 if np.isnan(reach_s) else reach_s) + CLEAR_AFTER_S
+        early, late = start_s < 0 or (np.isnan(onset_s) and peak_s < 0.15), stop_s > end_s
+        before, after = _count(missing_s, start_s, peak_s), _count(missing_s, peak_s, stop_s)
+        cut_off[i], gap[i] = early or late, before + after > 0
+        # The largest wave of a cut QRS may be lost.
+        if last_start_s >= 0 and not _count(missing_s, times_s[R_PEAK, i - 1], peak_s):
+            rr_ms[i] = 1000 * (peak_s - times_s[R_PEAK, i - 1])
+        last_start_s, p_start_s = start_s, times_s[P_ONSET, i] - CLEAR_BEFORE_S
+        if early or before:
+            times_s[:R_PEAK, i] = np.nan
+        elif p_start_s < 0 or _count(missing_s, p_start_s, peak_s):
+            times_s[:QRS_ONSET, i] = np.nan
+        if j_s > end_s - CLEAR_BEFORE_S or _count(missing_s, peak_s, j_s + CLEAR_BEFORE_S):
+            times_s[QRS_OFFSET, i] = np.nan
+        if late or after:
+            times_s[T_ONSET:, i] = np.nan
+    return rr_ms, gap, cut_off
