@@ -18,6 +18,9 @@ ST_S = 0.04  # after the QRS, before which no T wave peaks
 USUAL_QRS_S = 0.1
 LOBE = 0.25  # of the T's height: a smaller fall is a ripple, not a lobe
 DIP = 0.1  # of the T's height: a shallower dip does not part two lobes
+SHOULDER, PAUSE = 0.5, 0.6  # of the steepest fall, and of the shoulder's own, just before it
+SHOULDER_HEIGHT = 0.08  # of the T's
+BASELINE_REACH_S = 0.15  # after the T end
 MAX_BEYOND_S = 0.2  # a tangent that lands this long after the T end is too flat to mean anything
 
 
@@ -38,12 +41,18 @@ class Tangent(NamedTuple):
 
 
 def draw_tangent(signal: Floats, fs: float, marks: Mapping[str, float]) -> Tangent:
-    """At the steepest fall of the last lobe before the T end, down to the PQ level."""
+    """At the steepest fall of the last lobe before the T end, down to the baseline after it.
+
+    That baseline is each lead's level at the moment, within BASELINE_REACH_S of the T end, when the
+    leads are nearest to their PQ level. The PQ level itself is lowered by the atria's recovery, so
+    a tangent drawn to it overshoots on a small T wave.
+    """
     onset_s, j_s, t_end_s = marks["qrs_onset_s"], marks["qrs_offset_s"], marks["t_offset_s"]
     first, last = fs * ((j_s if j_s == j_s else onset_s + USUAL_QRS_S) + ST_S), fs * t_end_s
     drawable = 0 <= first < last <= len(signal)
     span = (int(first), min(int(last + 0.5), len(signal) - 1)) if drawable else (0, -1)
-    magnitude = magnitude_of(smoothed(np.array(signal.T, np.float64, order="C"), fs), *span)
+    leads = smoothed(np.array(signal.T, np.float64, order="C"), fs)
+    magnitude = _magnitude(leads, *span, int(BASELINE_REACH_S * fs))
     place, height, slope = _steepest_fall(magnitude, *span, max(1, round(SLOPE_S * fs)))
     end_s = (place - height / slope) / fs
     if not end_s < t_end_s + MAX_BEYOND_S:
@@ -67,13 +76,23 @@ def smoothed(leads: Floats, fs: float) -> Floats:
 
 
 @kernel
-def magnitude_of(leads: Floats, first: int, last: int) -> Floats:
-    """The root sum of squares of the leads that are whole from `first` to `last`."""
+def _magnitude(leads: Floats, first: int, last: int, reach: int) -> Floats:
+    """The root sum of squares, from the baseline, of the leads that are whole in the span."""
+    whole = np.empty(len(leads), np.bool_)
+    for k in range(len(leads)):
+        whole[k] = not np.isnan(leads[k, first : last + 1].sum())
+    quietest, least = -1, np.inf
+    for t in range(last, min(last + reach, leads.shape[1]) if last > 0 else last):
+        power = 0.0
+        for k in range(len(leads)):
+            power += leads[k, t] ** 2 if whole[k] else 0.0
+        if power < least:
+            quietest, least = t, power
     total = np.zeros(leads.shape[1])
     for k in range(len(leads)):
-        if not np.isnan(leads[k, first : last + 1].sum()):
-            for t in range(len(total)):
-                total[t] += 0.0 if np.isnan(leads[k, t]) else leads[k, t] ** 2
+        level = leads[k, quietest] if quietest >= 0 else 0.0
+        for t in range(len(total) if whole[k] else 0):
+            total[t] += 0.0 if np.isnan(leads[k, t]) else (leads[k, t] - level) ** 2
     for t in range(len(total)):
         total[t] = np.sqrt(total[t])
     return total
@@ -93,8 +112,18 @@ def _steepest_fall(curve: Floats, first: int, last: int, reach: int) -> tuple[fl
             peak, fall = t, curve[t] - low
         if fall > LOBE * height and curve[t] < curve[peak] - DIP * height:
             break
-    place, slope = -1, 0.0
-    for t in range(max(peak, reach), min(last + 1, len(curve) - reach) if fall > 0 else 0):
-        if (curve[t + reach] - curve[t - reach]) / (2 * reach) < slope:
-            place, slope = t, (curve[t + reach] - curve[t - reach]) / (2 * reach)
-    return (float(place), curve[place], slope) if place >= 0 else (np.nan, np.nan, np.nan)
+    place, slope, stop = -1, 0.0, min(last + 1, len(curve) - reach)
+    for t in range(max(peak, reach), stop if fall > 0 else 0):
+        if curve[t + reach] - curve[t - reach] < slope:
+            place, slope = t, curve[t + reach] - curve[t - reach]
+    if place < 0:
+        return np.nan, np.nan, np.nan
+    # A lobe may also show as a shoulder: the fall slackens, and steepens again.
+    slackest, needed = slope, SHOULDER * slope
+    for t in range(place, stop):
+        own = curve[t + reach] - curve[t - reach]
+        slackest = max(slackest, own)
+        high = curve[t] - curve[last] > SHOULDER_HEIGHT * height
+        if high and own < needed and slackest > PAUSE * own:
+            place, slope, needed = t, own, own
+    return float(place), curve[place], slope / (2 * reach)
