@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from databases import Material, gather, with_loose_t_ends
+from ecg_calibration import calibrate_ecgs
 from validation import calibrate
 
 from hmmecg.fitting.examples import equal_records
@@ -63,7 +64,9 @@ def build_hybrid(material: Material, network: Network) -> Parameters:
         network=network,
     )
     parameters = replace(parameters, bound=fit_bound(examples, parameters, progress=True))
-    return replace(parameters, calibration=calibrate(material.part(validation=True), parameters))
+    unseen = material.part(validation=True)
+    parameters = replace(parameters, calibration=calibrate(unseen, parameters))
+    return replace(parameters, ecg_calibration=calibrate_ecgs(unseen, parameters))
 
 
 def main() -> None:

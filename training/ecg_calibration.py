@@ -9,21 +9,65 @@ import numpy as np
 from databases import Material
 from validation import noisy
 
+from hmmecg.confidence.ecg_assessment import DEFAULT_THRESHOLD
+from hmmecg.confidence.ecg_calibration import EcgCalibration
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.leads import STANDARD_LEADS
 from hmmecg.core.recording import Recording
 from hmmecg.fitting.artefacts import add_flutter, add_pacing
+from hmmecg.fitting.calibrate import Errors
 from hmmecg.fitting.drug_waves import with_drug_waves
+from hmmecg.fitting.ecg_calibration import ecg_errors, fit_ecg_calibration
 from hmmecg.fitting.examples import EXAMPLE_HZ, Example
+from hmmecg.hmm.parameters import Parameters
 
+# How much each way of using hmmecg counts.
+SHARES = {
+    "12 leads": 0.24,
+    "2 leads": 0.1,
+    "lead II": 0.16,
+    "any lead": 0.07,
+    "LUDB, own lead": 0.06,
+    "noisy": 0.1,
+    "altered, 12 leads": 0.06,
+    "altered, 2 leads": 0.04,
+    "altered, 1 lead": 0.09,
+    "flutter": 0.05,
+    "paced": 0.03,
+}
 ALL, LEAD_II = list(range(12)), [1]
 
 
 class Case(NamedTuple):
     use: str
-    record: str
     recording: Recording
     qt_ms: float
+
+
+def calibrate_ecgs(material: Material, parameters: Parameters) -> EcgCalibration:
+    """`parameters` must already have the beats' calibration, and never have seen `material`."""
+    parts: dict[str, list[Errors]] = {use: [] for use in SHARES}
+    for use, recording, qt_ms in cases(material, np.random.default_rng(0)):
+        parts[use].append(ecg_errors(parameters, recording, qt_ms))
+    errors = {use: Errors.join(found).weighing(SHARES[use]) for use, found in parts.items()}
+    calibration = fit_ecg_calibration(Errors.join(list(errors.values())))
+    for use, part in errors.items():
+        print(f"{use}: {_report(part, calibration)}")
+    return calibration
+
+
+def _report(errors: Errors, calibration: EcgCalibration) -> str:
+    spread = calibration.spread(errors.clues)
+    (low_ms, high_ms), confidence = spread.interval_ms(), spread.confidence()
+    inside = (low_ms <= -errors.error_ms) & (-errors.error_ms <= high_ms)
+    sure = confidence >= DEFAULT_THRESHOLD
+    return (
+        f"{len(sure)} ECGs, mean absolute error {np.abs(errors.error_ms).mean():.1f} ms, "
+        f"bias {errors.error_ms.mean():.1f} ms, {errors.right.mean():.1%} right at a mean "
+        f"confidence of {confidence.mean():.1%}, {inside.mean():.1%} in an interval of "
+        f"{np.median(high_ms - low_ms):.0f} ms; {1 - sure.mean():.1%} uncertain, and "
+        f"{1 - errors.right[sure].mean():.1%} of the rest wrong"
+    )
 
 
 def cases(material: Material, rng: np.random.Generator) -> Iterator[Case]:
@@ -33,7 +77,7 @@ def cases(material: Material, rng: np.random.Generator) -> Iterator[Case]:
         qt_ms = 1000 * (marks["t_offset_s"] - marks["qrs_onset_s"])
         if np.isfinite(qt_ms).any():
             recording = Recording(signal.T, EXAMPLE_HZ, [STANDARD_LEADS[k] for k in leads])
-            yield Case(use, example.record, recording, float(np.nanmedian(qt_ms)))
+            yield Case(use, recording, float(np.nanmedian(qt_ms)))
 
     def some(count: int) -> list[int]:
         return rng.permutation(12)[:count].tolist()

@@ -18,13 +18,11 @@ from hmmecg.analysis.source import open_source
 from hmmecg.core.arrays import Columns
 from hmmecg.core.recording import Stream
 from hmmecg.measures.across_leads import AcrossLeads, compare_leads
-from hmmecg.measures.windows import pool_beats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from hmmecg.hmm.model import Model
-    from hmmecg.measures.median_beat import MedianBeat
 
 
 class Analysis:
@@ -36,6 +34,9 @@ class Analysis:
         One row per heartbeat, from all the leads together. NaN where a wave is absent or cut off,
         or where the method has no such measure.
     summary : Summary
+    median_beat : MedianBeat or None
+        The beat that the summary describes; None without beats. For a long recording it is the
+        median of its usable windows' median beats.
     method : str
     model_hash : str or None
         Identifies the model. None for the classical methods.
@@ -51,18 +52,10 @@ class Analysis:
         self._table = found.table
         self._each_lead = [found.table] if len(stream.leads) == 1 else found.by_lead
         self.beats, self.summary = beat_table(found.table), found.summary
-        self._windows = found.windows
+        self.median_beat, self._windows = found.median_beat, found.windows
         self.method = choice.name
         self.model_hash = choice.model.hash if choice.model else None
         self.leads, self.fs, self.duration_s = stream.leads, stream.fs, stream.duration_s
-
-    @cached_property
-    def median_beat(self) -> MedianBeat | None:
-        """The beat that the summary describes. None without beats.
-
-        For a long recording it is the median of its usable windows' median beats.
-        """
-        return pool_beats(self._windows)
 
     @cached_property
     def windows(self) -> pd.DataFrame:

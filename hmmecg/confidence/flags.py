@@ -15,7 +15,6 @@ from hmmecg.dsp.rolling import following, previous, rolling_median
 from hmmecg.measures.intervals import correct_qt
 
 FLAGS = {
-    # On a beat. Any one makes it unreliable.
     "not_ecg": "This does not look like a human ECG. Check the channel and the sampling rate.",
     "gap": "Samples are missing or flat during this beat.",
     "cut_off": "The recording starts or ends during this beat.",
@@ -32,13 +31,6 @@ FLAGS = {
     "lone_beat": "There is no other beat to compare this one with.",
     "novel": "The beat is unlike those that the model was trained on.",
     "uncertain": "The confidence in this QT is under the threshold.",
-    # On a recording. Any one asks for review.
-    "too_short": "The recording is too short to hold a heartbeat.",
-    "no_signal": "Every lead is flat or missing.",
-    "no_beats": "No heartbeat was found. Check the channel and the sampling rate.",
-    "no_reliable_beats": "No beat is reliable, so the figures are from doubtful beats.",
-    "few_reliable_beats": "Under three beats, or under a third of them, are reliable.",
-    "long_qt": "QTc is over 500 ms, overall or in some beats.",
 }
 
 # All ours, set on the training records and on simulated signals.

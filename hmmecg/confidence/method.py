@@ -16,6 +16,11 @@ REACH_BEATS = 16  # no check of a beat looks at neighbours further off
 class Method(Protocol[Notes]):
     """Turns a signal into marks, and says which to trust. The rest is shared by all methods."""
 
+    @property
+    def heeds_tangent(self) -> bool:
+        """Whether the median beat's T end moves a little toward the tangent's."""
+        return False
+
     def delineate(self, piece: Piece) -> Delineation[Notes]:
         """One row per heartbeat, in order, in seconds from the start of the piece.
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from hmmecg.confidence.beats import Beats, Delineation, Scores, Verdict
 from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, causes_of_doubt, clues, qt_jump_ms
+from hmmecg.confidence.ecg import Assessment, Ecg
+from hmmecg.confidence.ecg_assessment import assess
 from hmmecg.confidence.flags import Checks
 from hmmecg.confidence.method import Method
 from hmmecg.confidence.notes import HmmNotes
@@ -35,6 +37,14 @@ _MS_PER_FRAME = 1000 / RATE_HZ
 class HmmMethod(Method[HmmNotes]):
     parameters: Parameters
     min_confidence: float | None = None
+
+    @property
+    def heeds_tangent(self) -> bool:
+        return self.parameters.ecg_calibration is not None
+
+    def assess(self, ecg: Ecg[HmmNotes]) -> Assessment | None:
+        calibration = self.parameters.ecg_calibration
+        return None if calibration is None else assess(ecg, calibration, self.min_confidence)
 
     def delineate(self, piece: Piece) -> Delineation[HmmNotes]:
         return self.mark(piece, self.emissions(piece))

@@ -44,7 +44,7 @@ def test_the_table_is_an_ordinary_one_of_its_own():
 
 def test_the_summary_is_frozen_and_agrees_with_the_beats():
     result = hmmecg.analyze(simulate.ecg(12, 500, ectopic=[4]).recording)
-    assert result.summary.qt_ms == pytest.approx(result.beats["qt_ms"].median(), abs=1)
+    assert result.summary.qt_ms == pytest.approx(result.beats["qt_ms"].median(), abs=4)
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.summary.qt_ms = 0
 

@@ -1,0 +1,79 @@
+"""A calibrated model's judgement of a whole ECG."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hmmecg.confidence.calibration import TOLERANCE_MS
+from hmmecg.confidence.ecg import Assessment, Ecg
+from hmmecg.confidence.ecg_calibration import EcgCalibration
+from hmmecg.confidence.ecg_clues import Clues, gather_clues
+from hmmecg.confidence.ecg_members import MIN_MEMBERS
+from hmmecg.confidence.flags import MIN_QTC_MS, QRS_LIMITS_MS, QT_LIMITS_MS, USUAL_RR_LIMITS_MS
+from hmmecg.confidence.notes import HmmNotes
+from hmmecg.measures.summary import values_of
+from hmmecg.measures.surroundings import look_around
+
+# All ours, from validation records.
+DEFAULT_THRESHOLD = 0.85
+RR_LIMITS_MS = (300.0, USUAL_RR_LIMITS_MS[1])
+NOT_ECG_SHARE = 0.25  # of all the beats: false ones spoil the mean RR
+STEEP_BEFORE_QRS = 0.5
+# The calibration has seen too few ECGs in which most of the median's beats have these flags.
+BEYOND_CALIBRATION = (
+    "gap", "cut_off", "no_t_wave", "ectopic", "after_ectopic", "interrupted", "clipped", "novel",
+)  # fmt: skip
+LOBE_AFTER_T, TANGENT_APART_MS = 0.4, 40.0
+
+
+def assess(
+    ecg: Ecg[HmmNotes], calibration: EcgCalibration, min_confidence: float | None
+) -> Assessment:
+    flags = ecg.verdict.flags
+    counts = np.count_nonzero(np.array(list(flags.values()))[:, ecg.members], axis=1).tolist()
+    mostly = {name for name, n in zip(flags, counts, strict=True) if 2 * n >= len(ecg.members)}
+    reasons = [name for name in BEYOND_CALIBRATION if name in mostly]
+    if np.count_nonzero(flags["not_ecg"]) >= NOT_ECG_SHARE * len(ecg.beats):
+        reasons.insert(0, "not_ecg")
+    if len(ecg.members) < MIN_MEMBERS:
+        reasons.append("few_beats")
+    if math.isnan(ecg.qt_ms) or "not_ecg" in mostly:
+        return Assessment(0.0, np.nan, np.nan, reasons or ["no_t_wave"])
+
+    clues = gather_clues(ecg, look_around(ecg.median_beat, ecg.rr_ms))
+    spread = calibration.spread(clues.logs())
+    confidence = float(spread.confidence())
+    if _implausible(ecg):
+        reasons.append("implausible")
+    if clues.before_qrs > STEEP_BEFORE_QRS:
+        reasons.append("unclear_onset")
+    if confidence < (DEFAULT_THRESHOLD if min_confidence is None else min_confidence):
+        reasons += ["uncertain", *_causes(clues, mostly)]
+    low_ms, high_ms = (max(ecg.qt_ms + float(ms), 0.0) for ms in spread.interval_ms())
+    return Assessment(confidence, low_ms, high_ms, reasons)
+
+
+def _implausible(ecg: Ecg[HmmNotes]) -> bool:
+    values = values_of(ecg.median_beat.marks, ecg.rr_ms)
+    limits = {
+        "qt_ms": QT_LIMITS_MS,
+        "qrs_ms": QRS_LIMITS_MS,
+        "rr_ms": RR_LIMITS_MS,
+        "qtcf_ms": (MIN_QTC_MS, math.inf),
+    }
+    return not all(low <= values[name] <= high for name, (low, high) in limits.items())
+
+
+def _causes(clues: Clues, mostly: set[str]) -> list[str]:
+    """Plain reasons that may lie behind a low confidence."""
+    causes = {
+        "flat_t": "flat_t" in mostly,
+        "noisy": "noisy" in mostly,
+        "leads_disagree": clues.lead_scatter_ms > TOLERANCE_MS,
+        "beats_disagree": clues.longer_ms + clues.shorter_ms > TOLERANCE_MS / 2,
+        "wave_after_t": clues.after_t > LOBE_AFTER_T,
+        "tangent_disagrees": clues.tangent_later_ms + clues.tangent_earlier_ms > TANGENT_APART_MS,
+    }
+    return [name for name, found in causes.items() if found]
