@@ -26,6 +26,7 @@ _HOMES = {
     "qt_variability": "qtv",
     "QTVariability": "qtv",
     "synchronise": "study.sync.run",
+    "extract": "study.extraction.run",
     "drug_effect": "study.effect.trial",
 }
 __all__ = ["HmmecgError", "HmmecgWarning", "InputError", "__version__", *_HOMES]

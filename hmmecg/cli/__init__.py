@@ -13,7 +13,8 @@ from hmmecg import HmmecgError, __version__
 from hmmecg.cli.output import printable
 
 COMMANDS = (
-    "demo", "analyze", "info", "review", "export", "train", "evaluate", "qtv", "sync", "study",
+    "demo", "analyze", "info", "review", "export", "train", "evaluate", "qtv", "sync", "extract",
+    "study",
 )  # fmt: skip
 
 app = typer.Typer(

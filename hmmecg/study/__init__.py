@@ -1,1 +1,1 @@
-"""A whole trial: a drug's effect, and synchronised marks."""
+"""A whole trial: strips from its Holters, a drug's effect, and synchronised marks."""

@@ -73,7 +73,7 @@ def test_a_crossovers_untreated_baseline_days_are_told_apart_by_period():
     table.loc[table["day"] == -1, "treatment"] = "None given"
     with pytest.warns(HmmecgWarning, match="matched by subject and period"):
         assert estimates(effect(table, baseline_day=-1)) == EXPECTED
-    with pytest.raises(InputError, match="must not be pooled.*--column period="):
+    with pytest.raises(InputError, match=r"must not be pooled.*--column period="):
         effect(table.drop(columns="period"), baseline_day=-1)
 
 

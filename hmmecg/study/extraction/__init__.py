@@ -1,0 +1,1 @@
+"""Strips from Holters, at the times that a trial planned."""

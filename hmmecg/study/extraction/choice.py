@@ -1,0 +1,126 @@
+"""The best strips of a window that do not overlap."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmecg.core.arrays import Floats
+from hmmecg.core.recording import Stream
+from hmmecg.study.extraction.survey import MIN_BEATS, RATE_HZ, Survey, survey
+
+HISTORY_S = 120.0  # QT takes about two minutes to follow a change of rate
+# The rest are ours, set on simulated signals and the QT Database's training records.
+MIN_HISTORY_S = 60.0
+SMOOTHING_S = 20.0  # averages out breathing
+AFTER_ECTOPIC_S = 3.0
+# Up to the first value a strip is as good as can be, and beyond the second it is refused.
+DRIFT = (0.015, 0.08)
+NOISE = (0.005, 0.025)
+WANDER = (0.05, 0.4)
+SPOILT_LEADS = 0.2  # the share that may be beyond the limits
+LAST_RESORT = 20
+STEPS = 10  # places to start, within the length of one strip
+STRETCH_S = 600.0  # bounds the memory that a long window takes
+
+
+@dataclass(frozen=True)
+class Strip:
+    """`cost` ranks the strips that have no `fault`. `checked`: the rate before it is known."""
+
+    start_idx: int
+    fault: str = ""
+    cost: int = 0
+    checked: bool = False
+
+
+def choose_strips(
+    stream: Stream, first_idx: int, stop_idx: int, length: int, count: int
+) -> tuple[list[Strip], str]:
+    """Up to `count` strips of `length` samples, in order of time; and why there are no more."""
+    places = np.arange((stop_idx - first_idx - length + 1) * STEPS // length + 1)
+    starts = first_idx + places * length // STEPS
+    starts = starts[starts + length <= stop_idx]
+    stretches = (starts - first_idx) // round(STRETCH_S * stream.fs)
+    strips = []
+    for stretch in np.unique(stretches):
+        strips += _judge_all(stream, starts[stretches == stretch].tolist(), length)
+    faults = Counter(strip.fault for strip in strips if strip.fault)
+    why = [f"{fault} in {n / len(strips):.0%} of the window" for fault, n in faults.most_common()]
+    if stop_idx - first_idx < count * length:
+        why.insert(0, f"only {(stop_idx - first_idx) / stream.fs:g} s to choose from")
+    return _cheapest(strips, count), ", ".join(why)
+
+
+def _judge_all(stream: Stream, starts: list[int], length: int) -> list[Strip]:
+    fs = stream.fs
+    first = max(0, starts[0] - round((HISTORY_S + SMOOTHING_S / 2) * fs))
+    stop = min(stream.n_samples, starts[-1] + length + round(AFTER_ECTOPIC_S * fs))
+    seen = survey(stream.read(first, stop), fs)
+    if seen is None:
+        return [Strip(start, "no heartbeats") for start in starts]
+    return [_judge(seen, start, (start - first) / fs, length / fs) for start in starts]
+
+
+def _judge(seen: Survey, start_idx: int, start_s: float, length_s: float) -> Strip:
+    end_s = start_s + length_s
+    lead_in, first, stop = np.searchsorted(seen.beat_s, (start_s - AFTER_ECTOPIC_S, start_s, end_s))
+    noise = seen.noise[int(start_s * RATE_HZ) : int(end_s * RATE_HZ) + 1].max(axis=0)
+    allowed = int(SPOILT_LEADS * len(noise))
+    if np.isinf(noise).sum() > allowed:
+        return Strip(start_idx, "missing signal")
+    if (noise > NOISE[1]).sum() > allowed:
+        return Strip(start_idx, "noise")
+    # With the next beat, since a pause may be all that shows of an ectopic one.
+    if seen.odd[lead_in : stop + 1].any():
+        return Strip(start_idx, "ectopic or irregular beats")
+    beat_s = seen.beat_s[first:stop]
+    rr_s = np.diff(beat_s).mean() if len(beat_s) >= MIN_BEATS else 0.0
+    if not rr_s or max(beat_s[0] - start_s, end_s - beat_s[-1]) > 1.5 * rr_s:
+        return Strip(start_idx, "too few heartbeats")
+    wander = seen.wander[first:stop].max(axis=0)
+    spoilt = (noise > NOISE[1]) | (wander > WANDER[1])
+    if spoilt.sum() > allowed:
+        return Strip(start_idx, "baseline wander")
+    drift, checked = _drift(seen, start_s, end_s, rr_s)
+    if drift > DRIFT[1]:
+        return Strip(start_idx, "an unsteady heart rate")
+    cost = _grade(drift, DRIFT) + _grade(noise[~spoilt].max(), NOISE)
+    cost += _grade(wander[~spoilt].max(), WANDER) + LAST_RESORT * int(spoilt.sum() + (not checked))
+    return Strip(start_idx, "", cost, checked)
+
+
+def _drift(seen: Survey, start_s: float, end_s: float, rr_s: float) -> tuple[float, bool]:
+    """How far the smoothed RR was from the strip's, as an RMS share; and if enough is known."""
+    recent = (seen.beat_s > start_s - HISTORY_S) & (seen.beat_s < end_s)
+    normal = ~(seen.odd | np.roll(seen.odd, 1)) & np.isfinite(seen.rr_s)
+    time_s, rrs_s = seen.beat_s[recent & normal], seen.rr_s[recent & normal]
+    sums_s: Floats = np.append(0, np.cumsum(rrs_s))
+    low, high = (np.searchsorted(time_s, time_s + side * SMOOTHING_S / 2) for side in (-1, 1))
+    smooth_s = (sums_s[high] - sums_s[low]) / (high - low)
+    drift = np.sqrt(np.mean((smooth_s / rr_s - 1) ** 2))
+    return float(drift), bool(rrs_s[time_s < start_s].sum() >= MIN_HISTORY_S)
+
+
+def _grade(value: float, limits: tuple[float, float]) -> int:
+    """A point for each factor of 1.5. In such steps, a trace of T wave cannot reorder strips."""
+    return int(np.ceil(np.log(max(value / limits[0], 1)) / np.log(1.5)))
+
+
+def _cheapest(strips: list[Strip], count: int) -> list[Strip]:
+    """As many as fit, at the least cost in all. Among equals the later, since rest settles QT."""
+    costs = np.array([np.inf if strip.fault else strip.cost for strip in strips])
+    # For each number of strips, the least cost of that many if the last starts at each place.
+    totals = [costs]
+    while len(totals) < count and np.isfinite(totals[-1]).any():
+        earlier = np.append(np.full(STEPS, np.inf), np.minimum.accumulate(totals[-1]))
+        totals.append(costs + earlier[: len(costs)])
+    chosen, stop = [], len(costs)
+    for total in reversed(totals):
+        if np.isfinite(total[:stop]).any():
+            place = int(np.flatnonzero(total[:stop] == total[:stop].min())[-1])
+            chosen.append(strips[place])
+            stop = max(0, place - STEPS + 1)
+    return chosen[::-1]

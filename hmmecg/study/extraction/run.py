@@ -1,0 +1,242 @@
+"""`extract`: from a schedule to strips, and the table that a study starts from."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from itertools import pairwise
+from numbers import Integral, Real
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hmmecg._version import __version__
+from hmmecg.analysis.source import open_source
+from hmmecg.batch.sources import choose_names
+from hmmecg.core.errors import HmmecgWarning, InputError
+from hmmecg.core.files import check_writable
+from hmmecg.core.progress import track
+from hmmecg.core.recording import Stream
+from hmmecg.io.formats.wfdb.writer import record_name, write_record
+from hmmecg.io.limits import given_rate
+from hmmecg.io.tables.writer import write_csv
+from hmmecg.review.finder import locate
+from hmmecg.study.extraction.choice import MIN_HISTORY_S, Strip, choose_strips
+from hmmecg.study.extraction.schedule import Window, read_schedule
+from hmmecg.study.source_table import TableSource, listing, open_table, title
+
+ECGS_FILE, WINDOWS_FILE = "ecgs.csv", "windows.csv"
+LENGTH_LIMITS_S = (3, 600)
+_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What became of one window. `written` has each strip's header, start and end in seconds."""
+
+    source: str
+    start_s: float = np.nan
+    end_s: float = np.nan
+    written: tuple[tuple[str, float, float], ...] = ()
+    problem: str = ""
+    failed: bool = False
+    unchecked: bool = False
+    doubts: tuple[str, ...] = ()
+
+
+def extract(
+    schedule: TableSource,
+    out: str | os.PathLike[str],
+    *,
+    replicates: int = 3,
+    length_s: float = 10,
+    fs: float | None = None,
+    override_fs: float | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Cut replicate ECGs from long recordings, in the windows that a schedule names.
+
+    Strips are chosen for a steady heart rate in the two minutes before, low noise and no ectopic
+    beats. QT plays no part. A window with too few good strips gets fewer, and a warning.
+
+    Parameters
+    ----------
+    schedule : path or DataFrame
+        One row per window: ``file``, with ``start_s`` and ``end_s`` or with the clock times
+        ``start_time`` and ``end_time``. Other columns are carried along.
+    out : path
+        The folder for the strips as WFDB records, ``ecgs.csv``, and ``windows.csv``, which says
+        what became of each window.
+    replicates : int
+        Strips per window. They do not overlap.
+    length_s : float
+        The length of a strip.
+    fs : float, optional
+        Sampling rate in Hz, for files that have none.
+    override_fs : float, optional
+        The true sampling rate in Hz, for files that state a wrong one.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    DataFrame
+        The rows of ``ecgs.csv``: ``file`` (here as an absolute path), ``source``, ``start_s``
+        within the source, ``replicate`` from 1, and the carried columns.
+
+    Raises
+    ------
+    InputError
+        If the schedule cannot be used, and then nothing is written. Or if a file could not be read
+        or a window could not be placed in it, and then the others have been written.
+    """
+    _check_options(replicates, length_s)
+    given_rate(fs, override_fs)
+    table, folder = open_table(schedule)
+    windows, carried = read_schedule(table)
+    out = Path(out).expanduser().absolute()
+    if Path(title(table)).resolve() in [(out / n).resolve() for n in (ECGS_FILE, WINDOWS_FILE)]:
+        raise InputError(f"{title(table)} would be overwritten. Rename it, or choose another out.")
+    check_writable(out / ECGS_FILE)
+
+    paths = [os.path.abspath(locate(folder, window.file)) for window in windows]  # noqa: PTH100 (folds "..")
+    # The last file stays open.
+    opener = lru_cache(1)(partial(open_source, fs=fs, override_fs=override_fs))
+    cutter = _Cutter(opener, out, _stems(paths), replicates, length_s)
+    done = {}
+    # File by file, as some formats are read whole.
+    for k in track(
+        sorted(range(len(paths)), key=paths.__getitem__), "Windows", len(paths), progress
+    ):
+        done[k] = cutter.cut(paths[k], windows[k])
+    outcomes = [done[k] for k in range(len(paths))]
+
+    ecgs = _ecgs_table(outcomes, carried)
+    write_csv(_windows_table(windows, outcomes, carried), out / WINDOWS_FILE)
+    write_csv(ecgs, out / ECGS_FILE)
+    for note in _notes(windows, outcomes, out):
+        warnings.warn(note, HmmecgWarning, stacklevel=2)
+    if failed := [(w, o) for w, o in zip(windows, outcomes, strict=True) if o.failed]:
+        raise InputError(_problems("could not be read or placed", failed, len(windows), out))
+    return ecgs.assign(file=[str(out / name) for name in ecgs["file"]])
+
+
+def _check_options(replicates: object, length_s: object) -> None:
+    if not (isinstance(replicates, Integral) and int(replicates) >= 1):
+        raise InputError(f"replicates is {replicates!r}. Give a whole number from 1.")
+    low, high = LENGTH_LIMITS_S
+    if not (isinstance(length_s, Real) and low <= float(length_s) <= high):
+        raise InputError(f"The strips' length is {length_s!r}. Give {low} to {high} seconds.")
+
+
+def _stems(paths: list[str]) -> dict[str, str]:
+    """What each source's strips are named after: unique, even in the characters that WFDB has."""
+    stems: dict[str, str] = {}
+    taken = set()
+    for path, name in choose_names(set(paths), {}, ()).items():
+        stem, count = record_name(name), 1
+        while stem.lower() in taken:
+            stem = f"{record_name(name)}-{(count := count + 1)}"
+        taken.add(stem.lower())
+        stems[path] = stem
+    return stems
+
+
+@dataclass(frozen=True)
+class _Cutter:
+    """Chooses and writes one window's strips."""
+
+    opener: Callable[[str], Stream]
+    out: Path
+    stems: dict[str, str]
+    count: int
+    length_s: float
+
+    def cut(self, path: str, window: Window) -> _Outcome:
+        try:
+            stream = self.opener(path)
+            start_s, end_s = window.within(stream)
+            outcome = _Outcome(path, start_s, end_s, doubts=stream.metadata.get("doubts", ()))
+            first, stop = np.clip([start_s, end_s], 0, stream.duration_s) * stream.fs
+            if first == stop:
+                outside = f"it lies outside the recording, which lasts {stream.duration_s:g} s"
+                return replace(outcome, problem=f"no strips: {outside}")
+            length = int(self.length_s * stream.fs + 1e-6)
+            strips, why = choose_strips(stream, round(first), round(stop), length, self.count)
+        except InputError as error:
+            return _Outcome(path, problem=str(error), failed=True)
+        return replace(
+            outcome,
+            written=tuple(self._write(stream, path, strip, length) for strip in strips),
+            problem=f"{len(strips)} of {self.count} strips: {why}" * (len(strips) < self.count),
+            unchecked=not all(strip.checked for strip in strips),
+        )
+
+    def _write(
+        self, stream: Stream, path: str, strip: Strip, length: int
+    ) -> tuple[str, float, float]:
+        """A strip is named by its place, so that the same strip keeps its review in a later run."""
+        start_s = strip.start_idx / stream.fs
+        name = f"{self.stems[path]}_{start_s:09.3f}".removesuffix(".000").replace(".", "_") + "s"
+        excerpt = stream.excerpt(strip.start_idx, strip.start_idx + length)
+        write_record(excerpt, self.out / name, comments=[f"Extracted by hmmecg {__version__}"])
+        return f"{name}.hea", start_s, (strip.start_idx + length) / stream.fs
+
+
+def _ecgs_table(outcomes: list[_Outcome], carried: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (k, file, outcome.source, round(start_s, 6), replicate)
+        for k, outcome in enumerate(outcomes)
+        for replicate, (file, start_s, _) in enumerate(outcome.written, 1)
+    ]
+    own = pd.DataFrame(rows, columns=["row", "file", "source", "start_s", "replicate"])
+    return _carry(own.set_index("row"), carried)
+
+
+def _windows_table(
+    windows: list[Window], outcomes: list[_Outcome], carried: pd.DataFrame
+) -> pd.DataFrame:
+    rows = [
+        (window.line, o.source, round(o.start_s, 6), round(o.end_s, 6), len(o.written), o.problem)
+        for window, o in zip(windows, outcomes, strict=True)
+    ]
+    own = pd.DataFrame(rows, columns=["line", "source", "start_s", "end_s", "n_strips", "problem"])
+    return _carry(own.assign(hmmecg_version=__version__), carried)
+
+
+def _carry(own: pd.DataFrame, carried: pd.DataFrame) -> pd.DataFrame:
+    """With the schedule's row that the index names. A column named as one of ours is renamed."""
+    taken = {name: f"{name}_in_schedule" for name in carried if str(name).strip().lower() in own}
+    parts = (own, carried.rename(columns=taken).iloc[own.index.astype(int)])
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+
+def _notes(windows: list[Window], outcomes: list[_Outcome], out: Path) -> list[str]:
+    pairs, notes = list(zip(windows, outcomes, strict=True)), []
+    if short := [(w, o) for w, o in pairs if o.problem and not o.failed]:
+        notes.append(_problems("have too few good strips", short, len(pairs), out))
+    if lines := [w.line for w, o in pairs if o.unchecked]:
+        notes.append(
+            f"Less than {MIN_HISTORY_S:g} s of heartbeats precede some strips, so their heart rate "
+            f"may not have been steady: line {listing(lines)}."
+        )
+    if doubted := [f"{w.file} ({', '.join(o.doubts)})" for w, o in pairs if o.doubts]:
+        notes.append(
+            f"The strips cannot carry their source's doubts, so review all of: {listing(doubted)}."
+        )
+    spans = sorted((o.source, a, b, k) for k, o in enumerate(outcomes) for _, a, b in o.written)
+    shared = [(a[3], b[3]) for a, b in pairwise(spans) if a[0] == b[0] and b[1] < a[2]]
+    if shared:
+        both = (" and ".join(str(windows[k].line) for k in sorted(rows)) for rows in shared)
+        notes.append(f"Windows overlap, and their strips share heartbeats: lines {listing(both)}.")
+    return notes
+
+
+def _problems(what: str, pairs: list[tuple[Window, _Outcome]], total: int, out: Path) -> str:
+    lines = [f"Line {w.line}, {w.file}: {o.problem}" for w, o in pairs[:_SHOWN]]
+    head = f"{len(pairs)} of {total} windows {what}. {out / WINDOWS_FILE} has every window."
+    return "\n".join([head, *lines])
