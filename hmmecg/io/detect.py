@@ -54,6 +54,7 @@ XML_ROOTS = {
     "restingecgdata": "philips",
     "CardiologyXML": "cardiosoft",
 }
+_EXTRACTED = re.compile(rb"(\xef\xbb\xbf)?(file|line)[,;]source[,;]start_s[,;]")
 _ECG_XML = re.compile(rf"<(\w+:)?({'|'.join(XML_ROOTS)})\b")
 
 
@@ -130,6 +131,8 @@ def _other_content(file: Path, kind: str, head: bytes) -> str | None:
         return "a WFDB header whose name does not end in .hea"
     if kind == "xml" and not _ECG_XML.search(decode(head)):
         return "XML or HTML, but not of an ECG format that can be read"
+    if _EXTRACTED.match(head):
+        return "a table from `hmmecg extract`"
     if kind != "signal_table" or suffix in _TABLE_SUFFIXES:
         return None
     if head.startswith(b"PK"):
