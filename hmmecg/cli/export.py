@@ -22,6 +22,9 @@ class Table(StrEnum):
     by_lead = "by_lead"
     summary = "summary"
     audit = "audit"
+    windows = "windows"
+    reads = "reads"
+    readers = "readers"
 
 
 def command(
@@ -41,17 +44,25 @@ def command(
     table: Annotated[
         Table | None,
         typer.Option(
-            help="The only CSV table to write. By default a folder gets all four, and a file gets "
-            "beats. `hmmecg sync` takes by_lead."
+            help="The only CSV table to write. By default a folder gets all that apply, and a file "
+            "gets beats. `hmmecg sync` takes by_lead."
+        ),
+    ] = None,
+    study: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="TABLE", help="A table of each file's subject, study and time, for the aECG."
         ),
     ] = None,
 ) -> None:
     """Write the final values, the reviewer's where there are any, and the audit trail."""
     if table and format != Format.csv:
         raise typer.BadParameter("it goes only with --format csv.", param_hint="--table")
+    if study and format != Format.aecg:
+        raise typer.BadParameter("it goes only with --format aecg.", param_hint="--study")
     from hmmecg.review.export import export
 
-    written = export(folder, out, format=format, table=table, progress=True)
+    written = export(folder, out, format=format, table=table, progress=True, study=study)
     if len(written) > LISTED_FILES:
         print(printable(f"Wrote {len(written)} files to {out}"))
     else:

@@ -15,8 +15,9 @@ class LabelledRecord:
     ``marks`` maps a lead's name, or None for marks made on all leads together, to every column
     of MARKS: one row per beat, in order, NaN where unmarked. ``exhaustive`` says that every wave
     between the first and the last mark is marked, so that a missing wave is an absent one.
-    ``fs`` is the rate to read ``path`` with, where the file has none. ``n_accepted`` counts
-    the beats whose marks are the program's own, which a person accepted unchanged.
+    ``fs`` is the rate to read ``path`` with, where the file has none, and ``override_fs`` overrules
+    the file's. ``n_accepted`` counts the beats whose marks are the program's own, which a person
+    accepted unchanged.
     """
 
     name: str
@@ -25,6 +26,7 @@ class LabelledRecord:
     exhaustive: bool = False
     fs: float | None = None
     n_accepted: int = 0
+    override_fs: float | None = None
 
 
 @dataclass

@@ -97,7 +97,7 @@ def load_examples(
         names[record.name] += 1
         name = record.name + f" ({names[record.name]})" * (names[record.name] > 1)
         try:
-            stream = open_source(record.path, record.fs)
+            stream = open_source(record.path, record.fs, override_fs=record.override_fs)
             own = examples_of(replace(record, name=name), stream)
         except InputError as error:
             skipped.append(f"{name}: {error}")

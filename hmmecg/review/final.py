@@ -1,4 +1,4 @@
-"""A recording's final beats: the program's, with the standing decisions laid over them."""
+"""A recording's table of beats, and laying a decision's values over it."""
 
 from __future__ import annotations
 
@@ -14,8 +14,13 @@ from hmmecg.measures.pairing import pair_times
 from hmmecg.review.store import Decision
 
 # What a decision keeps of each beat. `beat_s`, the program's R peak, identifies the beat.
-STORED = ("beat_s", *MARKS, "rr_ms", "reliable")
-OUTCOMES = {"accept": "accepted", "correct": "corrected", "unmeasurable": "unmeasurable"}
+STORED = ("beat_s", *MARKS, "rr_ms", "reliable", "in_median")
+OUTCOMES = {
+    "accept": "accepted",
+    "correct": "corrected",
+    "unmeasurable": "unmeasurable",
+    "add": "added",
+}
 REVIEW_COLUMNS = ("review", "review_scope", "reviewer", "reviewed_utc")
 # A well marked QT of such a beat still does not stand for the recording.
 RHYTHM_FLAGS = ("ectopic", "after_ectopic")
@@ -47,8 +52,20 @@ def measure_again(beats: Columns, rows: Bools) -> None:
         beats[name][rows] = values[rows].round(DECIMALS)
 
 
-def take(beats: Columns, rows: Bools | slice | list[int]) -> Columns:
-    return {name: column[rows] for name, column in beats.items()}
+def take(table: Columns, rows: Bools | Ints | slice, names: Iterable[str] | None = None) -> Columns:
+    """A copy of some rows, with all columns or the named ones."""
+    return {name: table[name][rows].copy() for name in names or table}
+
+
+def differ(first: Floats, second: Floats, by: float = 0) -> Bools:
+    """Where two columns are more than `by` apart, or only one has a value."""
+    return ~np.isclose(first, second, 0, by, equal_nan=True)
+
+
+def middle(values: Floats) -> float:
+    """The median of the known values, or NaN."""
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
 
 
 def blank(beats: Columns, rows: Bools | slice) -> None:
@@ -59,61 +76,46 @@ def blank(beats: Columns, rows: Bools | slice) -> None:
     beats["reliable"][rows] = False
 
 
-def final_beats(program: Columns, decisions: Iterable[tuple[Decision, Columns]]) -> Columns:
-    """Apply each decision's new values in order.
-
-    The result has the program's columns, `beat_s`, REVIEW_COLUMNS (blank where the beat is the
-    program's), and the program's own marks and QT under the prefix `program_`.
+def undecided_beats(program: Columns, in_median: Bools) -> Columns:
+    """The program's columns, `beat_s`, `in_median`, blank REVIEW_COLUMNS, and the program's own
+    marks and QT again under the prefix `program_`.
     """
-    n_beats = len(program["r_peak_s"])
-    beats = {name: column.copy() for name, column in program.items()}
-    beats["beat_s"] = program["r_peak_s"].copy()
-    beats |= {name: np.full(n_beats, "", object) for name in REVIEW_COLUMNS}
-    beats |= {f"program_{name}": program[name] for name in (*MARKS, "qt_ms")}
-    decided = False
-    for decision, new in decisions:
-        beats, decided = _apply(beats, decision, new), True
-    if not decided:
-        return beats
-
-    rr_change_ms = 1000 * np.diff(beats["r_peak_s"] - beats["beat_s"], prepend=0)
-    beats["rr_ms"] += rr_change_ms
-    same = [np.isclose(beats[m], beats[f"program_{m}"], 0, 0, equal_nan=True) for m in MARKS]
-    moved = ~np.all(same, axis=0)
-    measure_again(beats, moved | (rr_change_ms != 0))
-    for score in SCORES:
-        beats[score][moved] = np.nan
-    # Where no beat is reliable, as in bigeminy, those that a person measured are the best there is.
-    for measured in (beats["review_scope"] == "beat", beats["review"] == "corrected"):
-        if not beats["reliable"].any():
-            beats["reliable"] = measured & usual(beats)
-    return beats
+    beats = take(program, slice(None))
+    beats |= {"beat_s": program["r_peak_s"].copy(), "in_median": in_median}
+    beats |= {name: np.full(len(in_median), "", object) for name in REVIEW_COLUMNS}
+    return beats | {f"program_{name}": program[name] for name in (*MARKS, "qt_ms")}
 
 
-def _apply(beats: Columns, decision: Decision, new: Columns) -> Columns:
+def lay_over(beats: Columns, new: Columns) -> tuple[Columns, Ints]:
+    """Put a decision's values into the table, and say in which rows.
+
+    A beat that a person added, or that a later analysis no longer finds, gets a row.
+    """
     rows = _rows_of(beats, new["beat_s"])
     lost = rows < 0
     if lost.any():
         beats = _with_beats(beats, new["beat_s"][lost], new["rr_ms"][lost])
         rows = _rows_of(beats, new["beat_s"])
-    for name in (*MARKS, "reliable"):
+    for name in new.keys() - {"beat_s", "rr_ms"}:
         beats[name][rows] = new[name]
+    return beats, rows
 
-    whole = decision.scope == "recording"
-    if whole and decision.action == "unmeasurable":
-        rows = np.arange(len(beats["beat_s"]))
-        blank(beats, slice(None))
-        beats["rr_ms"][:] = np.nan
+
+def sign(beats: Columns, rows: Ints, decision: Decision) -> None:
+    """Note whose these beats now are. A corrected beat stays so when it is accepted."""
     stays_corrected = (beats["review"][rows] == "corrected") & (decision.action == "accept")
     beats["review"][rows[~stays_corrected]] = OUTCOMES[decision.action]
     beats["review_scope"][rows] = decision.scope
     beats["reviewer"][rows] = decision.reviewer
     beats["reviewed_utc"][rows] = decision.time_utc
-    if whole:
-        # Beats that a later analysis found, or that a correction could not reach, must not move
-        # the values that a person has settled.
-        beats["reliable"][beats["review"] == ""] = False
-    return beats
+
+
+def remeasure(beats: Columns, new_rr: Bools) -> None:
+    """Renew the intervals of changed beats, and drop the program's scores of moved marks."""
+    moved = np.any([differ(beats[m], beats[f"program_{m}"]) for m in MARKS], axis=0)
+    measure_again(beats, moved | new_rr)
+    for score in SCORES:
+        beats[score][moved] = np.nan
 
 
 def _rows_of(beats: Columns, beat_s: Floats) -> Ints:
@@ -125,7 +127,6 @@ def _rows_of(beats: Columns, beat_s: Floats) -> Ints:
 
 
 def _with_beats(beats: Columns, beat_s: Floats, rr_ms: Floats) -> Columns:
-    """Add rows for beats that a person decided on and a later analysis no longer finds."""
     given = {"beat_s": beat_s, "rr_ms": rr_ms}
     empty: dict[str, Any] = {"f": np.nan, "b": False, "O": ""}
     rows = np.searchsorted(beats["beat_s"], beat_s)

@@ -6,46 +6,73 @@ docs/reference/review-store.md describes the format.
 from __future__ import annotations
 
 import json
+import math
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import astuple, dataclass, field, fields, replace
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hmmecg.core.arrays import Columns
 from hmmecg.core.errors import HmmecgError, InputError
+from hmmecg.core.json_text import json_text
 
 STORE_FILE = "review.sqlite"
-STORE_VERSION = 1
+STORE_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"hmmE")
 BUSY_TIMEOUT_S = 10
+FIRST_READ = "first"
 _SCHEMA = (
-    """CREATE TABLE decisions (
+    f"""CREATE TABLE decisions (
         id INTEGER PRIMARY KEY,
         name TEXT NOT NULL,
         sha256 TEXT NOT NULL,
         fs_hz REAL NOT NULL,
         time_utc TEXT NOT NULL,
         reviewer TEXT NOT NULL,
-        action TEXT NOT NULL CHECK (action IN ('accept', 'correct', 'unmeasurable', 'undo')),
-        scope TEXT NOT NULL CHECK (scope IN ('beat', 'recording')),
+        action TEXT NOT NULL CHECK (action IN (
+            'accept', 'correct', 'unmeasurable', 'leave_out', 'include', 'add', 'delete', 'undo'
+        )),
+        scope TEXT NOT NULL CHECK (scope IN ('beat', 'stretch', 'windows', 'recording')),
         beat_s REAL,
         undoes INTEGER REFERENCES decisions,
         note TEXT NOT NULL,
         old TEXT NOT NULL,
-        new TEXT NOT NULL
+        new TEXT NOT NULL,
+        version INTEGER NOT NULL DEFAULT 1,
+        read TEXT NOT NULL DEFAULT '{FIRST_READ}',
+        blind INTEGER NOT NULL DEFAULT 0,
+        end_s REAL,
+        outcome TEXT NOT NULL DEFAULT '{{}}',
+        old_windows TEXT NOT NULL DEFAULT '{{}}',
+        new_windows TEXT NOT NULL DEFAULT '{{}}'
     )""",
+    "CREATE TABLE settings (time_utc TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL)",
+)
+_GUARDS = (
     "CREATE INDEX decisions_by_name ON decisions (name)",
     *(
-        f"CREATE TRIGGER no_{verb} BEFORE {verb} ON decisions "
-        "BEGIN SELECT RAISE(ABORT, 'decisions are only ever appended'); END"
+        f"CREATE TRIGGER {table}_no_{verb} BEFORE {verb} ON {table} "
+        f"BEGIN SELECT RAISE(ABORT, '{table} are only ever appended'); END"
+        for table in ("decisions", "settings")
         for verb in ("update", "delete")
     ),
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {STORE_VERSION}",
 )
+_FIRST_COLUMNS = "id, name, sha256, fs_hz, time_utc, reviewer, action, scope, beat_s, undoes, note"
+_MIGRATION = (
+    "ALTER TABLE decisions RENAME TO first_decisions",
+    *_SCHEMA,
+    f"INSERT INTO decisions ({_FIRST_COLUMNS}, old, new) "
+    f"SELECT {_FIRST_COLUMNS}, old, new FROM first_decisions",
+    "DROP TABLE first_decisions",
+)
+_YES_OR_NO = {"reliable", "in_median", "usable", "edited", "corrected", "unmeasurable"}
 
 
 class Conflict(HmmecgError):
@@ -54,7 +81,12 @@ class Conflict(HmmecgError):
 
 @dataclass(frozen=True)
 class Decision:
-    """One row of the log, without its values. ``beat_s`` is the beat that was on the screen."""
+    """One row of the log, without its values.
+
+    ``beat_s`` is the beat or window that was on the screen, or the start of a stretch that ends
+    at ``end_s``. ``version`` is that of the store in which it was made. ``outcome`` is the
+    recording's summary right after it, as the reader saw it.
+    """
 
     id: int
     name: str
@@ -64,26 +96,44 @@ class Decision:
     reviewer: str
     action: str
     scope: str
-    beat_s: float | None
-    undoes: int | None
-    note: str
+    beat_s: float | None = None
+    undoes: int | None = None
+    note: str = ""
+    version: int = 1
+    read: str = FIRST_READ
+    blind: int = 0
+    end_s: float | None = None
+    outcome: dict[str, Any] = field(default_factory=dict, compare=False)
 
 
-_COLUMNS = ", ".join(field.name for field in fields(Decision))
+@dataclass(frozen=True)
+class Values:
+    """The beats and the windows that a decision covers, before it or after it."""
+
+    beats: Columns = field(default_factory=dict)
+    windows: Columns = field(default_factory=dict)
+
+
+_COLUMNS = ", ".join(column.name for column in fields(Decision))
+
+
+def now_utc() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
 
 
 class Store:
-    """Reading never creates the database. Any thread or process may use it at any time."""
+    """Reading never creates or migrates the database. Any thread or process may use it."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder.resolve() / STORE_FILE
 
     def create(self) -> None:
-        """Make the database if there is none."""
-        with self._connect("rwc") as db:
+        """Make the database if there is none, or bring it to this version in one transaction."""
+        with self._connect(create=True) as db:
             db.execute("BEGIN IMMEDIATE")
-            if not self._has_schema(db):
-                for statement in _SCHEMA:
+            version = self._version(db)
+            if version < STORE_VERSION:
+                for statement in (*(_MIGRATION if version else _SCHEMA), *_GUARDS):
                     db.execute(statement)
 
     def decisions(self, after: int = 0) -> list[Decision]:
@@ -91,24 +141,32 @@ class Store:
         if not self.path.exists():
             return []
         with self._connect() as db:
-            if not self._has_schema(db):
+            if not (version := self._version(db)):
                 return []
-            rows = db.execute(f"SELECT {_COLUMNS} FROM decisions WHERE id > ? ORDER BY id", [after])
-            return [Decision(*row) for row in rows]
+            columns = _FIRST_COLUMNS if version == 1 else _COLUMNS
+            rows = db.execute(f"SELECT {columns} FROM decisions WHERE id > ? ORDER BY id", [after])
+            found = [Decision(*row) for row in rows]
+        return found if version == 1 else [replace(d, outcome=_outcome(d.outcome)) for d in found]
 
-    def values(self, decision: Decision) -> tuple[Columns, Columns]:
-        """The beats that a decision covers, before it and after it."""
+    def before(self, decision: Decision) -> Values:
+        return self._values(decision, "old")
+
+    def after(self, decision: Decision) -> Values:
+        return self._values(decision, "new")
+
+    def _values(self, decision: Decision, side: str) -> Values:
+        columns = side if decision.version == 1 else f"{side}, {side}_windows"
         with self._connect() as db:
-            row = db.execute("SELECT old, new FROM decisions WHERE id = ?", [decision.id])
-            old, new = row.fetchone()
-        return _from_json(old), _from_json(new)
+            row = db.execute(f"SELECT {columns} FROM decisions WHERE id = ?", [decision.id])
+            return Values(*map(_from_json, row.fetchone()))
 
-    def append(self, decision: Decision, old: Columns, new: Columns, after: int) -> Decision:
+    def append(self, decision: Decision, old: Values, new: Values, after: int) -> Decision:
         """Add a decision, unless its recording has had one since number `after`.
 
         It is on the disk when this returns, with its own number.
         """
-        row = (*astuple(decision)[1:], _to_json(old), _to_json(new))
+        tables = map(_to_json, (old.beats, new.beats, old.windows, new.windows))
+        row = (*astuple(decision)[1:-1], json_text(decision.outcome), *tables)
         with self._connect() as db:
             db.execute("PRAGMA synchronous = EXTRA")
             db.execute("BEGIN IMMEDIATE")
@@ -116,17 +174,38 @@ class Store:
             if db.execute(query, [decision.name, after]).fetchone():
                 raise Conflict("Someone else has just decided on this recording.")
             added = db.execute(
-                f"INSERT INTO decisions ({_COLUMNS}, old, new) VALUES (NULL{', ?' * len(row)})", row
+                f"INSERT INTO decisions ({_COLUMNS}, old, new, old_windows, new_windows) "
+                f"VALUES (NULL{', ?' * len(row)})",
+                row,
             )
             return replace(decision, id=added.lastrowid or 0)
 
+    def settings(self) -> dict[str, str]:
+        """The latest value of each."""
+        if not self.path.exists():
+            return {}
+        with self._connect() as db:
+            if self._version(db) < STORE_VERSION:
+                return {}
+            return dict(db.execute("SELECT key, value FROM settings ORDER BY rowid"))
+
+    def set(self, key: str, value: str, *, replacing: bool = True) -> None:
+        with self._connect() as db:
+            db.execute("BEGIN IMMEDIATE")
+            if (
+                replacing
+                or not db.execute("SELECT 1 FROM settings WHERE key = ?", [key]).fetchone()
+            ):
+                db.execute("INSERT INTO settings VALUES (?, ?, ?)", [now_utc(), key, value])
+
     @contextmanager
-    def _connect(self, mode: str = "rw") -> Iterator[sqlite3.Connection]:
+    def _connect(self, create: bool = False) -> Iterator[sqlite3.Connection]:
         # The rollback journal, unlike a write-ahead log, works on a network drive and leaves one
-        # file to copy.
+        # file to copy. The path is not given as a URI, in which SQLite allows no host.
         try:
-            address = f"{self.path.as_uri()}?mode={mode}"
-            db = sqlite3.connect(address, timeout=BUSY_TIMEOUT_S, isolation_level=None, uri=True)
+            if not (create or self.path.exists()):
+                raise sqlite3.OperationalError("it is gone")
+            db = sqlite3.connect(self.path, timeout=BUSY_TIMEOUT_S, isolation_level=None)
             with closing(db), db:
                 yield db
         except sqlite3.OperationalError as error:
@@ -137,9 +216,10 @@ class Store:
         except sqlite3.DatabaseError as error:
             raise self._foreign(error) from None
 
-    def _has_schema(self, db: sqlite3.Connection) -> bool:
+    def _version(self, db: sqlite3.Connection) -> int:
+        """0 for an empty database."""
         if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
-            return False
+            return 0
         if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise self._foreign("another program made it")
         (version,) = db.execute("PRAGMA user_version").fetchone()
@@ -148,7 +228,7 @@ class Store:
                 f"{self.path} was written by a newer hmmecg (version {version}; this one reads "
                 f"up to {STORE_VERSION}). Upgrade hmmecg."
             )
-        return True
+        return int(version)
 
     def _foreign(self, cause: object) -> InputError:
         return InputError(
@@ -164,6 +244,10 @@ def _to_json(table: Columns) -> str:
 
 def _from_json(text: str) -> Columns:
     return {
-        name: np.array(values, bool if name == "reliable" else float)
+        name: np.array(values, bool if name in _YES_OR_NO else float)
         for name, values in json.loads(text).items()
     }
+
+
+def _outcome(text: Any) -> dict[str, Any]:
+    return {key: math.nan if value is None else value for key, value in json.loads(text).items()}

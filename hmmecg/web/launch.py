@@ -14,21 +14,41 @@ from pathlib import Path
 
 from hmmecg.batch.folder import open_results
 from hmmecg.core.errors import InputError
+from hmmecg.review.reads import LIMIT_SETTING
 from hmmecg.review.store import Store
 
 HOST = "127.0.0.1"
 USUAL_PORT = 8765
 
 
-def serve(folder: Path, port: int | None, open_browser: bool, reviewer: str | None) -> None:
+def serve(
+    folder: Path,
+    port: int | None,
+    open_browser: bool,
+    reviewer: str | None,
+    *,
+    blind: bool = False,
+    second_read: bool = False,
+    study: Path | None = None,
+    limit_ms: float | None = None,
+) -> None:
     """Print the page's address, and serve it until interrupted."""
-    open_results(folder)
-    Store(folder).create()
+    results, store = open_results(folder), Store(folder)
+    reviewer = (reviewer or "").strip() or _login()
+    if study:
+        from hmmecg.review.study_table import StudyTable
+
+        StudyTable(study, results)  # A wrong table is refused before an address is printed.
+    store.create()
+    if limit_ms is not None:
+        store.set(LIMIT_SETTING, str(limit_ms))
     with _listen(port) as listener, suppress(KeyboardInterrupt):
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
         address = f"http://{HOST}:{port}/?token={token}"
         # The socket already listens, so a request made now waits for the slow imports below.
         print(address, flush=True)
+        if second_read:
+            print(f"This is a second read by {reviewer}.", file=sys.stderr)
         print("Decisions are saved as you make them. Press Ctrl+C to stop.", file=sys.stderr)
 
         import uvicorn
@@ -36,7 +56,9 @@ def serve(folder: Path, port: int | None, open_browser: bool, reviewer: str | No
         from hmmecg.web.desk import Desk
         from hmmecg.web.server import make_app
 
-        app = make_app(Desk(folder), reviewer or _login(), token, port)
+        second_reader = reviewer if second_read else None
+        desk = Desk(folder, blind=blind, second_reader=second_reader, study=study)
+        app = make_app(desk, reviewer, token, port)
         if open_browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         # An access log would hold the token.

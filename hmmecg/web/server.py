@@ -1,39 +1,24 @@
 """The review page's routes."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, Field, FiniteFloat, StringConstraints
 from starlette.types import ASGIApp
 
 from hmmecg.core.errors import HmmecgError
 from hmmecg.core.json_text import json_text
 from hmmecg.review.store import Conflict
-from hmmecg.web import views
+from hmmecg.web import median_views, trace_views, views
+from hmmecg.web.deciding import Decided, try_out
 from hmmecg.web.desk import Desk, Unknown
 from hmmecg.web.guard import Guard
 
 STATIC = Path(__file__).parent / "static"
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-MAX_NOTE, MAX_NAME = 2000, 100
 Finite = Annotated[float, Query(allow_inf_nan=False, ge=-1e9, le=1e9)]
-
-
-class Decided(BaseModel):
-    """A decision as the page sends it. ``revision`` is that of the values which it showed."""
-
-    name: str
-    revision: str
-    action: Literal["accept", "correct", "unmeasurable", "undo"]
-    scope: Literal["beat", "recording"] = "beat"
-    beat: Annotated[int, Field(ge=0)] | None = None
-    marks: dict[str, FiniteFloat | None] = {}
-    reviewer: Annotated[
-        str, StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_NAME)
-    ]
-    note: Annotated[str, StringConstraints(max_length=MAX_NOTE)] = ""
+Index = Annotated[int | None, Query(ge=0)]
 
 
 def make_app(desk: Desk, reviewer: str, token: str, port: int) -> ASGIApp:
@@ -60,27 +45,48 @@ def make_app(desk: Desk, reviewer: str, token: str, port: int) -> ASGIApp:
         return _json(views.queue(desk) | {"reviewer": reviewer})
 
     @app.get("/api/recording")
-    async def recording(name: str) -> Response:
-        return _json(views.recording(desk.open(name)))
+    async def recording(name: str, base: Index = None) -> Response:
+        return _json(views.recording(desk, desk.open(name, base)))
+
+    @app.get("/api/median")
+    async def median(name: str, window: Index = 0, base: Index = None) -> Response:
+        opened = desk.open(name, base)
+        return _json({"median": median_views.median(opened, opened.reading, window or 0)})
+
+    @app.get("/api/behind")
+    async def behind(name: str, lead: Index = 0, window: Index = 0, base: Index = None) -> Response:
+        return _json(median_views.behind(desk, desk.open(name, base), window or 0, lead or 0))
 
     @app.get("/api/beat")
-    async def beat(name: str, at_s: Finite, go: views.Move) -> Response:
-        return _json({"beat": views.find_beat(desk.open(name), at_s, go)})
+    async def beat(name: str, at_s: Finite, go: trace_views.Move, base: Index = None) -> Response:
+        return _json({"beat": trace_views.find_beat(desk, desk.open(name, base), at_s, go)})
 
     @app.get("/api/stretch")
-    async def stretch(name: str, start_s: Finite, end_s: Finite) -> Response:
-        return _json(views.stretch(desk.open(name), start_s, end_s))
+    async def stretch(name: str, start_s: Finite, end_s: Finite, base: Index = None) -> Response:
+        return _json(trace_views.stretch(desk, desk.open(name, base), start_s, end_s))
+
+    @app.post("/api/preview")
+    async def preview(decided: Decided) -> Response:
+        return _json(median_views.preview(try_out(desk, decided)))
 
     @app.post("/api/decisions")
     async def decide(decided: Decided) -> Response:
-        decision, n_beats = desk.decide(**decided.model_dump())
-        answer = {"id": decision.id, "beat_s": decision.beat_s, "n_beats": n_beats}
-        return _json(answer | {"recording": views.recording(desk.open(decided.name))})
+        tried = try_out(desk, decided)
+        decision = tried.store()
+        return _json(
+            {
+                "id": decision.id,
+                "beat_s": decision.beat_s,
+                "scope": decision.scope,
+                "n_beats": len(tried.new.beats["beat_s"]),
+                "recording": views.recording(desk, desk.open(decided.name)),
+            }
+        )
 
     @app.exception_handler(HmmecgError)
     async def refused(_: Request, error: HmmecgError) -> Response:
         statuses: dict[type, int] = {Unknown: 404, Conflict: 409}
-        return _json({"error": str(error)}, statuses.get(type(error), 422))
+        return _json({"error": desk.explain(error)}, statuses.get(type(error), 422))
 
     @app.exception_handler(RequestValidationError)
     async def malformed(_: Request, error: RequestValidationError) -> Response:

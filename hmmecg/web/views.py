@@ -1,190 +1,134 @@
-"""What the page is told: the queue, a recording, a beat, and a stretch of the trace."""
+"""What the page is told of the queue and of a recording.
+
+Every field is listed by hand, so that nothing reaches a blinded reader by being added elsewhere.
+"""
 
 from __future__ import annotations
 
-import base64
 import math
-import random
-from typing import Any, Literal
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from hmmecg.analysis.methods import FLAGS
-from hmmecg.core.arrays import Columns, Floats
-from hmmecg.core.errors import InputError
-from hmmecg.core.marks import BEAT_COLUMNS, MARKS
+from hmmecg.core.leads import STANDARD_LEADS
 from hmmecg.measures.summary import LONG_QTC_MS
-from hmmecg.review.decide import MARK_NAMES
-from hmmecg.review.final import REVIEW_COLUMNS, RHYTHM_FLAGS, doubtful, has_flag, usual
-from hmmecg.web.desk import Desk, Opened
+from hmmecg.review import reads
+from hmmecg.review.final import RHYTHM_FLAGS, doubtful
+from hmmecg.review.groups import open_groups
+from hmmecg.review.reading import typical_window
+from hmmecg.review.rules import MARK_NAMES
+from hmmecg.review.store import Decision
+from hmmecg.review.windows import final_values, window_states
+from hmmecg.web import median_views
+from hmmecg.web.desk import REASONS, Desk, Opened
+from hmmecg.web.trace_views import beat, first_row, names, overview
 
-MAX_STRETCH_S = 90.0
-MAX_VALUES = 600_000  # in one stretch, all leads together
-OVERVIEW_BINS = 500
 SHOWN_DECISIONS = 50
-Move = Literal[
-    "nearest", "next", "previous", "next_doubtful", "previous_doubtful", "random", "longest"
-]
-_SENT = (*BEAT_COLUMNS, *REVIEW_COLUMNS, "beat_s", "program_qt_ms")
+_OF_A_DECISION = ("id", "fs_hz", "reviewer", "action", "scope", "beat_s", "end_s", "undoes", "read")
+_OTHER_LEADS = ("X", "Y", "Z", "MLII", "MLIII", "vx", "vy", "vz")
 
 
 def queue(desk: Desk) -> dict[str, Any]:
-    review = desk.review()
-    states = desk.states(review)
-    items = [
-        {
-            "name": name,
-            "file": row["file"],
-            "state": states[name],
-            "flagged": row["needs_review"],
-            "reasons": _names(row["reasons"]),
-            "flags": _names(row["flags"]),
-        }
-        for name, row in sorted(review.rows.items(), key=lambda item: _urgency(item[1]))
-    ]
+    review, items = desk.review(), []
+    for name, row in sorted(review.rows.items(), key=lambda item: _urgency(item[1])):
+        state, reasons = desk.standing(review, name)
+        items.append(
+            {
+                "name": desk.labels[name],
+                "file": desk.labels[name] if desk.blind else row["file"],
+                "state": state,
+                "flagged": row["needs_review"] or bool(reasons),
+                "reasons": reasons + names(row["reasons"]),
+                "flags": names(row["flags"]),
+            }
+        )
+    if desk.blind:
+        items.sort(key=lambda item: item["name"])
+    disagree = f"Two reads differ by more than {review.limit_ms:g} ms. Settle which holds."
     return {
-        "folder": review.results.folder.name,
+        "folder": "" if desk.blind else review.results.folder.name,
         "items": items,
-        "failures": [entry.error for entry in review.results.failures],
-        "flags": dict(FLAGS),
+        "failures": ["Withheld." if desk.blind else e.error for e in review.results.failures],
+        "flags": dict(FLAGS) | REASONS | {reads.DISAGREE: disagree},
         "rhythm_flags": RHYTHM_FLAGS,
         "long_qtc_ms": LONG_QTC_MS,
         "marks": MARK_NAMES,
+        "blind": desk.blind,
+        "second_read": bool(desk.second_reader),
     }
 
 
 def _urgency(row: dict[str, Any]) -> tuple[bool, float, float]:
-    """Worst first: asked for, the smallest share of reliable beats, the lowest confidence."""
+    """Worst first: asked for, the lowest confidence, the smallest share of reliable beats."""
     confidence = row["confidence"] if math.isfinite(row["confidence"]) else 0
-    return not row["needs_review"], row["n_reliable"] / max(row["n_beats"], 1), confidence
+    return not row["needs_review"], confidence, row["n_reliable"] / max(row["n_beats"], 1)
 
 
-def recording(opened: Opened) -> dict[str, Any]:
-    review, name, beats, stream = opened.review, opened.name, opened.beats, opened.stream
-    row, standing = review.rows[name], review.standing(name)
-    summary = review.summary(name, beats)
+def recording(desk: Desk, opened: Opened) -> dict[str, Any]:
+    review, name, reading = opened.review, opened.name, opened.reading
+    row, label, beats = review.rows[name], desk.labels[name], reading.beats
+    summary = review.summary(name, opened.read)
+    state, reasons = desk.standing(review, name)
+    summary |= {
+        "state": state,
+        "needs_review": state in ("waiting", "disputed"),
+        "reasons": list(dict.fromkeys(reasons + names(summary["reasons"]))),
+    }
+    history = desk.history(review, name, opened.read)
+    counting = {
+        decision.id for read in {d.read for d in history} for decision in review.chain(name, read)
+    }
+    groups = open_groups(reading, opened.medians) if reading.has_windows else []
+    window = groups[0][0] if groups else typical_window(reading.windows, summary["qt_ms"])
     return {
-        "name": name,
-        "file": row["file"],
+        "name": label,
+        "file": label if desk.blind else row["file"],
         "method": row["method"],
         "revision": opened.revision,
         "problem": opened.problem,
-        "outdated": len(review.in_force(name)) - len(standing),
+        "outdated": sum(not review.fits(d) for d in review.in_force(name) if d in history),
         "duration_s": row["duration_s"],
-        "leads": stream.leads if stream else [],
-        "summary": summary | {"reasons": _names(summary["reasons"])},
+        "leads": _leads(desk, opened),
+        "summary": summary,
         "n_doubtful": doubtful(beats).sum(),
-        "overview": _overview(beats, row["duration_s"]),
-        "beat": _beat(beats, _first_row(beats, summary)),
+        "overview": overview(beats, row["duration_s"]),
+        "beat": beat(desk, beats, first_row(beats, summary)),
+        "median": median_views.median(opened, reading, window),
+        "windows": {
+            **{end: reading.windows[end] for end in ("start_s", "end_s")},
+            **{key: final_values(reading.windows)[key] for key in ("qt_ms", "qtcf_ms")},
+            "state": window_states(reading.windows),
+        },
+        "groups": groups,
+        "unusable": [
+            [d.beat_s, d.end_s] for d in review.chain(name, opened.read) if d.scope == "stretch"
+        ],
+        "n_same_person": len(desk.study.same_person(name)) if desk.study else 0,
+        "base": _base(opened),
         "history": [
-            vars(decision) | {"standing": decision in standing}
-            for decision in review.history(name)[-SHOWN_DECISIONS:]
+            _decision(desk, label, decision) | {"standing": decision.id in counting}
+            for decision in history[-SHOWN_DECISIONS:]
         ],
     }
 
 
-def _first_row(beats: Columns, summary: dict[str, Any]) -> int | None:
-    """The beat to open with: the usual one, unless only some beats have raised a long QT."""
-    if not len(beats["beat_s"]):
-        return None
-    usual_ms = max(summary["qtcf_ms"], summary["qtcb_ms"])
-    only_some = "long_qt" in _names(summary["reasons"]) and usual_ms <= LONG_QTC_MS
-    if only_some and (row := _longest_row(beats)) is not None:
-        return row
-    off_ms = np.nan_to_num(np.abs(beats["qt_ms"] - summary["qt_ms"]), nan=np.inf)
-    from_middle = np.abs(np.arange(len(off_ms)) - len(off_ms) / 2)
-    keys = (
-        from_middle,
-        off_ms.round(),
-        np.isnan(beats["rr_ms"]),
-        ~beats["reliable"],
-        ~usual(beats),
-    )
-    return int(np.lexsort(keys)[0])
+def _leads(desk: Desk, opened: Opened) -> list[str]:
+    """A lead's name is free text in most formats, so it could hold the person's."""
+    return [
+        f"Lead {k}" if desk.blind and lead not in (*STANDARD_LEADS, *_OTHER_LEADS) else lead
+        for k, lead in enumerate(opened.stream.leads if opened.stream else (), 1)
+    ]
 
 
-def _longest_row(beats: Columns) -> int | None:
-    undecided = (beats["review"] == "") & ~has_flag(beats, *RHYTHM_FLAGS)
-    qtcf_ms = np.where(undecided, beats["qtcf_ms"], np.nan)
-    return int(np.nanargmax(qtcf_ms)) if np.isfinite(qtcf_ms).any() else None
+def _base(opened: Opened) -> int | None:
+    """In an adjudication, which of the reads it goes on from."""
+    base, choices = reads.base_of(opened.read), opened.review.settled_reads(opened.name)
+    return choices.index(base) if base != opened.read and base in choices else None
 
 
-def _overview(beats: Columns, duration_s: float) -> dict[str, Any]:
-    """QT over the whole recording: each beat of a strip, or medians in bins for a Holter."""
-    table = pd.DataFrame(
-        {
-            "at_s": beats["beat_s"],
-            "qt_ms": beats["qt_ms"],
-            "doubtful": doubtful(beats),
-            "decided": beats["review"] != "",
-        }
-    )
-    if len(table) > OVERVIEW_BINS:
-        bins = table.groupby((table["at_s"] / duration_s * OVERVIEW_BINS).astype(int))
-        table = bins[["at_s", "qt_ms"]].median().join(bins[["doubtful", "decided"]].mean())
-    return {column: table[column].to_numpy(float) for column in table}
-
-
-def find_beat(opened: Opened, at_s: float, go: Move) -> dict[str, Any] | None:
-    """The beat that a move from `at_s` leads to. A search for doubtful ones wraps around."""
-    beats = opened.beats
-    ahead_s = beats["beat_s"] - at_s
-    if go == "longest":
-        return _beat(beats, _longest_row(beats))
-    if go == "random":
-        rows = np.flatnonzero(beats["reliable"] & (beats["review"] == ""))
-        return _beat(beats, random.choice(rows) if rows.size else None)
-    if go == "nearest":
-        distance = np.abs(ahead_s)
-    else:
-        distance = ahead_s if go.startswith("next") else -ahead_s
-        if go.endswith("doubtful"):
-            round_s = 2 * np.abs(distance).max(initial=1)
-            distance = np.where(doubtful(beats), distance + round_s * (distance <= 0), 0)
-        distance = np.where(distance > 0, distance, np.inf)
-    return _beat(beats, int(distance.argmin()) if np.isfinite(distance).any() else None)
-
-
-def stretch(opened: Opened, start_s: float, end_s: float) -> dict[str, Any]:
-    """The samples and beats between two times. Samples are float32, lead after lead, in mV."""
-    stream, beats = opened.stream, opened.beats
-    if stream is None:
-        raise InputError(opened.problem)
-    if not 0 <= end_s - start_s <= MAX_STRETCH_S:
-        raise InputError(f"Ask for a stretch of at most {MAX_STRETCH_S:g} s.")
-    start, stop = np.clip(np.round(np.multiply([start_s, end_s], stream.fs)), 0, stream.n_samples)
-    signal, step = _thinned(stream.read(int(start), int(stop)))
-    first, last = np.searchsorted(beats["beat_s"], [start_s - 1, end_s + 1])
-    return {
-        "revision": opened.revision,
-        "start_s": start / stream.fs,
-        "step_s": step / stream.fs,
-        "samples": base64.b64encode(signal.T.astype("<f4").tobytes()).decode(),
-        "beats": [_beat(beats, row) for row in range(first, last)],
-    }
-
-
-def _thinned(signal: Floats) -> tuple[Floats, int]:
-    """Fewer samples where there are too many: the lowest and highest of each group, in order."""
-    step = math.ceil(signal.size / MAX_VALUES)
-    if step <= 1:
-        return signal, 1
-    groups = signal[: len(signal) // (2 * step) * 2 * step].reshape(-1, 2 * step, signal.shape[1])
-    picks = np.sort(np.stack([groups.argmin(axis=1), groups.argmax(axis=1)], axis=1), axis=1)
-    return np.take_along_axis(groups, picks, axis=1).reshape(-1, signal.shape[1]), step
-
-
-def _beat(beats: Columns, row: int | None) -> dict[str, Any] | None:
-    if row is None:
-        return None
-    return {column: beats[column][row] for column in _SENT} | {
-        "row": row,
-        "flags": _names(beats["flags"][row]),
-        "program": {mark: beats[f"program_{mark}"][row] for mark in MARKS},
-    }
-
-
-def _names(joined: str) -> list[str]:
-    """A long QT comes first, so that a row which is cut short still shows it."""
-    return sorted(filter(None, joined.split(";")), key=lambda name: name != "long_qt")
+def _decision(desk: Desk, label: str, decision: Decision) -> dict[str, Any]:
+    shown = {field: getattr(decision, field) for field in _OF_A_DECISION}
+    if not desk.blind:
+        return shown | {f: getattr(decision, f) for f in ("name", "sha256", "time_utc", "note")}
+    # Whoever wrote a note without being blinded may have named the file in it.
+    note = decision.note if decision.blind else ""
+    return shown | {"name": label, "sha256": "", "time_utc": "", "note": note}

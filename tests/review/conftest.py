@@ -1,12 +1,12 @@
 import shutil
-import subprocess
-import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
 from typer.testing import CliRunner
 
+import hmmecg
 from hmmecg import simulate
 from hmmecg.cli import app
 from hmmecg.review.store import Store
@@ -30,8 +30,11 @@ class Study:
 
     def save(self, name, **options):
         recording = simulate.ecg(leads=["II", "V5"], **options).recording
-        table = pd.DataFrame(recording.signal * (name != "flat"), columns=recording.leads)
-        table.insert(0, "time_s", table.index / recording.fs)
+        self.write(name, recording.signal * (name != "flat"), recording.fs)
+
+    def write(self, name, signal, fs):
+        table = pd.DataFrame(signal, columns=["II", "V5"])
+        table.insert(0, "time_s", table.index / fs)
         self.ecgs.mkdir(exist_ok=True)
         table.round(4).to_csv(self.ecgs / f"{name}.csv", index=False)
 
@@ -42,9 +45,10 @@ class Study:
     def program(self, name):
         return pd.read_csv(self.folder / "beats" / f"{name}.csv")
 
-    def connect(self):
+    def connect(self, reviewer="Ada", **options):
         Store(self.folder).create()
-        served = make_app(Desk(self.folder), "Ada", TOKEN, PORT)
+        served = make_app(Desk(self.folder, **options), reviewer, TOKEN, PORT)
+        self.reviewer = reviewer
         self.client = TestClient(served, f"http://127.0.0.1:{PORT}")
         self.client.headers["Authorization"] = f"Bearer {TOKEN}"
 
@@ -53,10 +57,11 @@ class Study:
         assert answer.status_code == 200, answer.text
         return answer.json()
 
-    def send(self, name, action, **fields):
-        revision = self.get("recording", name=name)["revision"]
-        body = {"name": name, "revision": revision, "action": action, "reviewer": "Ada"}
-        return self.client.post("/api/decisions", json=body | fields)
+    def send(self, name, action, route="decisions", **fields):
+        base = {"base": fields["base"]} if "base" in fields else {}
+        revision = self.get("recording", name=name, **base)["revision"]
+        body = {"name": name, "revision": revision, "action": action, "reviewer": self.reviewer}
+        return self.client.post(f"/api/{route}", json=body | fields)
 
     def decide(self, name, action, **fields):
         answer = self.send(name, action, **fields)
@@ -66,6 +71,21 @@ class Study:
     def move_t_end(self, name, beat, by_s, **fields):
         at_s = self.program(name)["t_offset_s"][beat] + by_s
         return self.decide(name, "correct", beat=beat, marks={"t_offset_s": at_s}, **fields)
+
+    def move_median(self, name, by_s, **fields):
+        at_s = self.get("recording", name=name)["median"]["t_offset_s"] + by_s
+        fields = {"scope": "recording"} | fields
+        return self.decide(name, "correct", marks={"t_offset_s": at_s}, **fields)
+
+    def exported(self, table="summary"):
+        hmmecg.export(self.folder, self.root / "table.csv", table=table)
+        return pd.read_csv(self.root / "table.csv", dtype={"name": str})
+
+    def final(self, name):
+        return self.exported().set_index("name").loc[name]
+
+    def states(self):
+        return {item["name"]: item["state"] for item in self.get("queue")["items"]}
 
 
 @pytest.fixture(scope="session")
@@ -85,20 +105,25 @@ def study(analysed, tmp_path):
     return study
 
 
+@pytest.fixture(scope="session")
+def holter_folder(tmp_path_factory):
+    """Six windows. The second and fourth have a long QT, and the fifth also an inverted T."""
+    study = Study(tmp_path_factory.mktemp("holter"))
+    usual, long = {"qt_ms": 400}, {"qt_ms": 560}
+    kinds = [usual, long, usual, long, long | {"t_mv": -0.35}, usual]
+    # A window ends with ordinary beats, so that no long QT reaches into its neighbour.
+    parts = [
+        simulate.ecg(length_s, 125, leads=["II", "V5"], rr_sd_ms=0, seed=0, **kind).recording.signal
+        for own in kinds
+        for length_s, kind in ((10, usual), (280, own), (10, usual))
+    ]
+    study.write("day", np.concatenate(parts), 125)
+    study.analyze()
+    return study.root.rename(study.root.with_name(f"{study.root.name}-moved"))
+
+
 @pytest.fixture
-def serve():
-    """Start `hmmecg review` on a folder. Gives the process and the address that it printed."""
-    started = []
-
-    def start(folder):
-        arguments = ["review", str(folder), "--port", "0", "--no-browser", "--reviewer", "Ada"]
-        process = subprocess.Popen(
-            [sys.executable, "-m", "hmmecg", *arguments], stdout=subprocess.PIPE, text=True
-        )
-        started.append(process)
-        return process, process.stdout.readline().strip()
-
-    yield start
-    for process in started:
-        process.kill()
-        process.communicate()
+def holter(holter_folder, tmp_path):
+    study = Study(shutil.copytree(holter_folder, tmp_path / "holter"))
+    study.connect()
+    return study

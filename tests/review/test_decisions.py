@@ -7,22 +7,20 @@ import pytest
 from hmmecg import HmmecgWarning, InputError, evaluate
 from hmmecg.learning.labels import collect_labels
 from hmmecg.review.reviewed import Reviewed
-from hmmecg.review.store import Conflict
+from hmmecg.review.store import Conflict, Values
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*await review")
 
 
 def final(study, name):
     return Reviewed(study.folder).beats(name)
 
 
-def states(study):
-    return {item["name"]: item["state"] for item in study.get("queue")["items"]}
-
-
 def test_the_queue_puts_the_worst_first_and_can_explain_every_reason(study):
     queue = study.get("queue")
     assert [item["name"] for item in queue["items"]][:2] == ["flat", "long"]
-    assert states(study)["long"] == "waiting"
-    assert states(study)["clean"] == "reliable"
+    assert study.states()["long"] == "waiting"
+    assert study.states()["clean"] == "reliable"
     for item in queue["items"]:
         assert set(item["reasons"] + item["flags"]) <= set(queue["flags"])
 
@@ -44,16 +42,16 @@ def test_a_correction_changes_one_beat_and_leaves_the_programs_table_alone(study
 
 def test_accepting_a_recording_settles_it_with_the_values_that_were_shown(study):
     shown = study.get("recording", name="long")["summary"]
-    assert states(study)["long"] == "waiting"
+    assert study.states()["long"] == "waiting"
     summary = study.decide("long", "accept", scope="recording")
-    assert (summary["qt_ms"], states(study)["long"]) == (shown["qt_ms"], "accepted")
+    assert (summary["qt_ms"], study.states()["long"]) == (shown["qt_ms"], "accepted")
     assert (summary["state"], summary["needs_review"]) == ("accepted", False)
 
 
 def test_accepting_every_beat_settles_the_recording(study):
     for beat in range(len(study.program("long"))):
         study.decide("long", "accept", beat=beat)
-    assert states(study)["long"] == "accepted"
+    assert study.states()["long"] == "accepted"
 
 
 def test_correcting_a_recording_shifts_its_qt_but_not_odd_or_decided_beats(study):
@@ -71,6 +69,7 @@ def test_an_accepted_ectopic_beat_stays_out_of_the_recordings_qt(study):
     shown = study.get("recording", name="ectopic")["summary"]
     summary = study.decide("ectopic", "accept", beat=5)
     assert (summary["n_reliable"], summary["qt_ms"]) == (shown["n_reliable"], shown["qt_ms"])
+    assert not final(study, "ectopic")["in_median"][5]
 
 
 def test_an_ectopic_beat_cannot_correct_the_recording(study):
@@ -85,21 +84,97 @@ def test_a_correction_that_fits_few_beats_cannot_hide_the_others_long_qt(study):
     program.to_csv(study.folder / "beats" / "long.csv", index=False)
     marks = {"t_offset_s": program["r_peak_s"][3] + 0.25}
     answer = study.send("long", "correct", scope="recording", beat=3, marks=marks)
-    assert "beats out of order" in answer.json()["error"]
-    assert states(study)["long"] == "waiting"
+    assert "T end must come after" in answer.json()["error"]
+    assert study.states()["long"] == "waiting"
 
 
-def test_in_bigeminy_the_recordings_qt_is_that_of_the_corrected_normal_beats(study):
-    study.save("bigeminy", ectopic=[1, 3, 5, 7, 9], qt_ms=400)
+def test_correcting_the_median_gives_its_qt_and_the_beats_follow(study):
+    before, shown = study.program("ectopic"), study.get("recording", name="ectopic")["median"]
+    summary = study.move_median("ectopic", 0.04)
+    assert summary["qt_ms"] == pytest.approx(shown["qt_ms"] + 40, abs=0.01)
+    assert summary["qtcf_ms"] == pytest.approx(summary["qt_ms"] / (shown["rr_ms"] / 1e3) ** (1 / 3))
+    assert (summary["state"], summary["confidence"]) == ("corrected", None)
+    change_ms = final(study, "ectopic")["qt_ms"] - before["qt_ms"]
+    assert change_ms[[2, 4, 5, 8]].tolist() == pytest.approx([40, 40, 0, 40], abs=0.01)
+
+
+def test_the_tangent_follows_the_readers_marks(study):
+    shown = study.get("recording", name="clean")["median"]
+    marks = {"qrs_onset_s": shown["qrs_onset_s"] - 0.01}
+    summary = study.decide("clean", "correct", scope="recording", marks=marks)
+    assert summary["qt_tangent_ms"] == pytest.approx(shown["qt_tangent_ms"] + 10, abs=0.1)
+
+
+def test_bringing_an_outlier_back_to_the_usual_qt_does_not_shift_the_recording(study):
+    program, shown = study.program("long"), study.get("recording", name="long")["summary"]
+    usual_s = program["t_offset_s"][3]
+    program.loc[3, "t_offset_s"] += 0.06
+    program.to_csv(study.folder / "beats" / "long.csv", index=False)
+    marks = {"t_offset_s": usual_s}
+    summary = study.decide("long", "correct", scope="recording", beat=3, marks=marks)
+    assert summary["qt_ms"] == pytest.approx(shown["qt_ms"], abs=10)
+
+
+def test_leaving_out_beats_changes_the_median_as_the_preview_said(study):
+    study.save("mixed", qt_ms=[400, 440] * 5, rr_sd_ms=0)
     study.analyze()
-    program = study.program("bigeminy")
-    program["reliable"] = False
-    program["flags"] = np.resize(["after_ectopic", "ectopic"], len(program))
-    program.to_csv(study.folder / "beats" / "bigeminy.csv", index=False)
-    assert study.get("recording", name="bigeminy")["beat"]["row"] % 2 == 0
-    study.decide("bigeminy", "accept", beat=3)
-    summary = study.move_t_end("bigeminy", 4, 0.03, scope="recording")
-    assert summary["qt_ms"] == pytest.approx(program["qt_ms"][::2].median() + 30, abs=0.01)
+    beats = final(study, "mixed")
+    for beat in np.flatnonzero(beats["in_median"] & (beats["qt_ms"] > np.nanmean(beats["qt_ms"]))):
+        preview = study.send("mixed", "leave_out", "preview", beat=int(beat)).json()
+        assert preview["after"]["n_beats"] == preview["before"]["n_beats"] - 1
+        assert preview["after"]["trace"] != preview["before"]["trace"]
+        assert (
+            study.decide("mixed", "leave_out", beat=int(beat))["qt_ms"]
+            == (preview["summary"]["qt_ms"])
+        )
+    assert study.final("mixed")["qt_ms"] < np.nanmean(beats["qt_ms"])
+
+
+def test_a_preview_stores_nothing(study):
+    assert study.send("clean", "delete", "preview", beat=3).status_code == 200
+    assert not Reviewed(study.folder).log
+
+
+def test_a_missed_beat_is_found_and_mends_the_rate(study):
+    program, shown = study.program("clean"), study.get("recording", name="clean")["summary"]
+    deleted = study.decide("clean", "delete", beat=4)
+    n_rr = len(program) - 1
+    assert deleted["rr_ms"] == pytest.approx(shown["rr_ms"] * n_rr / (n_rr - 1), abs=0.01)
+    assert (deleted["n_beats"], deleted["qtcf_ms"] < shown["qtcf_ms"] - 10) == (n_rr, True)
+    added = study.decide("clean", "add", beat=3)
+    assert added["rr_ms"] == pytest.approx(shown["rr_ms"], abs=0.01)
+    assert final(study, "clean")["r_peak_s"] == pytest.approx(program["r_peak_s"], abs=0.01)
+    again = study.send("clean", "add", at_s=program["r_peak_s"][4] + 0.1)
+    assert "already a beat" in again.json()["error"]
+
+
+def test_no_rr_is_measured_across_an_unusable_stretch(study):
+    program = study.program("clean")
+    span = {"at_s": program["r_peak_s"][3] - 0.2, "end_s": program["r_peak_s"][5] + 0.2}
+    summary = study.decide("clean", "unmeasurable", scope="stretch", **span)
+    assert summary["rr_ms"] == pytest.approx(program["rr_ms"].drop([3, 4, 5, 6]).mean(), abs=0.01)
+    assert np.isnan(final(study, "clean")["qt_ms"][3:6]).all()
+
+
+@pytest.mark.parametrize("action", ["unmeasurable", "leave_out"])
+def test_setting_one_beat_aside_is_no_correction(study, action):
+    study.decide("clean", action, beat=3)
+    assert study.decide("clean", "accept", scope="recording")["state"] == "accepted"
+
+
+def test_a_correction_that_makes_the_qt_long_asks_for_review(study):
+    for beat in range(1, 8):
+        summary = study.move_t_end("clean", beat, 0.15)
+    assert (summary["state"], summary["reasons"]) == ("waiting", ["long_qt"])
+
+
+def test_marks_can_be_placed_on_an_ecg_that_was_called_unmeasurable(study):
+    shown = study.get("recording", name="clean")["summary"]
+    study.decide("clean", "unmeasurable", scope="recording")
+    assert study.send("clean", "accept", scope="recording").status_code == 422
+    summary = study.move_median("clean", 0.02)
+    assert summary["qt_ms"] == pytest.approx(shown["qt_ms"] + 20, abs=0.01)
+    assert summary["rr_ms"] == pytest.approx(shown["rr_ms"])
 
 
 def test_moving_an_r_peak_moves_the_rr_on_both_sides(study):
@@ -156,7 +231,7 @@ def test_a_second_server_cannot_overwrite_what_it_has_not_seen(study):
     other = Reviewed(study.folder)
     study.move_t_end("long", 3, 0.04)
     with pytest.raises(Conflict):
-        other.append("long", {}, {}, "Bo", "", action="accept", scope="recording")
+        other.append(other.draft("long", "Bo", "accept", "recording"), Values(), Values(), None)
 
 
 def test_decisions_outlast_an_analysis_with_another_method(study):
@@ -197,7 +272,7 @@ def test_a_moved_source_is_explained_and_its_decisions_follow_it(study):
     (study.ecgs / "long.csv").rename(study.ecgs / "renamed.csv")
     assert "moved" in study.get("recording", name="long")["problem"]
     study.analyze()
-    assert states(study)["renamed"] == "accepted"
+    assert study.states()["renamed"] == "accepted"
 
 
 @pytest.mark.parametrize("statement", ["DELETE FROM decisions", "UPDATE decisions SET note = 'x'"])
@@ -213,13 +288,13 @@ def test_the_database_refuses_to_rewrite_history(study, statement):
 def test_a_damaged_table_does_not_hide_the_queue(study):
     study.decide("clean", "accept", beat=2)
     (study.folder / "beats" / "clean.csv").write_text("r_peak_s\n1\n")
-    assert states(study)["clean"] == "waiting"
+    assert study.states()["clean"] == "waiting"
     assert "is damaged" in study.client.get("/api/recording?name=clean").json()["error"]
 
 
 def test_a_newer_or_damaged_database_is_refused(study):
     with closing(sqlite3.connect(study.folder / "review.sqlite")) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     with pytest.raises(InputError, match="newer hmmecg"):
         Reviewed(study.folder)
     (study.folder / "review.sqlite").write_text("not a database, " * 20)
@@ -246,6 +321,22 @@ def test_labels_are_only_what_a_person_accepted_or_corrected(study):
         program["t_offset_s"][[2, 4]] + [0, 0.02]
     )
     assert len(labels.skipped) == 3
+
+
+def test_a_corrected_median_beat_labels_each_of_its_beats(study):
+    program = study.program("ectopic")
+    program.loc[2, "t_offset_s"] += 0.08
+    program.to_csv(study.folder / "beats" / "ectopic.csv", index=False)
+    summary = study.move_median("ectopic", 0.03)
+    study.decide("clean", "accept", scope="recording")
+    with_own, corrected = collect_labels(study.folder).records
+    marks = corrected.marks[None]
+    members = final(study, "ectopic")["in_median"]
+    assert marks["r_peak_s"] == pytest.approx(program["r_peak_s"][members], abs=0.005)
+    assert 1000 * (marks["t_offset_s"] - marks["qrs_onset_s"]) == pytest.approx(
+        summary["qt_ms"], abs=0.01
+    )
+    assert (corrected.n_accepted, with_own.n_accepted) == (0, len(with_own.marks[None]["r_peak_s"]))
 
 
 def test_evaluate_scores_the_program_against_the_corrections(study):

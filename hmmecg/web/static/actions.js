@@ -1,160 +1,215 @@
-// Going to a recording or a beat, and making decisions.
+// Making decisions. Whatever reaches beyond what is on the paper is previewed first.
 
-import { get, post } from "./api.js";
-import { $, count, whole } from "./dom.js";
-import { freshDraft, movedMarks } from "./draft.js";
-import { neighbour, nextOpenName, noteState } from "./queue.js";
-import { say, state, update } from "./state.js";
-import { centreOn, loadStretch } from "./view.js";
+import { ask, post, unpackedMedian } from "./api.js";
+import { $, clock, count, parseClock, whole } from "./dom.js";
+import { disorder, freshDraft, movedMarks, requireSaved } from "./draft.js";
+import { findBeat, goToTime, openRecording, show, showAgain, windowAt } from "./moving.js";
+import { nextOpenName, noteState } from "./queue.js";
+import { complain, covered, hasWindows, inTurn, say, state, subject, update } from "./state.js";
 
-const OUTCOMES = { accept: "accepted", correct: "corrected", unmeasurable: "marked unmeasurable" };
+const OUTCOMES = {
+  accept: "accepted",
+  correct: "corrected",
+  unmeasurable: "marked unmeasurable",
+  leave_out: "left out of the median",
+  include: "put in the median",
+  add: "added",
+  delete: "deleted",
+};
+const PAUSE_MS = 80; // of a caliper, before its effect is asked for
 const made = []; // this tab's decisions, for undo
 
-function requireSaved() {
-  if (movedMarks().length) {
-    throw new Error("You have moved a mark. Press C to save the correction, or Esc to drop it.");
-  }
-}
-
-const findBeat = async ({ name }, at_s, go) => (await get("beat", { name, at_s, go })).beat;
-
-/** Load what is needed first, so that the page changes all at once. */
-async function show(recording, beat, centre = centreOn(beat)) {
-  const view = { ...state, recording, centre };
-  const stretch = recording.problem ? null : await loadStretch(view);
-  noteState(recording);
-  history.replaceState(null, "", `#${encodeURIComponent(recording.name)}`);
-  if (recording.name !== state.recording?.name) {
-    $("note").value = "";
-    update({ lift: 0 });
-  }
-  update({ recording, stretch, centre, ...freshDraft(beat) });
-}
-
-export async function openRecording(name) {
-  requireSaved();
-  say("");
-  const recording = await get("recording", { name }).catch((error) => {
-    if (error.status !== 422) throw error;
-    return unreadable(name, error.message);
-  });
-  await show(recording, recording.beat);
-}
-
-/** What is shown for a recording whose table is damaged, so that the queue can move past it. */
-function unreadable(name, problem) {
-  const summary = { state: "waiting", reasons: [] };
-  return { name, file: name, problem, summary, leads: [], history: [], beat: null };
-}
-
-async function showAt(recording, seconds, centre) {
-  await show(recording, await findBeat(recording, seconds ?? 0, "nearest"), centre);
-}
-
-/** Show the recording as the server has it now, on the same beat. */
-export async function reload() {
-  const recording = await get("recording", { name: state.recording.name });
-  const { revision, problem } = state.recording;
-  if (recording.revision === revision && recording.problem === problem) return;
-  await showAt(recording, state.beat?.beat_s, state.centre);
-}
-
-export async function stepRecording(step) {
-  requireSaved();
-  const name = neighbour(step);
-  if (name) await openRecording(name);
-  else say(step > 0 ? "This is the last one in the list." : "This is the first one in the list.");
-}
-
-export async function stepBeat(go, otherwise) {
-  requireSaved();
-  const beat = await findBeat(state.recording, state.beat?.beat_s ?? 0, go);
-  if (beat) await show(state.recording, beat);
-  say(beat ? "" : otherwise);
-}
-
-/** Choose the beat at a time. Most of a beat comes after its R peak. */
-export async function goToTime(seconds, centred) {
-  const beat = await findBeat(state.recording, seconds - 0.1, "nearest");
-  const near = beat && Math.abs(beat.r_peak_s - seconds) < 1;
-  if (beat?.row !== state.beat?.row) {
-    requireSaved();
-    await show(state.recording, beat, centred ? (near ? undefined : seconds) : state.centre);
-  } else if (centred) {
-    update({ centre: near ? centreOn(beat) : seconds });
-  }
-}
-
-async function send(recording, decision) {
+function body({ name, revision, base }, decision) {
   const reviewer = $("reviewer").value.trim();
   if (!reviewer) throw new Error("Give your name under Reviewer, at the bottom right.");
-  const { name, revision } = recording;
+  return { name, revision, base, reviewer, note: $("note").value, ...decision };
+}
+
+async function send(route, recording, decision) {
   try {
-    const answer = await post("decisions", {
-      name,
-      revision,
-      reviewer,
-      note: $("note").value,
-      ...decision,
-    });
-    $("note").value = "";
-    return answer;
+    return await post(route, body(recording, decision));
   } catch (error) {
-    if (error.status === 409) await showAt(await get("recording", { name }), state.beat?.beat_s);
+    if (error.status === 409) await showAgain(await ask("recording", recording));
     throw error;
   }
 }
 
-export async function decide(action, scope) {
-  if (action === "accept") requireSaved();
-  const { recording: before, beat, draft } = state;
-  const marks = Object.fromEntries(movedMarks().map((mark) => [mark, draft[mark]]));
-  const { recording, n_beats } = await send(before, { action, scope, beat: beat?.row, marks });
-  made.push(recording);
-  noteState(recording);
-  update({ recording, ...freshDraft(beat) });
-
-  const what = scope === "beat" ? `Beat ${beat.row + 1}` : recording.name;
-  const [from, to] = [before, recording].map(({ summary }) => whole(summary.qt_ms));
-  const some = scope === "recording" && action === "correct";
-  const reach = some ? ` (${n_beats} of ${count(recording.summary.n_beats, "beat")})` : "";
-  const same = from === to || recording.summary.qt_ms === null;
-  const effect = same ? "" : ` The recording's QT is now ${to} ms (was ${from}).`;
-  const done = `${what} ${OUTCOMES[action]}${reach}.`;
-
-  // After a correction the page stays, so that its effect can be seen.
-  const leave = scope === "recording" && action !== "correct";
-  if (leave && nextOpenName()) {
-    await openRecording(nextOpenName());
-    return say(`${done}${effect} Z undoes it.`);
-  }
-  const seek = scope === "beat" && action !== "correct";
-  const doubtful = seek && (await findBeat(recording, beat.beat_s, "next_doubtful"));
-  if (doubtful) await show(recording, doubtful);
-  else await showAt(recording, beat?.beat_s, state.centre);
-  say(
-    leave
-      ? `${done}${effect} Nothing is left in this list.`
-      : `${done}${effect} ${hint(recording)}`,
+function unpackedPreview(preview) {
+  const [before, after] = [preview.before, preview.after].map((median) =>
+    unpackedMedian(median, state.recording),
   );
+  return { ...preview, before, after };
 }
 
-function hint({ summary, n_doubtful }) {
+/** A decision on what is on the paper. */
+function onPaper(action) {
+  const { beat, draft } = state;
+  const moved = action === "correct" ? movedMarks() : [];
+  const marks = Object.fromEntries(moved.map((mark) => [mark, draft[mark]]));
+  if (beat) return { action, scope: "beat", beat: beat.row, marks };
+  if (hasWindows()) return { action, scope: "windows", windows: covered(), marks };
+  return { action, scope: "recording", marks };
+}
+
+let [followed, timer] = [null, 0];
+
+/** Keep the preview in step with the calipers. */
+export function followDraft() {
+  const { draft, recording, alone } = state;
+  if (followed?.draft === draft && followed.alone === alone) return;
+  const mine = (followed = { draft, alone });
+  clearTimeout(timer);
+  if (!movedMarks().length || disorder()) return;
+  const current = () => followed === mine && !state.proposed;
+  timer = setTimeout(async () => {
+    try {
+      const preview = await post("preview", body(recording, onPaper("correct")));
+      if (current()) update({ preview: unpackedPreview(preview) });
+    } catch (error) {
+      if (current()) complain(error);
+    }
+  }, PAUSE_MS);
+}
+
+/** Show a decision's effect. The same decision a second time saves it. */
+async function propose(decision) {
+  if (JSON.stringify(decision) === JSON.stringify(state.proposed)) return save(decision);
+  const preview = unpackedPreview(await send("preview", state.recording, decision));
+  update({ proposed: decision, preview });
+  say("Nothing is saved yet. Enter or the same key saves it, and Esc drops it.");
+}
+
+export const confirm = () => state.proposed && save(state.proposed);
+
+export function drop() {
+  update({ ...freshDraft(subject()), stretchStart: null });
+  say("");
+}
+
+export function decide(action) {
+  if (action === "accept") requireSaved();
+  const decision = onPaper(action);
+  const reaches = decision.windows?.length > 1 || (state.beat && action === "unmeasurable");
+  return reaches ? propose(decision) : save(decision);
+}
+
+export function decideAll(action) {
+  if (action === "correct" && state.beat) {
+    throw new Error(
+      "One beat does not correct a recording. C saves this beat alone. " +
+        "For the recording, press Esc and M, and move the median beat's marks.",
+    );
+  }
+  if (action === "correct") return decide(action);
+  if (action === "accept") requireSaved();
+  return (hasWindows() ? propose : save)({ action, scope: "recording" });
+}
+
+function editBeat(action, more = {}) {
+  requireSaved();
+  if (!state.beat && !("at_s" in more)) throw new Error("Choose a beat first: click it, or press M.");
+  return propose({ action, scope: "beat", beat: state.beat?.row, ...more });
+}
+
+export const toggleMember = () => editBeat(state.beat?.in_median ? "leave_out" : "include");
+export const deleteBeat = () => editBeat("delete");
+export const addBeat = (at_s) => editBeat("add", at_s === undefined ? {} : { at_s });
+
+function proposeStretch(from, to) {
+  requireSaved();
+  const [at_s, end_s] = [Math.max(0, from), Math.min(to, state.recording.duration_s)];
+  return propose({ action: "unmeasurable", scope: "stretch", at_s, end_s });
+}
+
+/** A stretch runs from one chosen beat or window to another, and holds both. */
+export async function markStretch() {
+  if (state.proposed?.scope === "stretch") return confirm();
+  const { beat, median, recording, stretchStart } = state;
+  const { start_s, end_s } = recording.windows;
+  const here = beat
+    ? [beat.beat_s - 0.2, beat.beat_s + 0.2]
+    : [start_s[median.window], end_s[median.window]];
+  if (stretchStart === null) {
+    update({ stretchStart: here });
+    return say(`The stretch begins at ${clock(Math.max(0, here[0]))}. Go to its end and press B.`);
+  }
+  await proposeStretch(Math.min(here[0], stretchStart[0]), Math.max(here[1], stretchStart[1]));
+  update({ stretchStart: null });
+}
+
+export function setUpJump() {
+  $("jump").addEventListener("keydown", ({ key, target }) => {
+    if (key !== "Enter") return;
+    const times = target.value.split(/[-–]|to/).map(parseClock);
+    target.value = "";
+    inTurn(async () => {
+      const { duration_s } = state.recording;
+      if (times.length > 2 || !(times[0] <= duration_s) || times.some(Number.isNaN)) {
+        throw new Error(`Give a time from the start, such as 1:30, up to ${clock(duration_s, 0)}.`);
+      }
+      await goToTime(times[0], true);
+      say("");
+      if (times.length === 2) await proposeStretch(...times);
+    });
+  });
+}
+
+async function save(decision) {
+  const { recording: before, beat } = state;
+  const { action, scope } = decision;
+  const { recording, beat_s } = await send("decisions", before, decision);
+  $("note").value = "";
+  made.push(recording);
+  noteState(recording);
+  update(freshDraft(subject()));
+  const done = `${title(decision, recording)} ${OUTCOMES[action]}.${effect(before, recording)}`;
+
+  // After a correction the page stays, so that what was saved can be seen.
+  const onward = ["recording", "windows"].includes(scope) && action !== "correct";
+  if (onward && recording.groups.length) {
+    await show(recording);
+  } else if (onward && nextOpenName()) {
+    await openRecording(nextOpenName());
+    return say(`${done} Z undoes it.`);
+  } else if (scope === "beat" && action === "accept") {
+    const next = await findBeat(recording, beat.beat_s, "next_doubtful");
+    await (next ? show(recording, { beat: next }) : showAgain(recording));
+  } else {
+    await showAgain(recording, action === "add" ? beat_s : undefined);
+  }
+  say(`${done} ${onward && !recording.groups.length ? "Nothing is left in this list." : hint()}`);
+}
+
+function title({ action, scope, windows }, { name }) {
+  if (scope === "beat") return action === "add" ? "A beat was" : `Beat ${state.beat.row + 1}`;
+  return { stretch: "The stretch was", windows: count(windows?.length ?? 0, "window") }[scope] ?? name;
+}
+
+function effect(before, after) {
+  const [from, to] = [before, after].map(({ summary }) => whole(summary.qt_ms));
+  const same = from === to || after.summary.qt_ms === null;
+  return same ? "" : ` The recording's QT is now ${to} ms (was ${from}).`;
+}
+
+function hint() {
+  const { summary, groups } = state.recording;
+  if (groups.length) return `${count(groups.length, "group")} left; D goes to the next.`;
+  if (summary.state === "disputed") return "It differs from another read.";
   if (!["waiting", "reliable"].includes(summary.state)) return "It is settled; N goes to the next.";
-  return n_doubtful
-    ? `${count(n_doubtful, "doubtful beat")} left.`
-    : "Shift+A accepts the recording.";
+  return state.beat ? "M shows the median beat." : "A accepts the median beat.";
 }
 
 /** Take back the last move of a caliper, or else this tab's last decision, or the recording's. */
 export async function undo() {
   say("");
-  if (state.edits.length) return update({ draft: state.edits.pop() });
+  if (state.proposed) return drop();
+  if (state.edits.length) return update({ draft: state.edits.pop(), preview: null });
   const target = made.pop() ?? state.recording;
-  const { recording, beat_s } = await send(target, { action: "undo" });
+  const { recording, beat_s, scope } = await send("decisions", target, { action: "undo" });
   made.forEach((earlier, k) => {
     if (earlier.name === recording.name) made[k] = recording;
   });
-  await showAt(recording, beat_s);
+  const beat = scope === "beat" ? await findBeat(recording, beat_s, "nearest") : null;
+  await show(recording, { beat, window: beat_s === null ? undefined : windowAt(beat_s, recording) });
   say(`The last decision on ${recording.name} is undone.`);
 }

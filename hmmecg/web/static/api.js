@@ -19,14 +19,33 @@ async function request(path, options = {}) {
 export const get = (path, query = {}) => request(`${path}?${new URLSearchParams(query)}`);
 export const post = (path, body) => request(path, { method: "POST", body: JSON.stringify(body) });
 
-/** Samples and beats from `from` to `to` seconds, with one Float32Array per lead. */
-export async function getStretch(recording, from, to) {
-  const stretch = await get("stretch", { name: recording.name, start_s: from, end_s: to });
-  const text = atob(stretch.samples);
+/** Ask about a recording. In an adjudication, that is about the read which is shown. */
+export const ask = (path, { name, base }, query = {}) =>
+  get(path, { name, ...(Number.isInteger(base) && { base }), ...query });
+
+export function floats(packed) {
+  const text = atob(packed);
   const bytes = new Uint8Array(text.length);
   for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
-  const samples = new Float32Array(bytes.buffer);
-  const length = samples.length / recording.leads.length;
-  const leads = recording.leads.map((_, k) => samples.subarray(k * length, (k + 1) * length));
-  return { ...stretch, from, to, leads };
+  return new Float32Array(bytes.buffer);
+}
+
+/** A trace with one Float32Array per lead, and the seconds `from` and `to` that it spans. */
+export function unpacked(trace, nLeads) {
+  const samples = floats(trace.samples);
+  const length = samples.length / nLeads;
+  const leads = Array.from({ length: nLeads }, (_, k) =>
+    samples.subarray(k * length, (k + 1) * length),
+  );
+  return { ...trace, leads, from: trace.start_s, to: trace.start_s + length * trace.step_s };
+}
+
+export const unpackedMedian = (median, { leads }) => ({
+  ...median,
+  trace: median.trace && leads.length ? unpacked(median.trace, leads.length) : null,
+});
+
+export async function getStretch(recording, from, to) {
+  const stretch = await ask("stretch", recording, { start_s: from, end_s: to });
+  return { ...unpacked(stretch, recording.leads.length), from, to };
 }

@@ -1,9 +1,10 @@
 // The calipers, and everything that the mouse does on the paper.
 
-import { goToTime } from "./actions.js";
+import { addBeat } from "./actions.js";
 import { $, element } from "./dom.js";
 import { disorder, markNames, place, remember } from "./draft.js";
-import { inTurn, state, update } from "./state.js";
+import { goToTime } from "./moving.js";
+import { inTurn, sheet, state, subject, update } from "./state.js";
 import { geometry, pan, zoomBy } from "./view.js";
 
 const REACH_PX = 8;
@@ -18,7 +19,7 @@ const isShown = (mark) =>
 
 export function drawCalipers() {
   const box = $("calipers");
-  box.hidden = !state.stretch || !state.draft;
+  box.hidden = !sheet() || !state.draft;
   if (box.hidden) return;
   const [{ x }, wrong] = [geometry(), disorder()?.marks ?? []];
   markNames().forEach((mark, k) => {
@@ -64,8 +65,8 @@ function grasped(event) {
 }
 
 function press(down) {
-  if (down.button !== 0 || !state.stretch) return;
-  const [paper, mark, { beat, draft }] = [$("paper"), grasped(down), state];
+  if (down.button !== 0 || !sheet()) return;
+  const [paper, mark, shown, { draft }] = [$("paper"), grasped(down), subject(), state];
   const gesture = new AbortController();
   const listen = (type, handler) =>
     paper.addEventListener(type, handler, { signal: gesture.signal });
@@ -77,7 +78,7 @@ function press(down) {
     const [dx, dy] = [move.clientX - last.clientX, move.clientY - last.clientY];
     if (!mark) {
       pan(-dx / pxPerS, dy / pxPerMm);
-    } else if (dx && state.beat === beat) {
+    } else if (dx && subject() === shown) {
       if (state.draft === draft) remember();
       place(mark, draft[mark] + (move.clientX - down.clientX) / pxPerS);
     }
@@ -85,15 +86,15 @@ function press(down) {
     last = move;
   });
   listen("pointerup", (up) => {
-    if (mark || travelled > CLICK_PX) return;
+    if (mark || !state.beat || travelled > CLICK_PX) return;
     const seconds = geometry().seconds(position(up)[0]);
-    inTurn(() => goToTime(seconds, false));
+    inTurn(() => (up.shiftKey ? addBeat(seconds) : goToTime(seconds, false)));
   });
   listen("lostpointercapture", () => gesture.abort());
 }
 
 function turnWheel(event) {
-  if (!state.stretch) return;
+  if (!sheet()) return;
   event.preventDefault();
   if (event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY)) {
     pan((event.deltaX || event.deltaY) / geometry().pxPerS);

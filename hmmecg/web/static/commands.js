@@ -1,52 +1,48 @@
 // Every command once, with its key. The buttons and the help overlay come from this table.
 
-import { decide, stepBeat, stepRecording, undo } from "./actions.js";
+import * as act from "./actions.js";
 import { $, element } from "./dom.js";
-import { freshDraft, markNames, nudge, removeMark } from "./draft.js";
-import { inTurn, say, state, update } from "./state.js";
+import { markNames, nudge, removeMark } from "./draft.js";
+import * as move from "./moving.js";
+import { inTurn, state, update } from "./state.js";
 import * as view from "./view.js";
 
-const NO_DOUBT = "No other doubtful beat is left in this recording.";
 const KEY_LABELS = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", Escape: "Esc" };
 const ALIASES = { "=": "+", Backspace: "Delete" };
 
 // name: [key, what it does, how]
 const GROUPS = {
   Decide: {
-    accept: ["A", "Accept this beat", () => decide("accept", "beat")],
-    correct: ["C", "Correct it: save the moved marks", () => decide("correct", "beat")],
-    unmeasurable: ["U", "Mark it as unmeasurable", () => decide("unmeasurable", "beat")],
-    acceptAll: ["Shift+A", "Accept the whole recording", () => decide("accept", "recording")],
-    correctAll: ["Shift+C", "Correct the whole recording", () => decide("correct", "recording")],
-    unmeasurableAll: [
-      "Shift+U",
-      "Mark all of it as unmeasurable",
-      () => decide("unmeasurable", "recording"),
-    ],
-    undo: ["Z", "Undo a move or a decision", undo],
+    accept: ["A", "Accept what is on the paper", () => act.decide("accept")],
+    correct: ["C", "Correct it: save the moved marks", () => act.decide("correct")],
+    unmeasurable: ["U", "Mark it as unmeasurable", () => act.decide("unmeasurable")],
+    acceptAll: ["Shift+A", "Accept the whole recording", () => act.decideAll("accept")],
+    correctAll: ["Shift+C", "On the median beat, the same as C", () => act.decideAll("correct")],
+    unmeasurableAll: ["Shift+U", "All of it is unmeasurable", () => act.decideAll("unmeasurable")],
+    confirm: ["Enter", "Save what the preview shows", act.confirm],
+    undo: ["Z", "Undo a move or a decision", act.undo],
     note: ["T", "Type a note; Enter ends it", () => $("note").focus()],
   },
+  "Beats and stretches": {
+    leaveOut: ["X", "Leave this beat out of the median, or put it in", act.toggleMember],
+    deleteBeat: ["Shift+X", "Delete this false beat", act.deleteBeat],
+    addBeat: ["I", "Insert a missed beat after it (or Shift+click)", () => act.addBeat()],
+    stretch: ["B", "Begin, then end, an unusable stretch", act.markStretch],
+    alone: ["E", "This window alone, or with its group", move.toggleAlone],
+  },
   Go: {
-    next: ["N", "Next recording", () => stepRecording(1)],
-    previous: ["P", "Previous recording", () => stepRecording(-1)],
-    nextBeat: [".", "Next beat", () => stepBeat("next", "This is the last beat.")],
-    previousBeat: [",", "Previous beat", () => stepBeat("previous", "This is the first beat.")],
-    nextDoubtful: ["D", "Next doubtful beat", () => stepBeat("next_doubtful", NO_DOUBT)],
-    previousDoubtful: [
-      "Shift+D",
-      "Previous doubtful beat",
-      () => stepBeat("previous_doubtful", NO_DOUBT),
-    ],
-    randomBeat: [
-      "R",
-      "A reliable beat at random",
-      () => stepBeat("random", "No reliable beat is left to check."),
-    ],
-    longest: [
-      "Q",
-      "The undecided beat with the longest QTcF",
-      () => stepBeat("longest", "None is left."),
-    ],
+    next: ["N", "Next recording", () => move.stepRecording(1)],
+    previous: ["P", "Previous recording", () => move.stepRecording(-1)],
+    median: ["M", "The median beat, or a single beat", move.toggleMedian],
+    nextBeat: [".", "Next beat", () => move.stepBeat("next", "This is the last beat.")],
+    previousBeat: [",", "Previous beat", () => move.stepBeat("previous", "This is the first beat.")],
+    nextDoubtful: ["D", "Next flagged beat, or group of windows", () => move.stepDoubtful(1)],
+    previousDoubtful: ["Shift+D", "The previous one", () => move.stepDoubtful(-1)],
+    nextWindow: ["W", "Next window", () => move.stepWindow(1)],
+    previousWindow: ["Shift+W", "Previous window", () => move.stepWindow(-1)],
+    jump: ["J", "Jump to a time", () => (($("jump").hidden = false), $("jump").focus())],
+    randomBeat: ["R", "An unflagged beat at random", () => move.stepBeat("random", "None is left.")],
+    longest: ["Q", "The beat with the longest QTcF", () => move.stepBeat("longest", "None is left.")],
     help: ["?", "This help", () => $("help").showModal()],
   },
   Calipers: {
@@ -56,12 +52,14 @@ const GROUPS = {
     muchEarlier: ["Shift+ArrowLeft", "10 ms earlier", () => nudge(-10)],
     muchLater: ["Shift+ArrowRight", "10 ms later", () => nudge(10)],
     remove: ["Delete", "Remove the mark", removeMark],
-    drop: ["Escape", "Drop unsaved moves", () => (update(freshDraft(state.beat)), say(""))],
+    drop: ["Escape", "Drop unsaved moves, or a preview", act.drop],
   },
   Look: {
     oneLead: ["L", "One lead", () => view.setLayout("one")],
     overlaid: ["O", "All leads, overlaid", () => view.setLayout("overlaid")],
     separate: ["S", "All leads, separate", () => view.setLayout("separate")],
+    person: ["H", "The person's other ECGs behind this one", move.togglePerson],
+    otherRead: ["F", "In a dispute, go on from the other read", move.otherRead],
     previousLead: ["ArrowUp", "Previous lead", () => view.stepLead(-1)],
     nextLead: ["ArrowDown", "Next lead", () => view.stepLead(1)],
     zoomIn: ["+", "Zoom in", () => view.zoomBy(1.4)],
@@ -74,6 +72,7 @@ const GROUPS = {
   },
 };
 const COMMANDS = Object.assign({}, ...Object.values(GROUPS));
+const DECIDING = { ...GROUPS.Decide, ...GROUPS["Beats and stretches"] };
 const BY_KEY = new Map(Object.entries(COMMANDS).map(([name, [key]]) => [key, name]));
 
 function run(name, key) {
@@ -91,12 +90,13 @@ function pressKey(event) {
   const { key, target, ctrlKey, metaKey, altKey } = event;
   if ($("help").open) return key === "?" && $("help").close();
   if (target.matches("input, select")) return ["Enter", "Escape"].includes(key) && target.blur();
+  if (key === "Enter" && !state.proposed && target.matches("button, summary")) return;
   const name = commandOf(event);
   const shortcut = (ctrlKey || metaKey || altKey) && !event.getModifierState("AltGraph");
   if (!name || (shortcut && name !== "undo")) return;
   event.preventDefault();
   // A key held down must not decide on recordings that nobody has seen.
-  if (!(event.repeat && name in GROUPS.Decide)) run(name, key);
+  if (!(event.repeat && name in DECIDING)) run(name, key);
 }
 
 export function setUpCommands() {
@@ -105,7 +105,7 @@ export function setUpCommands() {
   for (const button of document.querySelectorAll("[data-command]")) {
     const [key, text] = COMMANDS[button.dataset.command];
     button.title = `${text} (${key})`;
-    button.onclick = () => run(button.dataset.command);
+    button.onclick = () => (button.blur(), run(button.dataset.command));
   }
   for (const [title, group] of Object.entries(GROUPS)) {
     const rows = Object.values(group).map(([key, text]) => {

@@ -21,6 +21,12 @@ export function clock(seconds, decimals = 1) {
   return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${tail}` : `${minutes}:${tail}`;
 }
 
+/** The seconds in 90, 1:30 or 0:01:30. NaN for anything else. */
+export function parseClock(text) {
+  if (!/^\s*(\d+:){0,2}\d+(\.\d+)?\s*s?\s*$/.test(text)) return NaN;
+  return text.split(":").reduce((seconds, part) => 60 * seconds + parseFloat(part), 0);
+}
+
 /** A length of time in the unit that suits it. */
 export function duration(seconds) {
   const [size, unit] = [
@@ -29,6 +35,9 @@ export function duration(seconds) {
   ].find(([s]) => seconds >= 2 * s) ?? [1, "s"];
   return `${Number((seconds / size).toFixed(1))} ${unit}`;
 }
+
+export const lines = (id, ...texts) =>
+  $(id).replaceChildren(...texts.filter(Boolean).map((text) => element("div", "", text)));
 
 /** Clear a canvas and size it to the screen's pixels. Drawing is then in CSS pixels. */
 export function surface(canvas) {
@@ -40,4 +49,16 @@ export function surface(canvas) {
   pen.font = `11px ${getComputedStyle(canvas).fontFamily}`;
   pen.lineJoin = "round";
   return { pen, width, height };
+}
+
+export const PAPER = "#fffcfa";
+
+/** Text with a rim of paper, so that it can be read over the grid. */
+export function label(pen, text, x, y, colour, bold = false) {
+  pen.save();
+  if (bold) pen.font = pen.font.replace("11px", "bold 12px");
+  Object.assign(pen, { fillStyle: colour, strokeStyle: PAPER, lineWidth: 4 });
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+  pen.restore();
 }

@@ -1,17 +1,19 @@
 // Puts the page together.
 
-import { openRecording, reload } from "./actions.js";
+import { followDraft, setUpJump } from "./actions.js";
 import { get } from "./api.js";
 import { drawCalipers, setUpCalipers } from "./calipers.js";
 import { setUpCommands } from "./commands.js";
 import { $ } from "./dom.js";
 import { movedMarks } from "./draft.js";
+import { openRecording, reload } from "./moving.js";
 import { drawPanel, setUpPanel } from "./panel.js";
 import { drawPaper } from "./paper.js";
+import { drawPreview } from "./preview.js";
 import { drawQueue, firstName, isListed, setQueue, setUpQueue } from "./queue.js";
 import { complain, inTurn, onUpdate, state, update } from "./state.js";
 import { drawStrips, setUpStrips } from "./strip.js";
-import { followView } from "./view.js";
+import { followMedian, followView } from "./view.js";
 
 const open = (name) => inTurn(() => openRecording(name));
 
@@ -28,7 +30,9 @@ async function start() {
   setUpCalipers();
   setUpStrips();
   setUpCommands();
-  [drawPanel, drawQueue, drawStrips, drawPaper, drawCalipers, followView].forEach(onUpdate);
+  setUpJump();
+  [followView, followMedian, followDraft].forEach(onUpdate);
+  [drawPanel, drawPreview, drawQueue, drawStrips, drawPaper, drawCalipers].forEach(onUpdate);
   new ResizeObserver(() => update()).observe($("paper"));
   addEventListener("focus", () => inTurn(catchUp));
   addEventListener("beforeunload", (event) => movedMarks().length && event.preventDefault());

@@ -1,12 +1,27 @@
 // The words and numbers around the paper.
 
-import { $, clock, count, duration, element, whole } from "./dom.js";
+import { $, clock, count, duration, element, lines, whole } from "./dom.js";
 import { intervals, movedMarks } from "./draft.js";
-import { explain, leadIndex, standing, state, update } from "./state.js";
+import { goToWindow } from "./moving.js";
+import { READ_COLOURS } from "./overlays.js";
+import {
+  covered,
+  explain,
+  groupOf,
+  hasWindows,
+  inTurn,
+  leadIndex,
+  sheet,
+  speed,
+  standing,
+  state,
+  stateName,
+  subject,
+  update,
+} from "./state.js";
 
 const button = (command) => document.querySelector(`[data-command="${command}"]`);
-const lines = (id, ...texts) =>
-  $(id).replaceChildren(...texts.map((text) => element("div", "", text)));
+const capital = (text) => text.replace(/^./, (c) => c.toUpperCase());
 const FIGURES = { qt: "QT", qtcf: "QTcF", qtcb: "QTcB" };
 const isLong = (label, ms) => label !== "QT" && ms > state.queue.long_qtc_ms;
 let shown = null;
@@ -24,26 +39,39 @@ export function setUpPanel() {
     $("marks").append(choose);
   });
   $("lead").onchange = () => update({ lead: $("lead").value });
-  $("reviewer").value = sessionStorage.reviewer ?? state.queue.reviewer;
+  // A second read belongs to the person who started it.
+  const { second_read, reviewer } = state.queue;
+  $("reviewer").readOnly = second_read;
+  $("reviewer").value = second_read ? reviewer : (sessionStorage.reviewer ?? reviewer);
   $("reviewer").oninput = () => (sessionStorage.reviewer = $("reviewer").value);
 }
 
 export function drawPanel() {
-  const { recording, stretch } = state;
-  $("blank").hidden = Boolean(stretch);
-  $("blank").textContent = recording
-    ? recording.problem || "The trace could not be loaded. Choose the recording again."
-    : "No recording is open. Choose one on the left.";
+  const { recording } = state;
+  $("blank").hidden = Boolean(sheet());
+  $("blank").textContent = recording ? whyBlank() : "No recording is open. Choose one on the left.";
   if (recording !== shown) drawRecording((shown = recording));
-  drawBeat();
+  drawSubject();
   drawControls();
+  if (recording) drawGroups();
+  drawReads();
+}
+
+function whyBlank() {
+  if (state.recording.problem) return state.recording.problem;
+  if (!state.stretch) return "The trace could not be loaded. Choose the recording again.";
+  return (
+    "No beat here can make a median beat. Press U if it is unmeasurable. Or Shift+click the " +
+    "strip to add a beat, and press X on a beat to put it in the median."
+  );
 }
 
 function drawRecording({ name, file, summary, method, duration_s, leads, outdated, history }) {
   document.title = `${name} · hmmecg review`;
   Object.assign($("title"), { textContent: name, title: file });
-  Object.assign($("state"), { textContent: summary.state, className: summary.state });
-  $("about").textContent = method ? `${file} · ${duration(duration_s)} · ${method}` : "";
+  Object.assign($("state"), { textContent: stateName(summary.state), className: summary.state });
+  const place = state.queue.blind ? "" : `${file} · `;
+  $("about").textContent = method ? `${place}${duration(duration_s)} · ${method}` : "";
   const stale = `The file has changed since ${count(outdated ?? 0, "earlier decision")}, which no longer count. `;
   const why = summary.reasons.map(explain).join(" ") || "The program does not ask for a review.";
   $("reasons").replaceChildren(element("span", "error", outdated ? stale : ""), method ? why : "");
@@ -56,50 +84,78 @@ function drawRecording({ name, file, summary, method, duration_s, leads, outdate
   $("history").replaceChildren(...history.map(historyRow).reverse());
 }
 
-function basis({ summary: { n_beats, n_reliable, heart_rate_bpm }, n_doubtful }) {
-  const doubtful = n_doubtful ? `, ${n_doubtful.toLocaleString("en")} doubtful` : "";
-  const reliable = `${n_reliable.toLocaleString("en")} reliable`;
-  return `${whole(heart_rate_bpm)} bpm · ${count(n_beats, "beat")}: ${reliable}${doubtful}`;
+function basis({ summary: { n_beats, heart_rate_bpm }, windows, groups }) {
+  const rate = `${whole(heart_rate_bpm)} bpm · ${count(n_beats, "beat")}`;
+  if (!hasWindows()) return rate;
+  const open = groups.flat().length;
+  const left = open ? `${open} doubtful, in ${count(groups.length, "group")}` : "none doubtful";
+  return `${rate} · ${count(windows.start_s.length, "window")}: ${left}`;
 }
 
-function historyRow({ action, scope, beat_s, reviewer, time_utc, note, standing: stands }) {
-  const what = `${action} · ${scope === "beat" ? `beat at ${clock(beat_s)}` : "recording"}`;
-  const when = new Date(time_utc).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
+function drawGroups() {
+  const buttons = (state.recording.groups ?? []).map((group) => {
+    const qt = whole(state.recording.windows.qt_ms[group[0]]);
+    const choose = element("button", "", `QT ${qt} × ${group.length}`);
+    choose.ariaPressed = !state.beat && group.includes(state.median.window);
+    choose.onclick = () => inTurn(() => goToWindow(group[0]));
+    return choose;
+  });
+  $("groups").replaceChildren(...buttons);
+}
+
+function drawReads() {
+  const reads = state.median?.reads ?? [];
+  $("dispute").hidden = !reads.length;
+  const rows = reads.map(({ reviewer, read, qt_ms, qtcf_ms }, k) => {
+    const values = qt_ms === null ? "unmeasurable" : `QT ${whole(qt_ms)}, QTcF ${whole(qtcf_ms)}`;
+    const chosen = k === state.recording.base;
+    const row = element(chosen ? "b" : "span", "", `${reviewer} (${read}): ${values}`);
+    row.style.color = READ_COLOURS[k % READ_COLOURS.length];
+    return row;
+  });
+  lines("reads", ...rows);
+}
+
+function historyRow({ action, scope, beat_s, end_s, reviewer, time_utc, note, standing: stands }) {
+  const at = beat_s === null ? "" : clock(beat_s, scope === "beat" ? 1 : 0);
+  const where = {
+    beat: `beat at ${at}`,
+    windows: `windows like that at ${at}`,
+    stretch: `${at} to ${clock(end_s ?? 0, 0)}`,
+  };
+  const what = `${action.replace("_", " ")} · ${where[scope] ?? "recording"}`;
+  const style = { dateStyle: "short", timeStyle: "short" };
+  const when = time_utc && `, ${new Date(time_utc).toLocaleString([], style)}`;
   const head = element(stands || action === "undo" ? "span" : "s", "", what);
-  return element(
-    "li",
-    "",
-    head,
-    element("div", "quiet", `${reviewer}, ${when}`),
-    element("i", "", note),
-  );
+  const who = element("div", "quiet", reviewer + when);
+  return element("li", "", head, who, element("i", "", note));
 }
 
-function drawBeat() {
-  const { beat, draft, recording } = state;
-  const now = beat ? intervals() : {};
+function drawSubject() {
+  const [{ beat, median, draft, recording, preview }, own] = [state, subject()];
+  const now = own ? intervals() : {};
   $("beat-title").textContent = beat
     ? `Beat ${beat.row + 1} of ${recording.summary.n_beats}`
-    : "No beat";
+    : `Median of ${count(median?.n_beats ?? 0, "beat")}`;
   for (const [id, label] of Object.entries(FIGURES)) {
     $(id).value = whole(now[id]);
     $(id).classList.toggle("long", isLong(label, now[id]));
   }
-  const chance = Number.isFinite(beat?.confidence)
-    ? `, confidence ${beat.confidence.toFixed(2)}`
-    : "";
+  const chance = Number.isFinite(own?.confidence) ? `, confidence ${own.confidence.toFixed(2)}` : "";
+  const tangent = (movedMarks().length ? preview?.after : median)?.qt_tangent_ms;
   lines(
     "beat-facts",
-    `RR ${whole(now.rr)} · PR ${whole(now.pr)} · QRS ${whole(now.qrs)}`,
-    `Program's QT ${whole(beat?.program_qt_ms)}${chance}`,
+    `RR ${whole(now.rr)} · PR ${whole(now.pr)} · QRS ${whole(now.qrs)}` +
+      (beat ? "" : ` · tangent QT ${whole(tangent)}`),
+    `Program's QT ${whole(own?.program_qt_ms)}${chance}`,
   );
   Object.keys(state.queue.marks).forEach((mark, k) => {
     const row = $("marks").children[k];
     row.ariaPressed = mark === state.mark;
-    row.lastChild.textContent = beat ? change(draft[mark], beat.program[mark]) : "";
+    row.lastChild.textContent = draft ? change(draft[mark], own.program[mark]) : "";
   });
-  $("verdict").className = beat ? standing(beat).replace("doubtful", "waiting") : "";
-  $("verdict").textContent = beat ? verdict(beat) : "";
+  $("verdict").className = beat ? standing(beat).replace("doubtful", "waiting") : median?.state;
+  lines("verdict", ...(beat ? beatVerdict(beat) : median ? medianVerdict(median) : []));
 }
 
 /** How a mark differs from the program's. */
@@ -110,30 +166,45 @@ function change(at, program) {
   return at === program ? "" : `${ms < 0 ? "−" : "+"}${Math.abs(ms)}`;
 }
 
-function verdict(beat) {
-  if (!beat.review)
-    return beat.flags.map(explain).join(" ") || "The program calls this beat reliable.";
-  const irregular = beat.flags.some((flag) => state.queue.rhythm_flags.includes(flag));
-  const left = irregular && !beat.reliable && beat.qt_ms !== null;
-  const done =
-    beat.review === "unmeasurable"
-      ? "Marked unmeasurable"
-      : beat.review.replace(/^./, (c) => c.toUpperCase());
-  return `${done} by ${beat.reviewer}.${left ? " As it is out of rhythm, it stays out of the recording's QT." : ""}`;
+const signed = (outcome, reviewer) =>
+  `${outcome === "unmeasurable" ? "Marked unmeasurable" : capital(outcome)} by ${reviewer}.`;
+
+function beatVerdict({ review, reviewer, flags, in_median }) {
+  const said = review ? signed(review, reviewer) : flags.map(explain).join(" ") || "No flags.";
+  return [`${said} It is ${in_median ? "in" : "left out of"} the median.`];
+}
+
+function medianVerdict({ window, state: outcome, reviewer, reasons }) {
+  const open = ["waiting", "reliable"].includes(outcome);
+  const said = !open && reviewer && signed(outcome, reviewer);
+  if (!hasWindows()) return [said];
+  const [{ start_s, end_s }, alike] = [state.recording.windows, groupOf(window).length - 1];
+  const span = `Window ${clock(start_s[window], 0)} to ${clock(end_s[window], 0)}.`;
+  const reach = covered()[1] === undefined ? "this one alone" : "them all";
+  return [
+    `${span} ${said || reasons.map(explain).join(" ") || "It passed."}`,
+    alike > 0 && `${count(alike, "other window")} like it. A decision covers ${reach} (E).`,
+  ];
 }
 
 function drawControls() {
   const [open, moved] = [Boolean(state.stretch), movedMarks().length > 0];
   for (const [command, enabled] of [
-    ["accept", state.beat && !moved],
+    ["accept", !moved],
     ["correct", moved],
-    ["unmeasurable", state.beat],
+    ["unmeasurable", true],
     ["acceptAll", !moved],
-    ["correctAll", moved],
     ["unmeasurableAll", true],
   ]) {
     button(command).disabled = !(open && enabled);
   }
+  $("beat-edits").hidden = !state.beat;
+  $("whole").hidden = !state.recording || !(state.beat || hasWindows());
+  $("jump").hidden = $("jump") !== document.activeElement && !(state.recording?.duration_s > 12.5);
+  button("median").firstChild.textContent = state.beat ? "Median" : "Beats";
+  button("leaveOut").firstChild.textContent = state.beat?.in_median ? "Leave out" : "Put in";
+  button("person").hidden = !state.recording?.n_same_person;
+  button("person").ariaPressed = state.showPerson;
   button("correct").classList.toggle("ready", open && moved);
   for (const [command, layout] of [
     ["oneLead", "one"],
@@ -142,7 +213,7 @@ function drawControls() {
   ]) {
     button(command).ariaPressed = state.layout === layout;
   }
-  $("speed").textContent = `${state.speed} mm/s`;
+  $("speed").textContent = `${speed()} mm/s`;
   $("gain").textContent = `${state.gain} mm/mV`;
   if (state.recording) $("lead").selectedIndex = leadIndex();
 }

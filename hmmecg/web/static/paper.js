@@ -1,13 +1,13 @@
 // Drawing the trace on ECG paper, with the waves shaded.
 
-import { $, clamp, clock, surface, whole } from "./dom.js";
+import { $, clamp, clock, label, PAPER, surface, whole } from "./dom.js";
+import { drawGhosts, drawReads, drawTangent } from "./overlays.js";
 import { intervals, movedMarks } from "./draft.js";
 import { calibration, levels, strokeLead } from "./signal.js";
-import { leadIndex, state } from "./state.js";
+import { leadIndex, sheet, speed, state, subject } from "./state.js";
 import { geometry, LABELS_PX } from "./view.js";
 
 const INK = "#161c22";
-const PAPER = "#fffcfa";
 const WAVES = [
   ["p_onset_s", "p_offset_s", "0 158 115"],
   ["qrs_onset_s", "qrs_offset_s", "230 159 0"],
@@ -16,20 +16,29 @@ const WAVES = [
 
 export function drawPaper() {
   const { pen } = surface($("paper").querySelector("canvas"));
-  if (!state.stretch) return;
+  if (!sheet()) return;
   const view = geometry();
   const rows = leadRows(view);
+  const chosen = rows.find(({ lead }) => lead === leadIndex());
   drawGrid(pen, view, rows[0].y);
-  for (const beat of state.stretch.beats) {
-    if (beat.row !== state.beat?.row) shadeWaves(pen, view, beat, 0.06);
+  for (const beat of state.beat ? state.stretch.beats : []) {
+    if (beat.row !== state.beat.row) shadeWaves(pen, view, beat, 0.06);
   }
-  if (state.beat) {
-    shadeWaves(pen, view, state.draft, 0.15);
-    drawProgram(pen, view);
+  shadeWaves(pen, view, state.draft, state.beat ? 0.15 : 0.09);
+  drawProgram(pen, view);
+  const pxPerMv = view.pxPerMm * state.gain * calibration().factor;
+  if (!state.beat) drawGhosts(pen, view, chosen.y, pxPerMv);
+  drawLeads(pen, view, rows, pxPerMv);
+  if (!state.beat) {
+    if (state.layout !== "separate") drawTangent(pen, view, chosen.y, pxPerMv);
+    drawReads(pen, view);
+  } else if (state.proposed?.action === "add") {
+    pen.fillStyle = "#c24e00";
+    pen.fillRect(view.x(state.preview.beat_s) - 1, 0, 2, view.height);
+    label(pen, "New beat", view.x(state.preview.beat_s) + 5, 58, "#c24e00", true);
   }
-  drawLeads(pen, view, rows);
   drawScale(pen, view);
-  if (state.beat) drawQt(pen, view);
+  drawQt(pen, view);
 }
 
 /** The leads to draw and the height of each one's baseline. The chosen lead is drawn last. */
@@ -48,9 +57,9 @@ function leadRows({ height, rowPx, pxPerMm }) {
 
 /** Half way between the lowest and the highest point of the chosen beat in these leads. */
 function middleMv(leads) {
-  const [{ baselines, factor }, at] = [calibration(), state.beat?.r_peak_s ?? 0];
+  const [{ baselines, factor }, at] = [calibration(), subject().r_peak_s ?? 0];
   const ends = leads.flatMap((lead) => {
-    const { low, high } = levels(lead, at - 0.1, at + 0.4);
+    const { low, high } = levels(sheet(), lead, at - 0.1, at + 0.4);
     return [low - baselines[lead], high - baselines[lead]].filter(Number.isFinite);
   });
   return (factor * (Math.min(0, ...ends) + Math.max(0, ...ends))) / 2;
@@ -84,7 +93,7 @@ function shadeWaves(pen, { x, height }, marks, opacity) {
 
 /** The program's 90% interval for the T end, and where it had put the marks that have moved. */
 function drawProgram(pen, { x, width, height }) {
-  const { program, qt_low_ms, qt_high_ms } = state.beat;
+  const { program, qt_low_ms, qt_high_ms } = subject();
   if (qt_low_ms !== null && program.qrs_onset_s !== null) {
     const [low, high] = [qt_low_ms, qt_high_ms].map((ms) => x(program.qrs_onset_s + ms / 1000));
     pen.fillStyle = "rgb(31 41 51 / 0.14)";
@@ -103,27 +112,27 @@ function drawProgram(pen, { x, width, height }) {
   }
 }
 
-function drawLeads(pen, { from, to, x, pxPerMm }, rows) {
-  const { baselines, factor } = calibration();
-  const pxPerMv = pxPerMm * state.gain * factor;
+function drawLeads(pen, { from, to, x }, rows, pxPerMv) {
+  const { baselines } = calibration();
   for (const { lead, y } of rows) {
     const chosen = lead === leadIndex();
     const faint = state.layout === "overlaid" && !chosen;
     pen.strokeStyle = faint ? "rgb(52 84 120 / 0.5)" : INK;
     pen.lineWidth = chosen && state.layout !== "separate" ? 1.7 : 1;
-    strokeLead(pen, lead, from, to, x, (value) => y - (value - baselines[lead]) * pxPerMv);
+    strokeLead(pen, sheet(), lead, from, to, x, (mv) => y - (mv - baselines[lead]) * pxPerMv);
     if (!faint) label(pen, state.recording.leads[lead], 6, y - 8, INK, true);
   }
 }
 
 function drawScale(pen, { from, to, x, width, height, pxPerS }) {
   const every = [0.1, 0.2, 1, 2, 5].find((seconds) => seconds * pxPerS > 90) ?? 10;
-  for (let k = Math.max(0, Math.ceil(from / every)); k * every < to; k++) {
+  for (let k = Math.max(0, Math.ceil(from / every)); state.beat && k * every < to; k++) {
     label(pen, clock(k * every, every < 1 ? 1 : 0), x(k * every) + 3, height - 5, "#5d6975");
   }
   const tall = calibration().inMv ? ` × ${5 / state.gain} mV` : "; height not calibrated";
-  const text = `Large square: ${5000 / state.speed} ms${tall}`;
-  const calipersOnRight = state.beat && x(state.beat.r_peak_s) > 0.6 * width;
+  const text = `Large square: ${5000 / speed()} ms${tall}`;
+  if (!state.beat) return label(pen, text, 8, height - 5, "#47525d");
+  const calipersOnRight = x(state.beat.r_peak_s) > 0.6 * width;
   label(pen, text, calipersOnRight ? 8 : width - pen.measureText(text).width - 8, 16, "#47525d");
 }
 
@@ -136,14 +145,4 @@ function drawQt(pen, { x, height }) {
   pen.fillRect(from, y, to - from, 2);
   const text = `QT ${whole(qt)}`;
   label(pen, text, (from + to - pen.measureText(text).width) / 2, y - 5, colour, true);
-}
-
-/** Text with a rim of paper, so that it can be read over the grid. */
-function label(pen, text, x, y, colour, bold = false) {
-  pen.save();
-  if (bold) pen.font = pen.font.replace("11px", "bold 12px");
-  Object.assign(pen, { fillStyle: colour, strokeStyle: PAPER, lineWidth: 4 });
-  pen.strokeText(text, x, y);
-  pen.fillText(text, x, y);
-  pen.restore();
 }

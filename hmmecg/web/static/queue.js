@@ -1,17 +1,19 @@
 // The queue: its filters, the random sample, and the rows that are in view.
 
 import { $, count, element } from "./dom.js";
-import { explain, state, update } from "./state.js";
+import { explain, state, stateName, update } from "./state.js";
 
 const ROW_PX = 62;
 const DECIDED = ["accepted", "corrected", "unmeasurable"];
+const waits = (item) => ["waiting", "disputed"].includes(item.state);
 const FILTERS = {
-  waiting: ["Waiting", (item) => item.state === "waiting"],
+  waiting: ["Waiting", waits],
+  disputed: ["Disputed", (item) => item.state === "disputed"],
   decided: ["Decided", (item) => DECIDED.includes(item.state)],
   accepted: ["Accepted", (item) => item.state === "accepted"],
   corrected: ["Corrected", (item) => item.state === "corrected"],
   unmeasurable: ["Unmeasurable", (item) => item.state === "unmeasurable"],
-  reliable: ["Reliable", (item) => item.state === "reliable"],
+  reliable: ["Passed", (item) => item.state === "reliable"],
   sample: ["Sample", (item) => sample.has(item.name)],
   all: ["All", () => true],
 };
@@ -56,7 +58,9 @@ export function setQueue(queue) {
   const options = flags.map(([flag, n]) => new Option(`${words(flag)} (${n})`, flag));
   $("flag-filter").replaceChildren(new Option("Any flag", ""), ...options);
   $("flag-filter").value = chosen;
-  $("folder").textContent = queue.folder;
+  const modes = [queue.blind && "blinded", queue.second_read && "second read"].filter(Boolean);
+  $("folder").textContent = modes.join(", ") || queue.folder;
+  $("search").placeholder = queue.blind ? "Find a code" : "Find a file";
   $("failures").hidden = !queue.failures.length;
   $("failures").firstChild.textContent =
     `${count(queue.failures.length, "file")} could not be analysed`;
@@ -89,6 +93,7 @@ export function setUpQueue(open) {
   };
   filter.onchange = $("flag-filter").onchange = $("search").oninput = refilter;
   $("draw").onclick = () => {
+    $("draw").blur();
     drawSample(Math.max(1, Number($("sample-size").value)));
     [filter.value, $("flag-filter").value, $("search").value] = ["sample", "", ""];
     refilter();
@@ -121,7 +126,7 @@ export function drawQueue() {
   const sampling = $("state-filter").value === "sample";
   const { items } = state.queue;
   const asked = items.filter(
-    sampling ? FILTERS.sample[1] : (item) => item.flagged || item.state === "waiting",
+    sampling ? FILTERS.sample[1] : (item) => item.flagged || waits(item),
   );
   const left = asked.filter(isOpen).length;
   $("left").textContent = asked.length
@@ -131,7 +136,7 @@ export function drawQueue() {
   $("sample-result").hidden = !sampling;
   $("sample-result").textContent = asked.length
     ? DECIDED.map((name) => `${asked.filter(FILTERS[name][1]).length} ${name}`).join(", ")
-    : "No sample. It is drawn from the reliable recordings that nobody has decided.";
+    : "No sample. It is drawn from the passed recordings that nobody has decided.";
 
   $("items").style.height = `${listed.length * ROW_PX}px`;
   const [box, top] = [$("queue"), place() * ROW_PX];
@@ -151,7 +156,8 @@ function drawRows() {
       ? `Some beats: ${item.flags.map(words).join(", ")}`
       : "No flags";
     const name = element("b", "clip", item.name);
-    const head = element("div", "line", name, element("span", `end ${item.state}`, item.state));
+    const standing = element("span", `end ${item.state}`, stateName(item.state));
+    const head = element("div", "line", name, standing);
     const row = element("div", "", head, element("div", "quiet why", why || flagged));
     Object.assign(row, { role: "option", title: `${item.file}\n${why}` });
     Object.assign(row.style, { top: `${(first + k) * ROW_PX}px`, height: `${ROW_PX}px` });

@@ -6,18 +6,39 @@ export const state = {
   queue: null, // every recording, worst first, with the names of flags and marks
   recording: null,
   stretch: null, // the samples and beats that are loaded
-  beat: null, // the chosen beat, as stored
-  draft: null, // its marks, as the calipers have them
+  median: null, // the median beat of the chosen window, as stored
+  beat: null, // the single beat on the paper, as stored; null while the median beat is there
+  draft: null, // the marks on the paper, as the calipers have them
   edits: [], // earlier drafts, for undo
   mark: "t_offset_s", // the caliper that the arrow keys move
   layout: "overlaid",
   lead: "II",
-  speed: 25, // mm/s
+  speeds: { median: 50, beat: 25 }, // mm/s
   gain: 10, // mm/mV
   zoom: 1,
-  centre: 0, // s
+  centre: 0, // in the recording, s
+  medianPan: 0, // s
   lift: 0, // how far the paper is dragged down, in mm
+  preview: null, // what the moved marks or the proposed decision would give
+  proposed: null, // a decision that waits for a second key
+  stretchStart: null, // the span in which a stretch that is being marked as unusable begins
+  alone: false, // whether a decision leaves out the windows that look alike
+  showPerson: false, // whether the person's other ECGs are drawn
+  behind: null, // one lead of those windows and ECGs
 };
+
+/** What the calipers measure, and the samples under them. */
+export const subject = (view = state) => view.beat ?? view.median;
+export const sheet = (view = state) => (view.beat ? view.stretch : view.median?.trace);
+export const speed = (view = state) => view.speeds[view.beat ? "beat" : "median"];
+export const hasWindows = () => state.recording.windows?.start_s.length > 1;
+export const groupOf = (window) => state.recording.groups?.find((g) => g.includes(window)) ?? [];
+
+/** The windows that a decision on the median beat covers, the one on the paper first. */
+export function covered() {
+  const { window } = state.median;
+  return [window, ...(state.alone ? [] : groupOf(window).filter((other) => other !== window))];
+}
 
 const painters = [];
 let due = false;
@@ -42,6 +63,10 @@ export function say(textContent, className = "") {
 export const complain = ({ message }) => say(message, "error");
 export const explain = (flag) => state.queue.flags[flag] ?? flag;
 export const leadIndex = () => Math.max(0, state.recording.leads.indexOf(state.lead));
+
+// The server calls a recording or a window that needs no review "reliable". The page does not,
+// since the same word names a beat that has no flag.
+export const stateName = (name) => (name === "reliable" ? "passed" : name);
 
 /** "doubtful", "cut_off", "reliable", or what a person decided. */
 export function standing(beat) {

@@ -1,8 +1,8 @@
 // Which part of the paper is in view, and loading the samples for it.
 
-import { getStretch } from "./api.js";
+import { ask, getStretch, unpacked } from "./api.js";
 import { $, clamp } from "./dom.js";
-import { complain, state, update } from "./state.js";
+import { complain, groupOf, leadIndex, sheet, speed, state, update } from "./state.js";
 
 const CLOSE_PX_PER_MM = 13;
 const ROW_MM = 13; // the least height of a separate lead
@@ -18,13 +18,19 @@ export function geometry(view = state) {
   const { clientWidth: width, clientHeight: height } = $("paper");
   const rows = view.layout === "separate" ? Math.max(1, view.recording.leads.length) : 1;
   const free = height - LABELS_PX.top - LABELS_PX.bottom;
-  const fitted = clamp(free / (rows * ROW_MM), 2, CLOSE_PX_PER_MM);
-  const pxPerMm = Math.max(fitted * view.zoom, width / (MAX_VIEW_S * view.speed));
-  const pxPerS = pxPerMm * view.speed;
+  const median = !view.beat && sheet(view);
+  const [first, last] = median ? [median.from, median.to] : [0, view.recording.duration_s];
+  const whole = median ? width / ((last - first) * speed(view)) : Infinity;
+  const fitted = clamp(Math.min(free / (rows * ROW_MM), whole), 2, CLOSE_PX_PER_MM);
+  const pxPerMm = Math.max(fitted * view.zoom, width / (MAX_VIEW_S * speed(view)));
+  const pxPerS = pxPerMm * speed(view);
   const span = width / pxPerS;
-  const spare = view.recording.duration_s - span;
+  const spare = last - first - span;
+  const centre = median ? (first + last) / 2 + view.medianPan : view.centre;
   const from =
-    spare < -2 * EDGE_S ? spare / 2 : clamp(view.centre - span / 2, -EDGE_S, spare + EDGE_S);
+    spare < -2 * EDGE_S
+      ? first + spare / 2
+      : clamp(centre - span / 2, first - EDGE_S, first + spare + EDGE_S);
   return {
     width,
     height,
@@ -47,7 +53,9 @@ export function stripSpan({ recording, centre } = state) {
 }
 
 function needed(view) {
-  const [{ from, to }, strip] = [geometry(view), stripSpan(view)];
+  const strip = stripSpan(view);
+  if (!view.beat) return strip;
+  const { from, to } = geometry(view);
   const end = Math.min(view.recording.duration_s, Math.max(to, strip[1]));
   return [Math.max(0, Math.min(from, strip[0])), end];
 }
@@ -77,11 +85,32 @@ export async function followView() {
   }
 }
 
-export const centreOn = (beat) => (beat ? beat.r_peak_s + 0.15 : 1);
+/** Load the other median beats that are to be drawn behind this one. */
+export async function followMedian() {
+  const { recording, median, showPerson, behind } = state;
+  const wanted = median?.trace && (showPerson || groupOf(median.window).length > 1);
+  const key = wanted && `${recording.name}/${recording.revision}/${median.window}/${leadIndex()}`;
+  if (!wanted) state.behind = null;
+  if (!wanted || behind?.key === key) return;
+  state.behind = { key, group: [], person: [] };
+  try {
+    const found = await ask("behind", recording, { window: median.window, lead: leadIndex() });
+    const [group, person] = [found.group, found.person].map((all) => all.map((g) => unpacked(g, 1)));
+    if (state.behind?.key === key) update({ behind: { key, group, person } });
+  } catch (error) {
+    complain(error);
+  }
+}
+
+export const centreOn = (beat) => beat.r_peak_s + 0.15;
 
 export function pan(seconds, mm = 0) {
-  if (!state.stretch) return;
+  if (!sheet()) return;
   const { from, to } = geometry();
+  if (!state.beat) {
+    const medianPan = (from + to - sheet().from - sheet().to) / 2 + seconds;
+    return update({ medianPan, lift: state.lift + mm });
+  }
   const centre = clamp((from + to) / 2 + seconds, 0, state.recording.duration_s);
   update({ centre, lift: state.lift + mm });
 }
@@ -103,9 +132,13 @@ export function zoomBy(factor, x, y) {
   pan(before.seconds(x) - after.seconds(x), lift);
 }
 
-export const resetView = () => update({ zoom: 1, lift: 0, centre: centreOn(state.beat) });
+export const resetView = () =>
+  update({ zoom: 1, lift: 0, medianPan: 0, ...(state.beat && { centre: centreOn(state.beat) }) });
 export const setLayout = (layout) => update({ layout, lift: 0, zoom: 1 });
-export const nextSpeed = () => update({ speed: state.speed === 100 ? 25 : 2 * state.speed });
+export function nextSpeed() {
+  const next = speed() === 100 ? 25 : 2 * speed();
+  update({ speeds: { ...state.speeds, [state.beat ? "beat" : "median"]: next } });
+}
 export const nextGain = () =>
   update({ gain: GAINS[(GAINS.indexOf(state.gain) + 1) % GAINS.length] });
 

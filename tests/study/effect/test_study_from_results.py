@@ -3,13 +3,12 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from review.conftest import Study
 from typer.testing import CliRunner
 
 import hmmecg
 from hmmecg import HmmecgWarning, InputError, simulate
 from hmmecg.cli import app
-from hmmecg.review.decide import plan
-from hmmecg.review.reviewed import Reviewed
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 
@@ -46,13 +45,13 @@ def results(analysed, tmp_path):
 
 
 def decide(results, name, action, later_s=0):
-    """Decide on a whole recording. A correction moves its T ends."""
-    review = Reviewed(results)
-    review.store.create()
-    beats = review.beats(name)
-    marks = {"t_offset_s": beats["t_offset_s"][2] + later_s} if later_s else {}
-    old, new = plan(beats, action, "recording", 2 if later_s else None, marks, 10)
-    review.append(name, old, new, "me", "", action=action, scope="recording")
+    """Decide on a whole recording. A correction moves its median beat's T end."""
+    reader = Study(results.parent)
+    reader.connect()
+    if later_s:
+        reader.move_median(name, later_s)
+    else:
+        reader.decide(name, action, scope="recording")
 
 
 def test_a_reviewers_correction_reaches_the_effect(analysed, results):

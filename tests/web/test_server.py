@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hmmecg.review.reviewed import Reviewed
-from hmmecg.web import views
+from hmmecg.web import trace_views
 
 ROUTES = ["/", "/static/main.js", "/api/queue", "/api/recording?name=clean", "/docs", "/nothing"]
 
@@ -58,7 +58,17 @@ def test_requests_are_bounded(study):
 
 
 @pytest.mark.parametrize(
-    "fields", [{"beat": 99}, {"beat": -1}, {}, {"beat": 2, "reviewer": " "}, {"scope": "all"}]
+    "fields",
+    [
+        {"beat": 99},
+        {"beat": -1},
+        {},
+        {"beat": 2, "reviewer": " "},
+        {"scope": "all"},
+        {"scope": "windows"},
+        {"scope": "windows", "windows": [1]},
+        {"scope": "stretch"},
+    ],
 )
 def test_a_malformed_decision_gets_a_message(study, fields):
     answer = study.send("clean", "accept", **fields)
@@ -78,7 +88,7 @@ def test_a_stretch_holds_only_what_was_asked_for(study):
 
 
 def test_a_dense_stretch_is_thinned_without_losing_its_peaks(study, monkeypatch):
-    monkeypatch.setattr(views, "MAX_VALUES", 1000)
+    monkeypatch.setattr(trace_views, "MAX_VALUES", 1000)
     thinned = samples_of(study.get("stretch", name="clean", start_s=0, end_s=10))
     signal = pd.read_csv(study.ecgs / "clean.csv")[["II", "V5"]].to_numpy()
     assert thinned.size == 1000

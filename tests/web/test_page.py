@@ -1,95 +1,43 @@
 """The page in real Chromium."""
 
 import re
-import shutil
 
-import pandas as pd
 import pytest
+from web.driving import expect, middle, on_screen, press, rounded, shown_beat
 
 import hmmecg
 from hmmecg.review.reviewed import Reviewed
 
-LEFT_OUT = "the review page was not tested in a browser: "
-playwright = pytest.importorskip("playwright.sync_api", reason=LEFT_OUT + "pip install playwright")
-expect = playwright.expect
-expect.set_options(timeout=30_000)
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not found:
-        pytest.skip(LEFT_OUT + "install chromium")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=found, args=QUIET)
-
-
-@pytest.fixture
-def visit(browser):
-    """Open an address in a new tab. No script may fail, and nothing may come from elsewhere."""
-    context, faults = browser.new_context(viewport={"width": 1366, "height": 700}), []
-
-    def open_tab(address):
-        page, origin = context.new_page(), address.split("?")[0]
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda asked: asked.url.startswith(origin) or faults.append(asked.url))
-        page.goto(address, timeout=120_000)
-        expect(page.locator("#title")).not_to_be_empty()
-        return page
-
-    yield open_tab
-    context.close()
-    assert not faults
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
-def middle(page, mark):
-    box = page.locator(f"[data-mark={mark}]").bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-
-def shown_beat(page):
-    return int(page.inner_text("#beat-title").split()[1]) - 1
 
 
 def test_from_the_queue_to_a_trained_model(study, serve, visit):
-    program = study.program("long")
+    before = study.final("long")
     process, address = serve(study.folder)
     page = visit(address)
     waiting = page.locator("#items > div").count()
     expect(page.locator("#title")).to_have_text("flat")
     expect(page.locator("#left")).to_have_text(f"{waiting} of {waiting} left")
-    press(page, "Shift+U")
+    press(page, "u")
+    page.click("[data-name=long]")
     expect(page.locator("#title")).to_have_text("long")
     expect(page.locator("#reasons")).to_contain_text("500")
 
     # The calipers' distance gives the scale, so dragging by a tenth of it adds a tenth to QT.
-    dragged = shown_beat(page)
+    expect(page.locator("#beat-title")).to_contain_text("Median of")
+    assert on_screen(page) == rounded(before)
     (onset_x, _), (x, y) = middle(page, "qrs_onset_s"), middle(page, "t_offset_s")
     page.mouse.move(x, y)
     page.mouse.down()
     page.mouse.move(x + (x - onset_x) / 10, y, steps=3)
-    qt_ms, rr_ms = 1.1 * program["qt_ms"][dragged], program["rr_ms"][dragged]
-    assert int(page.inner_text("#qt")) == pytest.approx(qt_ms, abs=3)
-    assert int(page.inner_text("#qtcf")) == pytest.approx(qt_ms / (rr_ms / 1000) ** (1 / 3), abs=3)
     page.mouse.up()
+    assert on_screen(page)[0] == pytest.approx(1.1 * before["qt_ms"], abs=3)
+    press(page, "3", "ArrowLeft", "ArrowLeft", "Shift+ArrowLeft", "z")
+    drafted = on_screen(page)
+    assert drafted[0] == pytest.approx(1.1 * before["qt_ms"] + 4, abs=3)
     press(page, "c")
     expect(page.locator("#verdict")).to_contain_text("Corrected by Ada")
-
-    press(page, ",", "3", "ArrowLeft", "ArrowLeft", "Shift+ArrowLeft", "z", "c", "Shift+A")
+    assert on_screen(page) == drafted
     expect(page.locator("#left")).to_have_text(f"{waiting - 2} of {waiting} left")
     process.kill()
     process.wait()
@@ -99,17 +47,14 @@ def test_from_the_queue_to_a_trained_model(study, serve, visit):
     page = visit(serve(study.folder)[1])
     page.select_option("#state-filter", "corrected")
     expect(page.locator("#title")).to_have_text("long")
-    expect(page.locator("#history li")).to_have_count(3)
+    expect(page.locator("#history li")).to_have_count(1)
     for name in ("clean", "ectopic"):
         page.select_option("#state-filter", "all")
         page.click(f"[data-name={name}]")
-        press(page, "Shift+A")
+        press(page, "a")
         expect(page.locator(f"[data-name={name}]")).to_contain_text("accepted")
 
-    hmmecg.export(study.folder, study.root / "final.csv")
-    beats = pd.read_csv(study.root / "final.csv").query("name == 'long'").reset_index()
-    assert beats["qt_ms"][dragged] == pytest.approx(qt_ms, abs=3)
-    assert beats["qt_ms"][dragged - 1] == pytest.approx(program["qt_ms"][dragged - 1] + 4, abs=0.01)
+    assert rounded(study.final("long")) == drafted
     model = hmmecg.train(study.folder, method="hughes")
     assert {record["name"] for record in model.trained_on} == {"clean", "ectopic", "long"}
 
@@ -148,19 +93,23 @@ def test_filters_views_help_and_text_that_looks_like_markup(study, serve, visit)
     page.select_option("#state-filter", "all")
     page.select_option("#flag-filter", "ectopic")
     expect(page.locator("#items b")).to_have_text(["ectopic"])
-    press(page, "d")
-    expect(page.locator("#verdict")).not_to_contain_text("reliable")
+    press(page, "m", "d")
+    expect(page.locator("#verdict")).to_contain_text("left out of the median")
 
+    press(page, "m")
     page.fill("#sample-size", "1")
     page.click("#draw")
     expect(page.locator("#left")).to_have_text("1 of 1 left")
-    expect(page.locator("#state")).to_have_text("reliable")
+    expect(page.locator("#state")).to_have_text("passed")
+    press(page, "m", "u", "Enter", "m", "a")
+    expect(page.locator("#sample-result")).to_have_text("1 accepted, 0 corrected, 0 unmeasurable")
+    press(page, "z", "z")
     page.select_option("#state-filter", "all")
     page.fill("#search", "&lt;")
     expect(page.locator("#lead option")).to_have_text(["ECG <i>", "ECG <b>"])
     expect(page.locator("#about")).to_contain_text("&lt;b&gt;.csv")
     page.fill("#note", markup)
-    press(page, "Enter", "a")
+    press(page, "Enter", "ArrowRight", "c")
     expect(page.locator("#history")).to_contain_text(markup)
     assert page.locator("img").count() == 0
 
@@ -184,3 +133,60 @@ def test_a_long_recording_loads_only_the_stretch_in_view(study, serve, visit):
     times_s = [beat["r_peak_s"] for beat in asked.value.json()["beats"]]
     assert 255 < min(times_s) < 270 < max(times_s) < 285
     expect(page.locator("#beat-title")).to_have_text(re.compile(r"Beat 2[67]\d of"))
+
+
+def test_a_beats_effect_is_shown_before_it_is_saved(study, serve, visit):
+    page = visit(serve(study.folder)[1] + "#long")
+    before, n_members = on_screen(page), int(page.inner_text("#beat-title").split()[2])
+    press(page, "m", "x")
+    expect(page.locator("#effect")).to_contain_text(f"{n_members} → {n_members - 1}")
+    press(page, "Escape", "Shift+X")
+    expect(page.locator("#effect")).to_contain_text(f"QTcF {before[1]} → ")
+    promised = int(re.search(r"QTcF \d+ → (\d+)", page.inner_text("#effect"))[1])
+    assert not Reviewed(study.folder).log
+    deleted = shown_beat(page)
+    press(page, "Enter")
+    assert rounded(study.final("long"))[1] == promised
+
+    box, at_s = page.locator("#strip").bounding_box(), study.program("long")["r_peak_s"][deleted]
+    page.click("#strip", position={"x": box["width"] * at_s / 10, "y": 30}, modifiers=["Shift"])
+    expect(page.locator("#preview h2")).to_contain_text("Add a beat")
+    press(page, "Enter", "m")
+    assert on_screen(page) == pytest.approx(before, abs=2)
+    assert on_screen(page) == rounded(study.final("long"))
+
+
+def test_a_holter_is_decided_by_groups_after_a_preview(holter, serve, visit):
+    page = visit(serve(holter.folder)[1])
+    n_groups = page.locator("#groups button").count()
+    press(page, "j", *"25:10-26:00", "Enter")
+    expect(page.locator("#preview h2")).to_contain_text("25:10 to 26:00")
+    press(page, "Enter")
+    assert holter.exported("beats").query("1510 < r_peak_s < 1560")["qt_ms"].isna().all()
+
+    press(page, "j", *"7:00", "Enter")
+    expect(page.locator("#beat-title")).to_have_text(re.compile(r"Beat 4[12]\d of"))
+    press(page, "m", "a")
+    expect(page.locator("#preview h2")).to_have_text("Accept 2 windows?")
+    assert len(Reviewed(holter.folder).log) == 1
+    press(page, "Enter")
+    expect(page.locator("#groups button")).to_have_count(n_groups - 1)
+    for _ in range(n_groups - 1):
+        press(page, "a", "Enter")
+    expect(page.locator("#state")).to_have_text("accepted")
+
+
+def test_an_adjudicator_sees_both_reads_and_no_name(study, serve, visit):
+    first = study.decide("long", "accept", scope="recording")
+    study.connect("Bo", second_reader="Bo")
+    second = study.move_median("long", 0.04)
+    page = visit(serve(study.folder, "--blind")[1])
+    page.select_option("#state-filter", "disputed")
+    expect(page.locator("#state")).to_have_text("disputed")
+    expect(page.locator("#reads")).to_contain_text(f"Ada (first): QT {rounded(first)[0]}")
+    expect(page.locator("#reads")).to_contain_text(f"Bo (second): QT {rounded(second)[0]}")
+    assert not re.search(r"\.csv|ecgs|clean|#long", page.content() + page.url + page.title())
+    press(page, "f")
+    assert on_screen(page) == rounded(second)
+    press(page, "a")
+    assert rounded(study.final("long")) == rounded(second)

@@ -1,0 +1,100 @@
+"""What a study's table says about each ECG: whose it is, when it was taken, and its replicates."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from hmmecg.batch.folder import Results
+from hmmecg.core.errors import HmmecgWarning, InputError
+from hmmecg.io.tables.reader import find_column, read_table, require_column
+from hmmecg.review.finder import Finder
+
+REPLICATE_LIMIT_MS = 25.0  # the error that the confidence speaks of
+REPLICATES_DISAGREE = "replicates_disagree"
+_OCCASION = ("treatment", "period", "visit", "day", "time_h")
+_TIME = ("start_time", "datetime", "time")
+
+
+@dataclass(frozen=True)
+class Ecg:
+    """Replicates share a study, a subject and an ``occasion``. It is None without a `time_h`."""
+
+    study: str
+    subject: str
+    time: str
+    occasion: tuple[object, ...] | None
+
+    def start_time(self) -> datetime | None:
+        """None unless the table gives both a date and a time of day, as in ISO 8601."""
+        try:
+            return datetime.fromisoformat(self.time) if len(self.time) > len("2000-01-01") else None
+        except ValueError:
+            return None
+
+
+class StudyTable:
+    def __init__(self, path: str | os.PathLike[str], results: Results) -> None:
+        table = read_table(path)
+        files, subjects = (table[require_column(table, name)] for name in ("file", "subject"))
+        study, time = find_column(table, "study", "study_id", "trial"), find_column(table, *_TIME)
+        occasion = [column for name in _OCCASION if (column := find_column(table, name))]
+        hours = find_column(table, "time_h")
+        names = list(results.entries)
+        finder = Finder([str(results.source(name)) for name in names])
+        self.ecgs: dict[str, Ecg] = {}
+        self._people: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for file, subject, row in zip(files, subjects, table.to_dict("records"), strict=True):
+            found = finder.find(file, Path(path).expanduser().absolute().parent)
+            if found < 0 or not subject or names[found] in self.ecgs:
+                continue
+            when = tuple(_key(row[column]) for column in occasion) if row.get(hours) else None
+            ecg = self.ecgs[names[found]] = Ecg(
+                row.get(study, ""), subject, row.get(time, ""), when
+            )
+            self._people[_person(ecg)].append(names[found])
+        if not self.ecgs:
+            raise InputError(
+                f"{path}: no row has both a subject and a file that was analysed in "
+                f"{results.folder}. Correct its `file` column, or analyse those files."
+            )
+        if missing := len(names) - len(self.ecgs):
+            message = f"{path} gives no subject for {missing} of the {len(names)} recordings."
+            warnings.warn(message, HmmecgWarning, stacklevel=2)
+
+    def same_person(self, name: str) -> list[str]:
+        """The person's other ECGs."""
+        own = self._people[_person(self.ecgs[name])] if name in self.ecgs else []
+        return [other for other in own if other != name]
+
+    def replicates(self, name: str) -> list[str]:
+        occasion = self.ecgs[name].occasion if name in self.ecgs else None
+        others = self.same_person(name) if occasion else []
+        return [other for other in others if self.ecgs[other].occasion == occasion]
+
+    def disagrees(self, name: str, qtcf_ms: Mapping[str, float]) -> bool:
+        """Whether an ECG's QTcF is far from every replicate's, or from the median of them all."""
+        others = np.array([qtcf_ms[other] for other in self.replicates(name)])
+        others = others[np.isfinite(others)]
+        if not len(others):
+            return False
+        off_ms = others - qtcf_ms[name]
+        return bool(max(np.abs(off_ms).min(), abs(np.median([0, *off_ms]))) > REPLICATE_LIMIT_MS)
+
+
+def _person(ecg: Ecg) -> tuple[str, str]:
+    return ecg.study.casefold(), " ".join(ecg.subject.casefold().split())
+
+
+def _key(cell: str) -> object:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return " ".join(cell.casefold().split())

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(await review|wait for adjudication)")
+FIGURES = ("qt_ms", "qtcf_ms", "rr_ms", "qt_tangent_ms")
+
+
+def group_with(holter, window):
+    (group,) = (g for g in holter.get("recording", name="day")["groups"] if window in g)
+    return group
+
+
+def test_doubtful_windows_are_grouped_by_shape(holter):
+    assert sorted(group_with(holter, 1)) == [1, 3]
+    assert group_with(holter, 4) == [4]
+    assert len(holter.get("behind", name="day", window=1)["group"]) == 1
+
+
+def test_accepting_each_group_settles_the_day_and_changes_no_value(holter):
+    shown = holter.get("recording", name="day")
+    for group in shown["groups"]:
+        assert holter.states()["day"] == "waiting"
+        summary = holter.decide("day", "accept", scope="windows", windows=group)
+        assert [summary[name] for name in FIGURES] == [shown["summary"][name] for name in FIGURES]
+    assert holter.final("day")["state"] == "accepted"
+
+
+def test_a_correction_moves_its_group_as_previewed_and_nothing_else(holter):
+    before, beats = holter.exported("windows"), holter.program("day")
+    at_s = holter.get("median", name="day", window=3)["median"]["t_offset_s"] - 0.02
+    fields = {"scope": "windows", "windows": [3, 1], "marks": {"t_offset_s": at_s}}
+    preview = holter.send("day", "correct", "preview", **fields).json()
+    holter.decide("day", "correct", **fields)
+    after = holter.exported("windows")
+    assert (after["qt_ms"] - before["qt_ms"]).tolist() == pytest.approx(
+        [0, -20, 0, -20, 0, 0], abs=0.01
+    )
+    assert preview["qt_after_ms"] == pytest.approx(sorted(after["qt_ms"][[1, 3]]))
+    assert preview["summary"]["qt_ms"] == pytest.approx(holter.final("day")["qt_ms"])
+    change_ms = holter.exported("beats")["qt_ms"] - beats["qt_ms"]
+    assert change_ms.groupby(beats["r_peak_s"] // 300).median().tolist() == pytest.approx(
+        [0, -20, 0, -20, 0, 0], abs=0.01
+    )
+
+
+def test_an_unusable_stretch_leaves_the_values(holter):
+    before = holter.exported("windows")
+    summary = holter.decide("day", "unmeasurable", scope="stretch", at_s=250, end_s=1500)
+    after = holter.exported("windows")
+    assert (after["state"] == "unmeasurable").tolist() == [False, True, True, True, True, False]
+    assert np.isnan(after["qt_ms"][1:5]).all()
+    assert summary["qt_ms"] == pytest.approx(before["qt_ms"][[0, 5]].mean(), abs=2)
+    assert holter.get("median", name="day", window=0)["median"]["n_beats"] <= 250
+
+
+def test_only_the_windows_on_which_readers_differ_are_adjudicated(holter):
+    holter.decide("day", "accept", scope="recording")
+    holter.connect("Bo", second_reader="Bo")
+    holter.decide("day", "unmeasurable", scope="windows", windows=[4])
+    holter.decide("day", "accept", scope="recording")
+    holter.connect("Cy")
+    assert holter.get("recording", name="day")["groups"] == [[4]]
+    assert not holter.decide("day", "accept", scope="windows", windows=[4])["needs_review"]

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+import hmmecg
+from hmmecg import HmmecgWarning, InputError
+from hmmecg.learning.labels import collect_labels
+from hmmecg.review.export import final_summary
+from hmmecg.review.store import Store
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(await review|wait for adjudication)")
+
+
+def second(study, reader):
+    study.connect(reader, second_reader=reader)
+
+
+def test_a_second_reader_is_told_nothing_of_the_first_read(study):
+    def told():
+        recording = study.get("recording", name="long")
+        del recording["summary"]["reasons"]
+        return recording, study.get("stretch", name="long", start_s=0, end_s=10)
+
+    second(study, "Bo")
+    before = told()
+    study.connect()
+    study.decide("long", "delete", beat=3, note="secret")
+    study.move_median("long", 0.04)
+    study.decide("clean", "accept", scope="recording")
+    second(study, "Bo")
+    assert told() == before
+    assert study.states()["clean"] == "waiting"
+    assert study.send("long", "undo").status_code == 422
+    assert study.decide("long", "accept", scope="recording")["state"] == "accepted"
+    assert "Ada" not in str(study.get("queue")) + str(told())
+
+
+def test_reads_that_agree_leave_the_first_as_final(study):
+    first = study.move_median("long", 0.01)
+    second(study, "Bo")
+    study.decide("long", "accept", scope="recording")
+    assert study.final("long")[["qt_ms", "state", "reviewer"]].tolist() == [
+        pytest.approx(first["qt_ms"]), "corrected", "Ada",
+    ]  # fmt: skip
+    assert study.exported("reads")["reviewer"].tolist() == ["Ada", "Bo"]
+    Store(study.folder).set("read_limit_ms", "5")
+    assert study.final("long")["state"] == "disputed"
+
+
+@pytest.fixture
+def disputed(study):
+    """The QT of each read."""
+    first = study.decide("long", "accept", scope="recording")
+    second(study, "Bo")
+    other = study.move_median("long", 0.04)
+    study.connect("Cy")
+    return [first["qt_ms"], other["qt_ms"]]
+
+
+def test_reads_that_differ_wait_and_are_both_shown(study, disputed):
+    assert study.states()["long"] == "disputed"
+    reads = study.get("recording", name="long")["median"]["reads"]
+    assert [(read["reviewer"], read["qt_ms"]) for read in reads] == list(
+        zip(["Ada", "Bo"], disputed, strict=True)
+    )
+    assert final_summary(study.folder).set_index("name")["awaits_review"]["long"]
+    with pytest.warns(HmmecgWarning, match="wait for adjudication: 1"):
+        study.exported()
+    with pytest.raises(InputError, match="two reads of it differ"):
+        collect_labels(study.folder)
+
+
+@pytest.mark.parametrize("base", [0, 1])
+def test_an_adjudicator_chooses_a_read_and_both_are_kept(study, disputed, base):
+    assert study.get("recording", name="long", base=base)["median"]["qt_ms"] == disputed[base]
+    study.decide("long", "accept", scope="recording", base=base)
+    final = study.final("long")
+    assert (final["qt_ms"], final["needs_review"]) == (pytest.approx(disputed[base]), False)
+    reads = study.exported("reads")
+    assert reads["read"].tolist() == ["first", "second", "adjudication"]
+    assert reads["qt_ms"].tolist() == pytest.approx([*disputed, disputed[base]])
+    assert study.decide("long", "undo")["state"] == "disputed"
+
+
+def test_an_adjudication_lapses_when_the_read_under_it_changes(study, disputed):
+    study.decide("long", "accept", scope="recording", base=1)
+    second(study, "Bo")
+    study.move_median("long", 0.02)
+    assert study.final("long")["state"] == "disputed"
+
+
+def test_a_value_and_no_value_are_a_dispute_that_can_be_settled_either_way(study):
+    study.decide("long", "unmeasurable", scope="recording")
+    second(study, "Bo")
+    study.decide("long", "accept", scope="recording")
+    study.connect("Cy")
+    assert study.states()["long"] == "disputed"
+    assert study.decide("long", "accept", scope="recording")["state"] == "unmeasurable"
+
+
+def test_bias_and_sd_between_and_within_readers(study):
+    names, moves_ms = ["clean", "ectopic", "long"], {"Bo": [4, 10, 16], "Ada": [-2, 2, 6]}
+    for name in names:
+        study.decide(name, "accept", scope="recording")
+    for reader, moves in moves_ms.items():
+        second(study, reader)
+        for name, by_ms in zip(names, moves, strict=True):
+            study.move_median(name, by_ms / 1000)
+    written = hmmecg.export(study.folder, study.root / "out")
+    assert [path.stem for path in written[-2:]] == ["reads", "readers"]
+    qt = study.exported("readers").query("measure == 'qt_ms'").set_index("comparison")
+    between = [4, 10, 16, 6, 8, 10]
+    columns = ["n", "bias_ms", "sd_ms"]
+    assert qt.loc["within", columns].tolist() == pytest.approx([3, 2, 4], abs=0.01)
+    assert qt.loc["between", columns].tolist() == pytest.approx(
+        [6, 9, np.std(between, ddof=1)], abs=0.01
+    )
