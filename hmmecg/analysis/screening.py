@@ -20,7 +20,7 @@ from hmmecg.io.channels import describe
 _WINDOW_S, _MIN_S, _MAX_WINDOWS = 10.0, 2.0, 12
 _QRS_HZ, _SLOW_HZ = (8.0, 36.0), (1.5, 8.0)
 _GRID_HZ, _TAPER_S, _SMOOTH_STEPS = 64.0, 0.2, 5
-# Ours, from the training records of LUDB, QTDB and RDB, whose leads pass.
+# Ours, from the training records of LUDB, QTDB and RDB, where all but a few poor leads pass.
 _SMOOTH, _SHARP, _TYPICAL, _SHRILL = 0.015, 0.06, 0.3, 30.0  # the QRS band's energy over the slow's
 _PEAKED = 5.0  # the top of the QRS band's envelope over its floor
 _IN_STEP, _CLOSELY_IN_STEP = 0.35, 0.6  # the correlation of two leads' envelopes
