@@ -67,7 +67,7 @@ def qt_variability(
     if method not in METHODS:
         raise InputError(f"The method is {method!r}. Choose from: {', '.join(METHODS)}.")
     given = checked_marks(marks)
-    stream = open_source(source, fs, override_fs=override_fs)
+    stream = open_source(source, fs, lead, override_fs=override_fs)
     template = make_template(stream, lead, given, start_s, end_s)
     beats = pd.DataFrame(measure_beats(template.beats, template.marks, method))
     beats["r_peak_s"] += template.start_s

@@ -58,8 +58,8 @@ def open_stream(path: Path, fs: float | None) -> Stream:
     if {"data", "datastart", "dataend", "titles", "samplerate"} <= set(variables):
         name, stream = "LabChart MATLAB", _labchart(variables, str(path))
     else:
-        variables = ecg_variables(variables)
-        stream = from_columns(_columns(variables), fs, source=str(path), stated=_rate(variables))
+        own = ecg_variables(variables)
+        stream = from_columns(_columns(own), fs, source=str(path), stated=_rate(own))
     return replace(stream, metadata={"format": name, **stream.metadata})
 
 
