@@ -15,11 +15,13 @@ from pathlib import Path
 import numpy as np
 from databases import Material, gather, with_loose_t_ends
 from ecg_calibration import calibrate_ecgs
+from normal_beats import with_normal_novelty
 from validation import calibrate
 
+from hmmecg.confidence.likelihood import UNFITTED
 from hmmecg.fitting.examples import equal_records
-from hmmecg.fitting.hughes import fit_bound, fit_hughes, topology_of
-from hmmecg.hmm.model import Model, parameters_of
+from hmmecg.fitting.hughes import topology_of
+from hmmecg.hmm.model import Model
 from hmmecg.hmm.network import Network
 from hmmecg.hmm.parameters import Parameters
 
@@ -30,7 +32,6 @@ STAGES = (
 )
 # How far one lead's answer, and the joint one, go from LUDB's habit toward RDB's and QTDB's.
 LEANINGS = ((0.5, 0.0), (1.0, 0.0))
-NOVELTY_COMPONENTS = 4
 # The network places boundaries itself, so the minima need only rule out impossible waves.
 LONGEST_MINIMA = (5, 1, 6, 1, 10, 1)
 
@@ -57,13 +58,8 @@ def build_network(material: Material, work: Path) -> Network:
 def build_hybrid(material: Material, network: Network) -> Parameters:
     """The validation records, which the network has not seen, give the calibration."""
     fitting = material.part(validation=False)
-    examples = fitting.ludb + fitting.qtdb
-    parameters = replace(
-        parameters_of(fit_hughes(examples, NOVELTY_COMPONENTS, progress=True)),
-        topology=topology_of(examples, LONGEST_MINIMA),
-        network=network,
-    )
-    parameters = replace(parameters, bound=fit_bound(examples, parameters, progress=True))
+    topology = topology_of(fitting.ludb + fitting.qtdb, LONGEST_MINIMA)
+    parameters = with_normal_novelty(Parameters(topology, None, UNFITTED, network=network), fitting)
     unseen = material.part(validation=True)
     parameters = replace(parameters, calibration=calibrate(unseen, parameters))
     return replace(parameters, ecg_calibration=calibrate_ecgs(unseen, parameters))

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.core.arrays import Floats
+from hmmecg.core.arrays import Bools, Floats
+from hmmecg.dsp.rolling import rolling_median
 
 BOUND_LEVEL = 0.99  # one-sided, from the paper
+# Ours, from Holters among the training records.
+NEIGHBOURS = 15
+STANDS_OUT = 2.5  # times as far under the line as the neighbours, besides the bound's own distance
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,16 @@ class LikelihoodBound:
         critical = stdtrit(self.n_beats - 2, BOUND_LEVEL)
         return self.intercept + self.slope * length_s - critical * self._error(length_s)
 
+    def stands_out(self, length_s: Floats, log_likelihood: Floats) -> Bools:
+        """Which of a recording's beats are far less likely than those around them too."""
+        expected = self.intercept + self.slope * length_s
+        error = self._error(length_s)
+        usual = np.minimum(rolling_median((log_likelihood - expected) / error, NEIGHBOURS, True), 0)
+        return log_likelihood < self.lower(length_s) + STANDS_OUT * usual * error
+
     def _error(self, length_s: Floats) -> Floats:
         leverage = 1 / self.n_beats + (length_s - self.mean_length_s) ** 2 / self.length_sum_squares
         return self.residual_sd * np.sqrt(1 + leverage)
+
+
+UNFITTED = LikelihoodBound(0, 0, 1, 3, 0, 1)  # stands in while a model is being fitted

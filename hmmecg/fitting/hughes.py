@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmecg.confidence.likelihood import LikelihoodBound
+from hmmecg.confidence.likelihood import UNFITTED, LikelihoodBound
 from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.errors import InputError
 from hmmecg.core.progress import track
@@ -46,9 +46,7 @@ def fit_hughes(
     features, allowed = _labelled_frames(examples)
     mixtures = _fit_mixtures(features, allowed, components, progress)
     mixtures = _reweighted(mixtures, features, allowed)
-    unbounded = Parameters(
-        topology, mixtures, LikelihoodBound(0, 0, 1, 3, 0, 1), _t_habit(examples)
-    )
+    unbounded = Parameters(topology, mixtures, UNFITTED, _t_habit(examples))
     n_beats = sum(example.n_beats for example in examples)
     note = (
         f"Labelled beats: {n_beats}. With fewer than {ENOUGH_BEATS}, neither the marks nor the "

@@ -25,23 +25,23 @@ FIT_WEIGHT = 0.5
 class Emission:
     """One lead's `logits` (states, frames), and the log of its weight among other leads.
 
-    `densities` are the mixtures', in units of ``exp(log_scale)``. `inner` is the network's.
+    `inner` is the network's. `densities` are those of format 1's mixtures, as they give them.
     """
 
     logits: Floats
     log_weight: Floats
-    densities: Floats
-    log_scale: Floats
     inner: Inner | None = None
+    densities: tuple[Floats, Floats] | None = None
 
 
 def emit(trace: Floats, parameters: Parameters) -> Emission:
     features = encode(trace)
-    densities, log_scale = parameters.mixtures.densities(features)
-    if parameters.network is None:
-        logits = PATH_TEMPER * np.log(np.maximum(densities, PATH_FLOOR))
-        # A lead counts for less where the mixtures find it unfamiliar, as they do noise.
-        fit = (FIT_WEIGHT * moving_mean(log_scale, FIT_FRAMES)).astype(np.float32)
-        return Emission(logits, fit, densities, log_scale)
-    outputs, inner = parameters.network(features)
-    return Emission(outputs[:N_STATES], outputs[N_STATES], densities, log_scale, inner)
+    densities = None if parameters.mixtures is None else parameters.mixtures.densities(features)
+    if parameters.network is not None:
+        outputs, inner = parameters.network(features)
+        return Emission(outputs[:N_STATES], outputs[N_STATES], inner, densities)
+    assert densities is not None
+    logits = PATH_TEMPER * np.log(np.maximum(densities[0], PATH_FLOOR))
+    # A lead counts for less where the mixtures find it unfamiliar, as they do noise.
+    fit = (FIT_WEIGHT * moving_mean(densities[1], FIT_FRAMES)).astype(np.float32)
+    return Emission(logits, fit, densities=densities)

@@ -23,12 +23,12 @@ from hmmecg.hmm.emission import Emission, emit
 from hmmecg.hmm.kernels import span_likelihoods
 from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, beat_spans, refine
 from hmmecg.hmm.mixture_checks import false_p, trimmed_t_ends
+from hmmecg.hmm.novelty import LONGEST_BEAT_FRAMES, state_sums
 from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.peaks import r_peaks, t_peaks
 from hmmecg.hmm.steadying import steadied_t_ends
 from hmmecg.measures.intervals import Intervals
 
-LONGEST_BEAT_FRAMES = int(2.5 * RATE_HZ)  # a pause beyond this says nothing about the beat
 MAX_JUMP_MS = 50.0  # from the neighbours' QT; beyond it a person should look, whatever the odds
 _MS_PER_FRAME = 1000 / RATE_HZ
 
@@ -66,7 +66,7 @@ class HmmMethod(Method[HmmNotes]):
         first = piece.leads.index("II") if "II" in piece.leads else 0
         r_peak = r_peaks(piece.traces, edges, decoded.lead_weights, first)
         t_peak = t_peaks(piece.traces, edges, np.ascontiguousarray(weights))
-        length, log_likelihood = self._likelihoods(decoded, emissions, weights)
+        length, log_likelihood = self._likelihoods(piece, edges, emissions, weights)
         if self.parameters.network is None:
             times_s[false_p(piece, decoded), :QRS_ON] = np.nan
             times_s[:, T_OFF] = (
@@ -118,6 +118,9 @@ class HmmMethod(Method[HmmNotes]):
         low_ms, high_ms = np.maximum(qt_ms - half_ms, 0), qt_ms + half_ms
         threshold = DEFAULT_THRESHOLD if self.min_confidence is None else self.min_confidence
         flags["uncertain"] = doubt = measured & ~(confidence >= threshold)
+        if self.parameters.novelty is not None and flags["novel"].any():
+            # The network knows more than normal beats: a steady bundle branch block is no fault.
+            flags["novel"] &= doubt | bound.stands_out(length_s, log_likelihood)
         if doubt.any():
             for name, cause in causes_of_doubt(beats).items():
                 flags[name] = flags.get(name, False) | doubt & cause
@@ -125,22 +128,19 @@ class HmmMethod(Method[HmmNotes]):
         return Verdict(marks, intervals, scores, checks.with_flags(flags))
 
     def _likelihoods(
-        self, decoded: Decoded, emissions: Sequence[Emission], weights: Floats
+        self, piece: Piece, edges: Ints, emissions: Sequence[Emission], weights: Floats
     ) -> tuple[Ints, Floats]:
         """Each beat's number of frames, and their log likelihood averaged over leads."""
-        spans, first_states = beat_spans(
-            decoded.edges, len(emissions[0].log_scale), LONGEST_BEAT_FRAMES
-        )
-        topology, total = self.parameters.topology, np.zeros(len(spans))
-        for lead, weight in zip(emissions, weights, strict=True):
-            total += weight * span_likelihoods(
-                lead.densities,
-                lead.log_scale,
-                topology.trans,
-                topology.min_frames,
-                spans,
-                first_states,
-            )
+        spans, first_states = beat_spans(edges, piece.traces.shape[1], LONGEST_BEAT_FRAMES)
+        novelty, topology = self.parameters.novelty, self.parameters.topology
+        total = np.zeros(len(spans))
+        for trace, lead, weight in zip(piece.traces, emissions, weights, strict=True):
+            if novelty is not None:
+                total += weight * novelty.log_likelihoods(state_sums(trace, edges, spans))
+            elif lead.densities is not None:
+                total += weight * span_likelihoods(
+                    *lead.densities, topology.trans, topology.min_frames, spans, first_states
+                )
         return spans[:, 1] - spans[:, 0], total
 
 

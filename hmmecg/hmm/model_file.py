@@ -22,6 +22,7 @@ from hmmecg.core.files import atomic_path
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.network import ALL_LAYERS, LAYERS, Network
+from hmmecg.hmm.novelty import N_NOVELTY_FEATURES, Novelty
 from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.topology import ARCS, MAX_CHAIN, N_STATES, Topology
 
@@ -75,7 +76,12 @@ def _arrays(parameters: Parameters) -> dict[str, np.ndarray]:
         "bound": np.array(astuple(parameters.bound)),
         "t_habit": np.array([parameters.t_habit]),
     }
-    for part in (parameters.topology, parameters.mixtures, parameters.calibration):
+    for part in (
+        parameters.topology,
+        parameters.mixtures,
+        parameters.calibration,
+        parameters.novelty,
+    ):
         if part is not None:
             arrays |= {field.name: getattr(part, field.name) for field in fields(part)}
     if parameters.ecg_calibration is not None:
@@ -128,12 +134,16 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
     in_range = (topology.min_frames >= 1) & (topology.min_frames <= MAX_CHAIN)
     if arcs != set(ARCS) or not in_range.all() or not (np.diag(topology.trans) > 0).all():
         raise ValueError("its states are not an ECG's")
-    weights = array("weights", (N_STATES, -1))
-    mixtures = Mixtures(
-        weights,
-        array("means", (*weights.shape, N_FEATURES)),
-        array("precisions", (*weights.shape, N_FEATURES, N_FEATURES)),
-    )
+    mixtures = novelty = None
+    if "variances.npy" in archive.namelist():
+        novelty = Novelty(array("variances", (N_STATES, N_NOVELTY_FEATURES)))
+    if novelty is None or header["method"] != "hybrid":
+        weights = array("weights", (N_STATES, -1))
+        mixtures = Mixtures(
+            weights,
+            array("means", (*weights.shape, N_FEATURES)),
+            array("precisions", (*weights.shape, N_FEATURES, N_FEATURES)),
+        )
     bound = LikelihoodBound(*array("bound", (len(fields(LikelihoodBound)),)).tolist())
     network = calibration = ecg_calibration = None
     if header["method"] == "hybrid":
@@ -158,6 +168,6 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
     notes = tuple(map(str, header["notes"]))
     t_habit = array("t_habit", (1,)).item()
     parameters = Parameters(
-        topology, mixtures, bound, t_habit, network, calibration, ecg_calibration
+        topology, mixtures, bound, t_habit, network, calibration, ecg_calibration, novelty
     )
     return Stored(parameters, trained_on, notes)

@@ -9,6 +9,7 @@ from hmmecg.confidence.ecg_calibration import EcgCalibration
 from hmmecg.confidence.likelihood import LikelihoodBound
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.network import Network
+from hmmecg.hmm.novelty import Novelty
 from hmmecg.hmm.topology import Topology
 
 
@@ -17,15 +18,17 @@ class Parameters:
     """The inside of a `Model`. A `hughes` model has no network and no calibration.
 
     `calibration` is for beats and `ecg_calibration` for whole ECGs. Format 1 has only the first.
+    It has no `novelty` either, and takes a beat's likelihood from its `mixtures`.
     """
 
     topology: Topology
-    mixtures: Mixtures
+    mixtures: Mixtures | None
     bound: LikelihoodBound
     t_habit: float = 0.0
     network: Network | None = None
     calibration: Calibration | None = None
     ecg_calibration: EcgCalibration | None = None
+    novelty: Novelty | None = None
 
     @property
     def method(self) -> str:

@@ -81,4 +81,6 @@ def test_the_shipped_models_saw_the_training_lists_and_nothing_else(method, data
         for database in ("ludb", "qtdb")
         for name in (data / database / "RECORDS-train").read_text().split()
     }
-    assert {record["name"] for record in hmmecg.load_model(method).trained_on} == listed
+    rdb = pd.read_csv(data / "rdb" / "records.csv").query("split == 'train'")
+    seen = {record["name"] for record in hmmecg.load_model(method).trained_on}
+    assert listed <= seen <= listed | set("rdb/" + rdb["record"])
