@@ -15,15 +15,17 @@ from hmmecg.dsp.rolling import rolling_median
 from hmmecg.measures.intervals import Intervals
 
 SAME_BEAT_S = 0.1
+SAME_T_END_S = 0.015
 # Signal needed beyond a mark to be sure that its wave does not go on.
 CLEAR_BEFORE_S, CLEAR_AFTER_S = 0.016, 0.05
 
 
 def borne(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
     end_s = (len(piece.signal) - 1) / piece.fs
-    missing_s = np.empty(0)
+    missing_s = turns_s = np.empty(0)
     if not piece.valid.all():
         missing_s = np.flatnonzero(~piece.valid.any(axis=1)) / piece.fs
+        turns_s = np.flatnonzero(~(piece.valid[:-1] & piece.valid[1:]).any(axis=1)) / piece.fs
     times_s = found.marks.stacked()
     seen = _seen(times_s[R_PEAK], end_s, missing_s, piece.fs)
     if not seen.all():
@@ -32,7 +34,7 @@ def borne(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
     _put_in_order(times_s)
     evidence = gather_evidence(piece, Marks(*times_s))
     times_s[T_ONSET:, evidence.t_height < NO_T * evidence.qrs_height] = np.nan
-    rr_ms, gap, cut_off = _drop_unseen(times_s, end_s, missing_s)
+    rr_ms, gap, cut_off = _drop_unseen(times_s, end_s, missing_s, turns_s)
     marks = Marks(*times_s)
     return Beats(marks, found.notes, evidence, Intervals.of(marks, rr_ms), gap, cut_off)
 
@@ -72,9 +74,12 @@ def _put_in_order(times_s: Floats) -> None:
 
 
 @kernel
-def _drop_unseen(times_s: Floats, end_s: float, missing_s: Floats) -> tuple[Floats, Bools, Bools]:
+def _drop_unseen(
+    times_s: Floats, end_s: float, missing_s: Floats, turns_s: Floats
+) -> tuple[Floats, Bools, Bools]:
     """Drop marks at or beyond an end or a gap. A T that is cut short can look like a whole one.
 
+    At `turns_s` some leads stop and others take over. A T end across one must be the usual one.
     Gives each beat's RR, whether it has a gap, and whether it is cut off.
     """
     n = times_s.shape[1]
@@ -90,6 +95,10 @@ def _drop_unseen(times_s: Floats, end_s: float, missing_s: Floats) -> tuple[Floa
         stop_s = peak_s + (0.5 if np.isnan(reach_s) else reach_s) + CLEAR_AFTER_S
         early, late = start_s < 0 or (np.isnan(onset_s) and peak_s < 0.15), stop_s > end_s
         before, after = _count(missing_s, start_s, peak_s), _count(missing_s, peak_s, stop_s)
+        before += _count(turns_s, start_s, peak_s)
+        after += _count(turns_s, peak_s, j_s)
+        if not abs(own_s[i] - usual_s[i]) < SAME_T_END_S:
+            after += _count(turns_s, peak_s, stop_s)
         cut_off[i], gap[i] = early or late, before + after > 0
         # The largest wave of a cut QRS may be lost.
         if last_start_s >= 0 and not _count(missing_s, times_s[R_PEAK, i - 1], peak_s):

@@ -95,12 +95,12 @@ def _all_leads(traces: Floats, valid: Bools, places: Ints) -> tuple[Floats, Ints
     for row in range(len(total)):
         for i in range(n_beats):
             total[row, i] /= weights[row, i]
-        # Where leads take turns, a beat may have no other in its own leads.
-        near = (
-            rolling_median(total[row], NEIGHBOURS, False) if not weights[row].all() else total[row]
-        )
+        # Where leads take turns, none may hold a whole beat, or another to compare it with.
+        unseen = weights[row] <= (1e-6 if len(traces) > 1 else 0.0)
+        near = rolling_median(total[row], NEIGHBOURS, False) if unseen.any() else total[row]
         for i in range(n_beats):
-            total[row, i] = total[row, i] if weights[row, i] else near[i]
+            if unseen[i] and not np.isnan(near[i]):
+                total[row, i] = near[i]
     return total, lead_set
 
 

@@ -39,9 +39,9 @@ def _mark_rails(leads: Floats, valid: Bools, least: int, railed: Bools) -> bool:
             if low < level < high:
                 continue
             start, stop = probe, probe + 1
-            while start and lead[start - 1] == level:
+            while start and lead[start - 1] == level and valid[k, start - 1]:
                 start -= 1
-            while stop < n and lead[stop] == level:
+            while stop < n and lead[stop] == level and valid[k, stop]:
                 stop += 1
             if stop - start < least:
                 continue

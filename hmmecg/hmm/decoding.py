@@ -15,7 +15,7 @@ from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.topology import TP
 
 GAP_MARGIN_FRAMES = 25
-GAP_PENALTY = 30.0  # on a lead's log weight near its gaps
+GAP_PENALTY = 30.0  # on a lead's log weight near its gaps, and once more within them
 LOG_FLOOR = -25.0
 POSTERIOR_TEMPER = 0.125  # of the mixtures' densities, as PATH_TEMPER is for the path
 
@@ -40,7 +40,9 @@ def decode(emissions: Sequence[Emission], valid: Bools, parameters: Parameters) 
         lead_weights, fused = np.ones(valid.shape, np.float32), emissions[0].logits
     else:
         log_weights = np.array([lead.log_weight for lead in emissions])
-        lead_weights = softmax(log_weights - np.float32(GAP_PENALTY) * _near_gaps(valid))
+        if not valid.all():
+            log_weights -= GAP_PENALTY * (_near_gaps(valid).astype(np.float32) + ~valid)
+        lead_weights = softmax(log_weights)
         if network is not None and network.joins_leads:
             fused = network.together([lead.inner for lead in emissions if lead.inner], lead_weights)
         else:
