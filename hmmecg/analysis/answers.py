@@ -20,7 +20,7 @@ from hmmecg.core.marks import Representative
 from hmmecg.core.recording import Stream
 from hmmecg.measures.median_beat import MedianBeat, Stack, marked
 from hmmecg.measures.summary import Summary, mean_rr_ms, rate_values, values_of
-from hmmecg.measures.tangent import draw_tangent, pull_ms
+from hmmecg.measures.tangent import draw_tangent, heeded_distance_ms
 from hmmecg.measures.windows import Window, pool, pool_beats
 
 
@@ -63,7 +63,7 @@ def ecg_of(
         qt_ms = _qt_of(own, verdict)
         beat = _with_qt(beat, qt_ms)
     tangent = draw_tangent(beat.signal, beat.fs, beat.marks)
-    if method.heeds_tangent and (shift_ms := pull_ms(beat.marks, tangent)):
+    if shift_ms := method.tangent_pull * heeded_distance_ms(beat.marks, tangent):
         beat = _with_qt(beat, qt_ms + shift_ms)
         qt_ms = 1000 * (beat.marks["t_offset_s"] - beat.marks["qrs_onset_s"])
         tangent = draw_tangent(beat.signal, beat.fs, beat.marks)

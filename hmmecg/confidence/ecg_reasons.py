@@ -53,14 +53,15 @@ def is_long(values: Mapping[str, float], verdict: Verdict) -> bool:
     """Doubtful beats count too: a long QT is itself a common cause of doubt."""
     others = verdict.flags["ectopic"] | verdict.flags["not_ecg"]
     intervals = verdict.intervals
-    return has_long_qtc(values) or _has_long_run(
-        intervals.qt_ms.copy(), intervals.rr_ms.copy(), others
-    )
+    if has_long_qtc(values):
+        return True
+    return bool(in_long_runs(intervals.qt_ms.copy(), intervals.rr_ms.copy(), others).any())
 
 
 @kernel
-def _has_long_run(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> bool:
-    recent, seen, n_long = np.zeros(RUN_BEATS, np.int64), 0, 0
+def in_long_runs(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> Bools:
+    """The beats with a long QTcF that make up most of some RUN_BEATS measured beats in a row."""
+    rows, long, n = np.empty(len(qt_ms), np.int64), np.zeros(len(qt_ms), np.bool_), 0
     for i in range(len(qt_ms)):
         if skipped[i] or np.isnan(qt_ms[i]):
             continue
@@ -69,10 +70,11 @@ def _has_long_run(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> bool:
             if not np.isnan(rr_ms[j]):
                 total, count = total + rr_ms[j], count + 1
         rr_s = total / count / 1000 if count else 1.0
-        n_long -= recent[seen % RUN_BEATS]
-        recent[seen % RUN_BEATS] = qt_ms[i] > LONG_QTC_MS * rr_s**FRIDERICIA_EXPONENT
-        n_long += recent[seen % RUN_BEATS]
-        seen += 1
-        if 2 * n_long > RUN_BEATS:
-            return True
-    return 2 * n_long > seen
+        rows[n], long[n] = i, qt_ms[i] > LONG_QTC_MS * rr_s**FRIDERICIA_EXPONENT
+        n += 1
+    out, width = np.zeros(len(qt_ms), np.bool_), min(RUN_BEATS, n)
+    for first in range(n - width + 1):
+        if 2 * long[first : first + width].sum() > width:
+            for k in range(first, first + width):
+                out[rows[k]] = long[k]
+    return out

@@ -17,9 +17,9 @@ class Method(Protocol[Notes]):
     """Turns a signal into marks, and says which to trust. The rest is shared by all methods."""
 
     @property
-    def heeds_tangent(self) -> bool:
-        """Whether the median beat's T end moves a little toward the tangent's."""
-        return False
+    def tangent_pull(self) -> float:
+        """The share of the way that the median beat's T end moves toward the tangent's."""
+        return 0.0
 
     def delineate(self, piece: Piece) -> Delineation[Notes]:
         """One row per heartbeat, in order, in seconds from the start of the piece.

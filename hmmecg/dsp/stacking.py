@@ -16,14 +16,30 @@ QRS_REACH_S = 0.07
 MAX_SHIFT_S = 0.05  # an R peak may be marked on the S wave instead
 LEVEL_S = 0.02  # one period of 50 Hz hum
 LEVEL_CLEAR_S = 0.004  # between the PQ level and the QRS onset
+CACHED_VALUES, TILE = 1 << 16, 128  # a larger table is sorted this many columns at a time
 
 
 @kernel
 def column_medians(table: Floats) -> Floats:
-    """The median of each column of a float32 table, passing over NaN. It reorders the table.
+    """The median of each column of a float32 table, passing over NaN. It may reorder the table."""
+    n, width = table.shape
+    if n * width <= CACHED_VALUES or width <= TILE:
+        return _medians_in_place(table)
+    out, tile = np.empty(width, np.float32), np.empty((n, TILE), np.float32)
+    for start in range(0, width, TILE):
+        first = min(start, width - TILE)
+        for i in range(n):
+            for t in range(TILE):
+                tile[i, t] = table[i, first + t]
+        medians = _medians_in_place(tile)
+        for t in range(TILE):
+            out[first + t] = medians[t]
+    return out
 
-    Batcher's sorting network compares whole rows, so it runs on many columns at once.
-    """
+
+@kernel
+def _medians_in_place(table: Floats) -> Floats:
+    """Batcher's sorting network compares whole rows, so it runs on many columns at once."""
     n, width = table.shape
     counts, last = np.zeros(width, np.int32), np.float32(np.inf)
     for i in range(n):

@@ -19,6 +19,7 @@ from hmmecg.hmm.method import HmmMethod
 from hmmecg.hmm.parameters import Parameters
 from hmmecg.measures.surroundings import look_around
 
+TANGENT_PULL = 0.2  # ours, from validation records and the strips of a drug study
 UNIT_MS = 10.0
 # On the squared weights of standardised clues: for the mode, the log scale and the lopsidedness.
 # Ours, by cross-validation over records.
@@ -29,7 +30,8 @@ _SIDES = np.array([[1.0, 0, 0], [0, 1, -1], [0, 1, 1]])  # from those three to t
 def ecg_errors(parameters: Parameters, recording: Recording, qt_ms: float) -> Errors:
     """One row, or none if no QT is found, for a short ECG whose readers found `qt_ms`."""
     stream = Stream.of(recording)
-    method = HmmMethod(replace(parameters, ecg_calibration=EcgCalibration(np.zeros(SHAPE))))
+    blank = EcgCalibration(np.zeros(SHAPE), TANGENT_PULL)
+    method = HmmMethod(replace(parameters, ecg_calibration=blank))
     stacker = Stacker(stream)
     found = measure(stream, method, watcher=stacker.see)
     if found.beats and found.checks and found.verdict:
@@ -63,4 +65,4 @@ def fit_ecg_calibration(errors: Errors) -> EcgCalibration:
     weights[:, -1] -= weights[:, :-1] @ centre
     weights[0] *= UNIT_MS
     weights[1:, -1] += math.log(UNIT_MS)
-    return EcgCalibration(weights)
+    return EcgCalibration(weights, TANGENT_PULL)

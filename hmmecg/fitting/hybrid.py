@@ -45,7 +45,9 @@ def fine_tune(
     network = train_network(
         used, equal_records(used), schedule, start=start.network, progress=progress
     )
-    tuned = replace(start, network=network.export())
+    # The tangent would pull the T end back from where these readers put it.
+    for_ecgs = start.ecg_calibration and replace(start.ecg_calibration, tangent_pull=0.0)
+    tuned = replace(start, network=network.export(), ecg_calibration=for_ecgs)
 
     parts = [
         _record_errors(tuned, [example for example in examples if example.record == record])

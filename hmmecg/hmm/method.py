@@ -39,8 +39,9 @@ class HmmMethod(Method[HmmNotes]):
     min_confidence: float | None = None
 
     @property
-    def heeds_tangent(self) -> bool:
-        return self.parameters.ecg_calibration is not None
+    def tangent_pull(self) -> float:
+        calibration = self.parameters.ecg_calibration
+        return 0.0 if calibration is None else calibration.tangent_pull
 
     def assess(self, ecg: Ecg[HmmNotes]) -> Assessment | None:
         calibration = self.parameters.ecg_calibration

@@ -86,6 +86,7 @@ def _arrays(parameters: Parameters) -> dict[str, np.ndarray]:
             arrays |= {field.name: getattr(part, field.name) for field in fields(part)}
     if parameters.ecg_calibration is not None:
         arrays["ecg_calibration"] = parameters.ecg_calibration.weights
+        arrays["tangent_pull"] = np.array([parameters.ecg_calibration.tangent_pull])
     if parameters.network is not None:
         arrays |= {f"network/{name}": matrix for name, matrix in parameters.network.weights.items()}
     return arrays
@@ -156,7 +157,9 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
         )
         calibration = Calibration(*(array(f.name, (len(CLUES) + 1,)) for f in fields(Calibration)))
     if "ecg_calibration.npy" in archive.namelist():
-        ecg_calibration = EcgCalibration(array("ecg_calibration", SHAPE))
+        ecg_calibration = EcgCalibration(
+            array("ecg_calibration", SHAPE), array("tangent_pull", (1,)).item()
+        )
     trained_on = tuple(
         {
             "name": str(record["name"]),
