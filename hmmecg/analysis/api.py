@@ -16,6 +16,7 @@ from hmmecg.analysis.judging import measure
 from hmmecg.analysis.methods import Choice, choose
 from hmmecg.analysis.source import open_source
 from hmmecg.core.arrays import Columns
+from hmmecg.core.provenance import made_by
 from hmmecg.core.recording import Stream
 from hmmecg.measures.across_leads import AcrossLeads, compare_leads
 
@@ -106,6 +107,7 @@ class Analysis:
         return plot_analysis(
             self.beats, self._stream, start_s, end_s, leads,
             summary=self.summary, median_beat=self.median_beat, windows=self.windows,
+            maker=made_by(self.method, self.model_hash),
         )  # fmt: skip
 
     def __repr__(self) -> str:

@@ -17,7 +17,7 @@ from hmmecg.batch.table_text import ROWS_AT_ONCE, csv_blocks, csv_line
 from hmmecg.core.arrays import Columns
 from hmmecg.measures.across_leads import compare_leads
 from hmmecg.measures.median_beat import MedianBeat
-from hmmecg.measures.summary import Summary, has_long_qtc
+from hmmecg.measures.summary import Summary
 
 SUMMARY_FIELDS = tuple(item.name for item in fields(Summary))
 # By subfolder. A table's text is made as it is read, since a day's would fill 250 MB.
@@ -78,17 +78,12 @@ def _by_lead_blocks(leads: tuple[str, ...], each_lead: list[Columns]) -> Iterato
 
 
 def _long_qt_spans(result: Analysis) -> list[list[int]]:
-    """Where QTc is long, in whole seconds: a window, or in it the beats that raised the reason."""
+    """The windows that hold a long QTc, in whole seconds, with neighbours joined."""
     spans: list[list[int]] = []
-    for window in result._windows:
-        if "long_qt" not in window.summary.reasons:
+    for start_s, end_s, summary, _ in result._windows:
+        if "long_qt" not in summary.reasons:
             continue
-        start_s, end_s = window.start_s, window.end_s
-        if not has_long_qtc(vars(window.summary)):
-            beats = result.beats[result.beats["r_peak_s"].between(start_s, end_s)]
-            if len(long := beats[beats["flags"].str.contains("long_qt")]):
-                start_s, end_s = long["qrs_onset_s"].min(), long["t_offset_s"].max()
-        if spans and start_s <= spans[-1][1] + 1:
+        if spans and start_s <= spans[-1][1]:
             spans[-1][1] = math.ceil(end_s)
         else:
             spans.append([math.floor(start_s), math.ceil(end_s)])

@@ -43,6 +43,7 @@ from hmmecg.io.tables.writer import csv_text, read_csv, write_csv
 
 _PASSED_OVER_COLUMNS = [field.name for field in fields(PassedOver)]
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+WITHDRAWN = "withdrawn"  # the error of a result that no longer holds, or is being replaced
 
 Record = dict[str, Any]  # an Entry's fields, and `row`, `warnings`, `plot` and `sizes`
 
@@ -98,10 +99,9 @@ class FolderWriter:
         self.folder, self.settings = folder, settings
         self.n_superseded = 0  # results of an earlier format that this run has replaced
         self._begun = False
-        self._failures: dict[str, Record] = {}
 
     def entries(self) -> Iterator[Entry]:
-        """Every recording that has had a result here, those set aside too."""
+        """Every recording that has been tried here, those that failed or were set aside too."""
         for name in sorted(path.stem for path in (self.folder / "records").glob("*.json")):
             if record := self.record(name):
                 yield Entry.of(record)
@@ -150,8 +150,8 @@ class FolderWriter:
             "sizes": sizes,
         }
         if outcome.error is not None:
-            self._failures[name] = record | {"row": {"needs_review": True}}
             self.set_aside(name)
+            self._write_record(record | {"row": {"needs_review": True}})
             return
         self._begin()
         if (earlier := self.record(name)) and earlier["error"] is None:
@@ -201,7 +201,7 @@ class FolderWriter:
         self._write_run(True, map(Entry.of, self._records(names)))
 
     def _records(self, names: list[str]) -> Iterator[Record]:
-        return filter(None, (self._failures.get(name) or self.record(name) for name in names))
+        return filter(None, map(self.record, names))
 
     def _begin(self) -> None:
         """Before the first change, say that the folder is not whole."""
@@ -216,7 +216,7 @@ class FolderWriter:
 
     def _withdraw(self, name: str) -> None:
         if (record := self.record(name)) and record["error"] is None:
-            self._write_record(record | {"error": "withdrawn"})
+            self._write_record(record | {"error": WITHDRAWN})
 
     def _write_record(self, record: Record) -> None:
         self._begin()

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hmmecg.batch import runners
-from hmmecg.batch.folder_writer import FolderWriter, claim
+from hmmecg.batch.folder_writer import WITHDRAWN, FolderWriter, claim
 from hmmecg.batch.sources import PassedOver, Source, choose_names
 from hmmecg.batch.task import Outcome, Settings, Task
 from hmmecg.core.errors import HmmecgWarning
 from hmmecg.core.files import hash_files
 from hmmecg.core.progress import track
+from hmmecg.core.provenance import made_by
 
 MANY = 500  # checking fewer stored results than this is too quick for a progress bar
 
@@ -174,12 +175,15 @@ def _earlier(
 ) -> list[tuple[str, str]]:
     """Path and name of the earlier runs' recordings that stay. Those that went are set aside."""
     kept, gone, different = [], [], 0
+    makers = Counter({writer.settings.maker: len(now)})
     for entry in writer.entries():
         if entry.name in now:
             continue
         path = Path(entry.path)
         if entry.error is not None:
             writer.set_aside(entry.name)  # a killed run may have left its tables
+            if entry.error != WITHDRAWN and os.path.lexists(path) and entry.path not in passed_over:
+                kept.append((entry.path, entry.name))
         elif (any(map(path.is_relative_to, folders)) and not os.path.lexists(path)) or (
             entry.path in passed_over and not entry.matches(path)
         ):
@@ -188,6 +192,7 @@ def _earlier(
         else:
             kept.append((entry.path, entry.name))
             different += not writer.settings.agree_with(vars(entry))
+            makers[made_by(entry.method, entry.model_hash, entry.hmmecg_version)] += 1
     if gone:
         _warn(
             f"Recordings that are no longer there were taken out of the results: {len(gone)}, "
@@ -198,6 +203,12 @@ def _earlier(
             f"Recordings of earlier runs stay in {writer.folder}: {len(kept)}"
             + (f", {different} of them analysed with other settings" if different else "")
             + ". To have this run's alone, give another --out."
+        )
+    if len(makers) > 1:
+        kinds = "; ".join(f"{count} by {maker}" for maker, count in makers.items())
+        _warn(
+            f"{writer.folder} mixes versions, methods or models ({kinds}). Their QTs can differ "
+            "systematically, so analyse the whole study in one way."
         )
     return kept
 

@@ -19,6 +19,7 @@ from hmmecg.batch.contents import Contents, contents_of, describe
 from hmmecg.batch.folder import FORMAT_VERSION, PLOTS
 from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
 from hmmecg.core.files import hash_files
+from hmmecg.core.provenance import made_by
 from hmmecg.hmm.model import HMM_METHODS
 from hmmecg.io import open_stream
 
@@ -60,6 +61,10 @@ class Settings:
             "override_fs": override_fs,
         }
         return cls(__version__, choice.model.hash if choice.model else None, options)
+
+    @property
+    def maker(self) -> str:
+        return made_by(self.options["method"], self.model_hash, self.hmmecg_version)
 
     def agree_with(self, record: dict[str, Any]) -> bool:
         """Whether a stored result came from these settings. A model counts by content alone."""

@@ -41,7 +41,10 @@ def command(
     ] = None,
     min_confidence: Annotated[
         float | None,
-        typer.Option(metavar="0..1", help="Flag beats, and review ECGs, with less confidence."),
+        typer.Option(
+            metavar="0..1",
+            help="Flag a beat, and send an ECG to review, if its confidence is below this.",
+        ),
     ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object per recording, not a table.")

@@ -53,6 +53,7 @@ def command(
         with atomic_path(image) as partial:
             partial.write_bytes(plot_path(folder, item.name).read_bytes())
         print("", printable(f"Plot: {image}"), "", sep="\n")
+    print(f"Measured by {settings.maker}.")
     flagged = [item.name for item in finished if item.outcome.row["needs_review"]]
     waiting = len(flagged) - count_settled(folder, flagged)
     invitation = f"Review what waits ({waiting}):" if waiting else "Look at the results:"

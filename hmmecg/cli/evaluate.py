@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hmmecg._version import __version__
 from hmmecg.cli.output import MISSING, number, print_json, print_table, printable
 
 if TYPE_CHECKING:
@@ -86,6 +87,7 @@ def command(
     else:
         _print_marks(result)
         _print_qt(result)
+        print("", *(f"Measured by {maker}." for maker in result._makers()), sep="\n")
     if out is not None:
         print(f"Tables and plots are in {printable(out)}", file=sys.stderr)
 
@@ -93,7 +95,8 @@ def command(
 def _print_json(result: Evaluation) -> None:
     for row in result.qt.to_dict("records"):
         own = result.marks[result.marks["method"] == row["method"]].drop(columns="method")
-        print_json({**row, "marks": own.set_index("mark").to_dict("index")})
+        about = {"hmmecg_version": __version__, "model_hash": result.model_hashes[row["method"]]}
+        print_json({**row, **about, "marks": own.set_index("mark").to_dict("index")})
 
 
 def _print_marks(result: Evaluation) -> None:

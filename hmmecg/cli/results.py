@@ -37,6 +37,11 @@ def report(
 ) -> int:
     """Print a run's results, with its failures and warnings on standard error. Count failures."""
     total, method = len(batch.sources), batch.settings.options["method"]
+    about = {
+        "hmmecg_version": batch.settings.hmmecg_version,
+        "method": method,
+        "model_hash": batch.settings.model_hash,
+    }
     flagged: list[str | None] = []
     rows: list[list[str]] = []
     reasons: set[str] = set()
@@ -55,7 +60,7 @@ def report(
             summary = {name: outcome.row.get(name) for name in SUMMARY_FIELDS}
             if outcome.error is not None:
                 summary |= {"needs_review": True, "reasons": [], "error": outcome.error}
-            print_json({"file": file, **summary})
+            print_json({"file": file, **summary, **about})
         elif out is None or len(rows) < MAX_RECORDINGS:
             rows.append(_summary_cells(file, outcome.row))
             reasons.update(outcome.row.get("reasons", ()))
@@ -78,6 +83,8 @@ def report(
         if out is not None and total > len(rows):
             print(printable(f"... and {total - len(rows):,} more in {out / SUMMARY_FILE}"))
         _explain(sorted(reasons))
+    if not as_json and tally["failed"] < total:
+        print(f"\nMeasured by {batch.settings.maker}.")
     sys.stdout.flush()
     tally["settled"] = count_settled(out, flagged) if out else 0
     tally["waiting"] = len(flagged) - tally["settled"]
@@ -124,7 +131,7 @@ def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.D
     if row["machine_qt_ms"] is not None:
         print(f"The device's own QT is {number(row['machine_qt_ms'])} ms.")
     if spans := _long_qt_times(row, MAX_SPANS):
-        print(f"QTc is long at {spans} from the start.")
+        print(f"QTc is long within {spans} from the start.")
     if row["needs_review"]:
         print(f"NEEDS REVIEW: {', '.join(row['reasons'])}.")
     _explain(dict.fromkeys([*row["reasons"], *row["flags"]]))

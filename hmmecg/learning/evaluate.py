@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from hmmecg._version import __version__
 from hmmecg.analysis.api import analyze
 from hmmecg.analysis.methods import METHODS, Choice, choose
 from hmmecg.core.arrays import Columns
@@ -20,6 +21,7 @@ from hmmecg.core.files import check_writable, hash_files
 from hmmecg.core.labels import LabelledRecord
 from hmmecg.core.marks import MARKS
 from hmmecg.core.progress import track
+from hmmecg.core.provenance import made_by
 from hmmecg.core.recording import Stream
 from hmmecg.io import open_stream
 from hmmecg.io.tables.writer import write_csv
@@ -53,6 +55,8 @@ class Evaluation:
         What was left out, and why.
     ecgs : DataFrame
         One row per ``method`` and ECG: its summary, beside the median of its labelled QTs.
+    model_hashes : dict
+        By method. None for one without a model.
     """
 
     qt: pd.DataFrame
@@ -60,12 +64,20 @@ class Evaluation:
     beats: pd.DataFrame
     skipped: tuple[str, ...]
     ecgs: pd.DataFrame
+    model_hashes: dict[str, str | None]
 
     def plots(self) -> dict[str, Figure]:
         """The figures ``bland-altman``, ``cumulative-error`` and ``error-against-share-kept``."""
+        from hmmecg.plots import GREY
         from hmmecg.plots.evaluation import PLOTS
 
-        return {name: plot(self.beats, list(self.qt["method"])) for name, plot in PLOTS.items()}
+        figures = {name: plot(self.beats, list(self.qt["method"])) for name, plot in PLOTS.items()}
+        for figure in figures.values():
+            figure.supxlabel("; ".join(self._makers()), size=6.5, color=GREY)
+        return figures
+
+    def _makers(self) -> list[str]:
+        return [made_by(method, model_hash) for method, model_hash in self.model_hashes.items()]
 
     def __repr__(self) -> str:
         return self.qt.set_index("method").round(1).astype(object).T.to_string()
@@ -141,7 +153,10 @@ def evaluate(
         }
         for choice in choices
     ]
-    result = Evaluation(pd.DataFrame(rows), scores.score_marks(marks), beats, tuple(skipped), ecgs)
+    model_hashes = {choice.name: choice.model.hash if choice.model else None for choice in choices}
+    result = Evaluation(
+        pd.DataFrame(rows), scores.score_marks(marks), beats, tuple(skipped), ecgs, model_hashes
+    )
     if out is not None:
         _save(result, Path(out).expanduser())
     return result
@@ -241,6 +256,9 @@ def _save(result: Evaluation, folder: Path) -> None:
 
     # Prefixed, since the labels themselves may well be a marks.csv in this folder.
     for name in ("qt", "marks", "beats", "ecgs"):
-        write_csv(getattr(result, name), folder / f"evaluation-{name}.csv")
+        table = getattr(result, name)
+        model_hash = table["method"].map(result.model_hashes)
+        table = table.assign(hmmecg_version=__version__, model_hash=model_hash)
+        write_csv(table, folder / f"evaluation-{name}.csv")
     for name, figure in result.plots().items():
         save_figure(figure, folder / f"{name}.png")

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import io
 import os
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -31,8 +31,10 @@ class _Figure(Figure):
         return image.getvalue()
 
 
-def new_figure(width_in: float, height_in: float) -> Figure:
-    return _Figure(figsize=(width_in, height_in), layout="constrained", facecolor="white")
+def new_figure(
+    width_in: float, height_in: float, layout: Literal["constrained", "none"] = "constrained"
+) -> Figure:
+    return _Figure(figsize=(width_in, height_in), layout=layout, facecolor="white")
 
 
 def style_axes(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> Axes:
@@ -45,7 +47,7 @@ def style_axes(axes: Axes, x_label: str = "", y_label: str = "", title: str = ""
     text: dict[str, Any] = {"color": INK, "parse_math": False}
     axes.set_xlabel(x_label, fontsize=10, **text)
     axes.set_ylabel(y_label, fontsize=10, **text)
-    axes.set_title(title, fontsize=11, loc="left", **text)
+    axes.set_title(title, fontsize=11, loc="left", y=1, **text)  # finding a place takes long
     return axes
 
 

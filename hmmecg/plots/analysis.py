@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import MaxNLocator
 
 from hmmecg.core.errors import InputError
@@ -25,7 +27,9 @@ from hmmecg.plots.trend import draw_trend
 WHOLE_UP_TO_S = 31.0  # a watch's recording is 30 s
 STRETCH_S = 10.0
 USUAL_LEADS = ("II", "V2", "V5")
-WIDTH_IN = 12.0
+WIDTH_IN, LEFT_IN, RIGHT_IN, LINE_IN, FOOT_IN = 12.0, 0.8, 0.35, 0.21, 0.1
+# Room for each part's title, and for its axis's labels.
+ABOVE_IN, BELOW_IN = {"beat": 0.35, "trend": 0.35, "trace": 0.75, "scores": 0.35}, 0.55
 
 
 def plot_analysis(
@@ -38,6 +42,7 @@ def plot_analysis(
     summary: Summary | None = None,
     median_beat: MedianBeat | None = None,
     windows: pd.DataFrame | None = None,
+    maker: str = "",
 ) -> Figure:
     """Draw a stretch of up to three leads, or of those named. Only that stretch is read."""
     start_s, end_s = _stretch(beats, stream.duration_s, start_s, end_s)
@@ -47,37 +52,57 @@ def plot_analysis(
     shown = beats[beats["r_peak_s"].between(start_s, end_s)]
 
     has_windows = windows is not None and len(windows) > 1
+    heading = _heading(summary, stream) if summary else []
+    has_trend = stream.duration_s > WHOLE_UP_TO_S and len(beats) > 0
     heights_in = {
-        "beat": 4.1 if summary and median_beat else 0,
-        "trend": 4.2 + 1.4 * has_windows if stream.duration_s > WHOLE_UP_TO_S and len(beats) else 0,
-        "trace": 2.3 + len(stream.leads) * (1.0 if len(stream.leads) <= 3 else 0.7),
-        "scores": 2.6 if len(shown) else 0,
+        "beat": 4.05 if summary and median_beat else 0,
+        "trend": 4.5 + 1.6 * has_windows if has_trend else 0,
+        "trace": 2.6 + len(stream.leads) * (1.0 if len(stream.leads) <= 3 else 0.7),
+        "scores": 2.7 if len(shown) else 0,
     }
-    heights_in = {part: height for part, height in heights_in.items() if height}
-    figure = new_figure(WIDTH_IN, sum(heights_in.values()) + 0.6)
-    grid = figure.add_gridspec(
-        len(heights_in), height_ratios=list(heights_in.values()), hspace=0.05
+    left_in = min(max(LEFT_IN, 0.2 + 0.085 * max(map(len, stream.leads))), WIDTH_IN / 4)
+    figure, places = _laid_out(heights_in, 0.12 + LINE_IN * len(heading), left_in)
+    colour = RED if summary and summary.needs_review else INK
+    top = 1 - 0.08 / figure.get_figheight()
+    figure.suptitle(
+        "\n".join(heading), y=top, color=colour, size=12, weight="bold", parse_math=False
     )
-    places = {part: grid[row] for row, part in enumerate(heights_in)}
-    if summary:
-        _draw_title(figure, summary, stream)
-        if median_beat:
-            unit = "mV" if stream.metadata.get("unit") == "mV" else ""
-            draw_median_beat(figure, places["beat"], median_beat, summary, unit)
-    if "trend" in places:
+    figure.text(0.997, 0.04 / figure.get_figheight(), maker, ha="right", size=7, color=GREY)
+    if summary and median_beat:
+        unit = "mV" if stream.metadata.get("unit") == "mV" else ""
+        draw_median_beat(figure, places["beat"], median_beat, summary, unit)
+    if has_trend:
         several = windows if has_windows else None
         draw_trend(figure, places["trend"], beats, several, stream.duration_s, (start_s, end_s))
     draw_trace(figure.add_subplot(places["trace"]), beats, stream, start_s, end_s)
-    if "scores" in places:
+    if len(shown):
         scored = shown.dropna(subset=["length_ms", "log_likelihood", "log_likelihood_bound"])
-        row = places["scores"].subgridspec(1, 2 if len(scored) else 1, wspace=0.04)
+        row = places["scores"].subgridspec(1, 2 if len(scored) else 1, wspace=0.16)
         _draw_qt(figure.add_subplot(row[0]), shown)
         if len(scored):
             _draw_likelihood(figure.add_subplot(row[1]), scored)
     return figure
 
 
-def _draw_title(figure: Figure, summary: Summary, stream: Stream) -> None:
+def _laid_out(
+    heights_in: dict[str, float], head_in: float, left_in: float
+) -> tuple[Figure, dict[str, SubplotSpec]]:
+    """The parts one below the other. Matplotlib's own layout would double the time of drawing."""
+    total_in = head_in + sum(heights_in.values()) + FOOT_IN
+    figure, places, top_in = new_figure(WIDTH_IN, total_in, layout="none"), {}, total_in - head_in
+    for part, height_in in heights_in.items():
+        if height_in:
+            places[part] = figure.add_gridspec(
+                left=left_in / WIDTH_IN,
+                right=1 - RIGHT_IN / WIDTH_IN,
+                top=(top_in - ABOVE_IN[part]) / total_in,
+                bottom=(top_in - height_in + BELOW_IN) / total_in,
+            )[0]
+            top_in -= height_in
+    return figure, places
+
+
+def _heading(summary: Summary, stream: Stream) -> list[str]:
     """The recording's name, its one answer, and why it needs review."""
     parts = [f"{label} {value:.0f} {unit}" for label, value, unit in (
         ("QT", summary.qt_ms, "ms"), ("QTcF", summary.qtcf_ms, "ms"),
@@ -88,12 +113,8 @@ def _draw_title(figure: Figure, summary: Summary, stream: Stream) -> None:
         parts.append(f"confidence {summary.confidence:.2f}")
     name = stream.files[0].name.removesuffix(".hea") if stream.files else ""
     name = "".join(c if c.isprintable() else "?" for c in name)
-    lines = [name, ", ".join(parts)]
-    if summary.reasons:
-        lines.append(f"Needs review: {', '.join(summary.reasons)}")
-    colour = RED if summary.reasons else INK
-    text = "\n".join(filter(None, lines))
-    figure.suptitle(text, color=colour, size=12, weight="bold", parse_math=False)
+    review = f"Needs review: {', '.join(summary.reasons)}" if summary.reasons else ""
+    return [line for text in (name, ", ".join(parts), review) for line in textwrap.wrap(text, 105)]
 
 
 def _usual_leads(stream: Stream, start_s: float) -> list[str]:

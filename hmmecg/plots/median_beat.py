@@ -31,14 +31,16 @@ def draw_median_beat(
     figure: Figure, place: SubplotSpec, beat: MedianBeat, summary: Summary, unit: str
 ) -> None:
     """Time runs from the QRS onset, so that QT can be read off the axis."""
-    grid = place.subgridspec(1, 2, wspace=0.03)
+    grid = place.subgridspec(1, 2, wspace=0.16)
     overlay, magnitude = figure.add_subplot(grid[0]), figure.add_subplot(grid[1])
     zero_s = np.nan_to_num(beat.marks["qrs_onset_s"], nan=beat.fiducial_s)
     time_ms = 1000 * (np.arange(len(beat.signal)) / beat.fs - zero_s)
     marks_ms = {name: 1000 * (at_s - zero_s) for name, at_s in beat.marks.items()}
 
     few = len(beat.leads) <= len(SERIES)
-    colours = SERIES if few else colormaps["turbo"](np.linspace(0.03, 0.97, len(beat.leads)))
+    colours = (
+        (INK, *SERIES[1:]) if few else colormaps["turbo"](np.linspace(0.03, 0.97, len(beat.leads)))
+    )
     for lead, trace, colour in zip(beat.leads, beat.signal.T, colours, strict=False):
         overlay.plot(time_ms, trace, color=colour, linewidth=1.3 if few else 0.9, label=plain(lead))
     title = f"Median of {beat.n_beats:,} beat{'s' * (beat.n_beats != 1)}"

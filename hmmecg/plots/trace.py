@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 from matplotlib.text import Text
-from matplotlib.ticker import MultipleLocator
 from matplotlib.transforms import ScaledTranslation, Transform
 
 from hmmecg.core.arrays import Floats
@@ -23,7 +23,7 @@ MAX_LABELLED_BEATS = 45
 MAX_SHADED_BEATS = 300
 READ_AT_ONCE = 1 << 18
 SHADE = 0.28
-FLAG_PT = 7.5
+FLAG_PT, MAX_FLAGS = 7.5, 4
 WAVES = (
     ("P", "p_onset_s", "p_offset_s", GREEN),
     ("QRS", "qrs_onset_s", "qrs_offset_s", ORANGE),
@@ -40,15 +40,20 @@ def draw_trace(
     style_axes(axes, "Time (s)")
     _draw_leads(axes, stream, start_s, end_s)
     labelled = 0 < len(shown) <= MAX_LABELLED_BEATS
-    axes.set_title(_headline(shown), loc="left", fontsize=12, color=INK, pad=32 if labelled else 8)
+    axes.set_title(
+        _headline(shown), loc="left", y=1, fontsize=12, color=INK, pad=32 if labelled else 8
+    )
     if 0 < len(near) <= MAX_SHADED_BEATS:
         _shade(axes, near, lift_pt=26 if labelled else 2)
     if labelled:
         _label(axes, shown, end_s - start_s)
     if end_s - start_s <= 15:
-        axes.xaxis.set_minor_locator(MultipleLocator(0.2))
-        axes.grid(which="minor", axis="x", color=GRID, linewidth=0.3)
-        axes.tick_params(which="minor", length=0)
+        lines_s, where = (
+            np.arange(math.ceil(5 * start_s), 5 * end_s) / 5,
+            axes.get_xaxis_transform(),
+        )
+        grid = LineCollection([((at_s, 0), (at_s, 1)) for at_s in lines_s], transform=where)
+        axes.add_collection(grid, autolim=False).set(color=GRID, linewidth=0.3, zorder=0.5)
     if end_s > start_s:
         axes.set_xlim(start_s, end_s)
     axes.ticklabel_format(axis="x", useOffset=False, style="plain")
@@ -170,7 +175,7 @@ def _label(axes: Axes, beats: pd.DataFrame, span_s: float) -> None:
     def write(x: float, y: float, lift_pt: float, text: str, **style: Any) -> Text:
         return axes.text(x, y, text, transform=_lifted(axes, where, lift_pt), ha="center", **style)
 
-    lane_pt = 0.0
+    lane_pt, flag_pt = 0.0, FLAG_PT - (roomy and len(beats) > 12)
     for beat in beats.itertuples():
         middle_s = beat.r_peak_s + min(0.1, span_s / 100)
         qt = "-" if math.isnan(beat.qt_ms) else f"{'QT ' if roomy else ''}{beat.qt_ms:.0f}"
@@ -180,9 +185,14 @@ def _label(axes: Axes, beats: pd.DataFrame, span_s: float) -> None:
         if not beat.flags:
             continue
         first, *others = flags = beat.flags.split(";")
-        text = "\n".join(flags) if roomy else first + " +" * bool(others)
-        style = {"rotation": 0 if roomy else 90, "va": "top", "size": FLAG_PT, "color": RED}
-        write(middle_s, 0, -3, text, **style).set_in_layout(False)
-        lane_pt = max(lane_pt, 6 + FLAG_PT * (1.25 * len(flags) if roomy else 0.6 * len(text)))
+        text = "\n".join(flags[:MAX_FLAGS]) + " +" * (len(flags) > MAX_FLAGS)
+        text = text if roomy else first + " +" * bool(others)
+        style = {"rotation": 0 if roomy else 90, "va": "top", "size": flag_pt, "color": RED}
+        write(middle_s, 0, -3, text, **style)
+        lane_pt = max(
+            lane_pt, 6 + flag_pt * (1.25 * len(flags[:MAX_FLAGS]) if roomy else 0.6 * len(text))
+        )
     # The flags get a lane of their own, so that they hide none of the trace.
     axes.spines["bottom"].set_position(("outward", lane_pt))
+    box, lane = axes.get_position(), lane_pt / (axes.figure.bbox.height * 72 / axes.figure.dpi)
+    axes.set_position((box.x0, box.y0 + lane, box.width, box.height - lane))

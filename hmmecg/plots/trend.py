@@ -33,7 +33,7 @@ def draw_trend(
     reliable = beats["reliable"]
 
     heights = [2, 3, 1] if windows is None else [3, 2, 3, 1]
-    grid = place.subgridspec(len(heights), 1, height_ratios=heights)
+    grid = place.subgridspec(len(heights), 1, height_ratios=heights, hspace=0.4)
     *_, rate, qt, share = panels = [figure.add_subplot(grid[row]) for row in range(len(heights))]
     if windows is not None:
         _draw_windows(panels[0], windows, unit_s)
@@ -69,7 +69,7 @@ def _draw_windows(axes: Axes, windows: pd.DataFrame, unit_s: float) -> None:
     start, end, qtcf_ms = windows["start_s"] / unit_s, windows["end_s"] / unit_s, windows["qtcf_ms"]
     low, high = (windows[name] * qtcf_ms / windows["qt_ms"] for name in ("qt_low_ms", "qt_high_ms"))
     doubted = windows["needs_review"]
-    for rows, colour, label in ((~doubted, PURPLE, "Passed"), (doubted, RED, "Doubtful")):
+    for rows, colour, label in ((~doubted, BLUE, "Passed"), (doubted, RED, "To review")):
         if (rows := rows & qtcf_ms.notna()).any():
             axes.hlines(qtcf_ms[rows], start[rows], end[rows], color=colour, lw=2, label=label)
             sides = (np.repeat(side.where(rows), 2) for side in (low, high))
@@ -78,7 +78,7 @@ def _draw_windows(axes: Axes, windows: pd.DataFrame, unit_s: float) -> None:
         spans = list(zip(start[long], (end - start)[long], strict=True))
         where = axes.get_xaxis_transform()
         axes.broken_barh(
-            spans, (0, 1), transform=where, color=ORANGE, alpha=0.25, lw=0, label="Long QTc"
+            spans, (0, 1), transform=where, color=ORANGE, alpha=0.25, lw=0, label="Holds a long QTc"
         )
     if qtcf_ms.notna().any():
         middle, (bottom, top) = qtcf_ms.median(), axes.get_ylim()

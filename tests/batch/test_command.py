@@ -12,7 +12,7 @@ from hmmecg.batch.folder import open_results
 
 SUMMARY = {
     "n_beats", "n_reliable", "heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms",
-    "needs_review", "reasons",
+    "needs_review", "reasons", "rr_ms", "qt_tangent_ms", "confidence", "qt_low_ms", "qt_high_ms",
 }  # fmt: skip
 
 
@@ -28,15 +28,7 @@ def test_json_has_the_file_and_the_true_intervals(strip, analyze):
     strip("a.csv", qt_ms=400, heart_rate_bpm=60)
     (line,) = analyze("a.csv", "--json").stdout.splitlines()
     record = json.loads(line)
-    assert record.keys() == {
-        "file",
-        *SUMMARY,
-        "rr_ms",
-        "qt_tangent_ms",
-        "confidence",
-        "qt_low_ms",
-        "qt_high_ms",
-    }
+    assert record.keys() == {"file", *SUMMARY, "hmmecg_version", "method", "model_hash"}
     assert record["file"] == "a.csv"
     assert record["qt_ms"] == pytest.approx(400, abs=30)
     assert record["heart_rate_bpm"] == pytest.approx(60, abs=3)

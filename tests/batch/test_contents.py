@@ -37,7 +37,7 @@ def test_a_long_recording_keeps_each_window_and_the_time_of_a_long_qtc(analyze):
     parts = [hmmecg.simulate.ecg(300, 125, heart_rate_bpm=60, qt_ms=qt) for qt in (400, 560, 400)]
     np.save("day.npy", np.concatenate([part.recording.signal for part in parts]))
     done = analyze("day.npy", "--fs", 125, "--no-plot", "--out", "out")
-    assert "QTc is long at 0:05:00-0:10:00" in done.stdout
+    assert "QTc is long within 0:05:00-0:10:00" in done.stdout
     results = open_results("out")
     assert results.summary()["long_qt_spans_s"].item() == "300-600"
     windows = results.windows("day")
@@ -65,10 +65,14 @@ def test_a_damaged_median_beat_is_named_and_made_again(strip, analyze):
     assert open_results("out").median_beat("a").n_beats
 
 
+@pytest.mark.filterwarnings("ignore:Recordings of earlier runs")
 def test_each_row_names_its_version_method_and_model(strip, analyze):
     analyze(strip("a.csv"), "--no-plot", "--out", "out")
-    with pytest.warns(hmmecg.HmmecgWarning, match="other settings"):
-        analyze(strip("b.csv"), "--no-plot", "--method", "martinez", "--out", "out")
+    with pytest.warns(
+        hmmecg.HmmecgWarning, match="mixes.*1 by hmmecg .*, martinez; 1 by .*, hybrid, model"
+    ):
+        done = analyze(strip("b.csv"), "--no-plot", "--method", "martinez", "--out", "out")
+    assert f"Measured by hmmecg {hmmecg.__version__}, martinez." in done.stdout
     table = pd.read_csv("out/summary.csv", keep_default_na=False)
     assert list(table["hmmecg_version"]) == [hmmecg.__version__] * 2
     assert list(table["method"]) == ["hybrid", "martinez"]

@@ -131,6 +131,18 @@ def test_other_files_are_added_to_the_earlier_ones(study, strip, redone):
     assert names() == ["007", "a__ecg", "b__ecg", "007-2"]
 
 
+@pytest.mark.filterwarnings("ignore:Recordings of earlier runs")
+def test_a_failure_stays_listed_for_as_long_as_its_file_is_there(study, strip, redone):
+    Path("in/007.csv").write_text("")
+    redone("in", status=1)
+    redone(strip("more/c.csv"))
+    assert [entry.name for entry in open_results("out").failures] == ["007"]
+    assert pd.read_csv("out/summary.csv")["error"].count() == 1
+    Path("in/007.csv").unlink()
+    redone("more")
+    assert not open_results("out").failures
+
+
 @pytest.mark.parametrize("name", ["thesis.tex", "summary.csv", "run.json"])
 def test_a_foreign_folder_is_left_alone(strip, analyze, name):
     Path("out").mkdir()

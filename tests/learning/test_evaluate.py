@@ -165,6 +165,9 @@ def test_the_command_prints_all_methods_side_by_side_and_writes_the_plots(cli, l
     assert done.returncode == 0
     assert [line.split() for line in done.stdout.splitlines()].count(METHODS) == 2
     table = pd.read_csv(tmp_path / "out" / "evaluation-qt.csv")
+    model_hash = hmmecg.load_model("hybrid").hash
+    assert f"hmmecg {hmmecg.__version__}, hybrid, model {model_hash[:12]}" in done.stdout
+    assert (table["hmmecg_version"][0], table["model_hash"][0]) == (hmmecg.__version__, model_hash)
     row = next(line for line in done.stdout.splitlines() if line.startswith("Mean absolute"))
     assert row.split()[-4:] == [f"{value:.1f}" for value in table["mae_ms"]]
     for name in PLOTS:

@@ -58,6 +58,7 @@ def test_the_median_beat_is_drawn_with_its_leads_overlaid_under_the_files_name(t
     figure = result.plot()
     figure.savefig(io.BytesIO())
     assert figure.get_suptitle().splitlines()[0] == "$visit_1$.csv"
+    assert any(f"hybrid, model {result.model_hash[:12]}" in t.get_text() for t in figure.texts)
     overlay, magnitude = figure.axes[:2]
     traces, calipers = overlay.lines[:3], overlay.lines[3:]
     assert tuple(line.get_label() for line in traces) == recording.leads
