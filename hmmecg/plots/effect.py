@@ -69,7 +69,10 @@ def plot_hysteresis(course: pd.DataFrame) -> Figure:
         for start, end in pairwise(path):
             axes.annotate("", end, start, arrowprops=arrow)
         for time_h, place in zip(rows["time_h"], path, strict=True):
-            axes.annotate(f"{time_h:g}", place, (4, 4), textcoords="offset points", fontsize=8)
+            # Up and to the left, off a path that rises.
+            axes.annotate(
+                f"{time_h:g}", place, (-3, 4), textcoords="offset points", fontsize=8, ha="right"
+            )
     return _with_legend(figure)
 
 
