@@ -11,16 +11,16 @@ import pandas as pd
 from hmmecg.batch.folder import open_results
 from hmmecg.core.errors import InputError
 from hmmecg.review.finder import Finder
+from hmmecg.review.provenance import PROVENANCE, mixed
 from hmmecg.study.source_table import listing
 
 _VALUES = ["qtcf_ms", "heart_rate_bpm", "rr_ms", "pr_ms", "qrs_ms", "qt_tangent_ms"]
-ORIGIN = ["analysed_by", "method", "model_hash"]
 
 
 def final_values(
     files: Sequence[str], folder: Path, results: str | os.PathLike[str]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Each file's values, ORIGIN and `awaits_review`, and warnings. NaN where it has none."""
+    """Each file's values, PROVENANCE and `awaits_review`, and warnings. NaN where it has none."""
     from hmmecg.review.export import final_summary
 
     names, summary, run = pd.Series(files), final_summary(results), open_results(results)
@@ -46,13 +46,11 @@ def final_values(
     ]
     if len(again := names[found & rows.duplicated()]):
         notes.append(f"Named in more than one row, and used in each: {listing(again)}.")
+    if mixture := mixed(summary.iloc[rows[found]]):
+        notes.append(mixture)
 
-    entries = [run.entries[name] for name in summary["name"]]
     values = summary.reindex(columns=_VALUES).astype(float)
     values["rr_ms"] = values["rr_ms"].fillna(60_000 / values["heart_rate_bpm"])
-    values["analysed_by"] = [entry.hmmecg_version for entry in entries]
-    values["method"] = summary["name"].map(run.summary().set_index("name")["method"])
-    values["model_hash"] = [entry.model_hash or "" for entry in entries]
-    values["awaits_review"] = summary["awaits_review"]
+    values = values.join(summary[[*PROVENANCE, "awaits_review"]])
     values = values.reindex(rows).reset_index(drop=True)
     return values.assign(awaits_review=values["awaits_review"].eq(True)), notes

@@ -15,8 +15,8 @@ class Findings:
     """The tables of a `DrugEffect`, and what only the report shows.
 
     `peaks` and `furthest` are the largest effects on QTcF and on the other measures. `counts` has
-    each treatment's `ecgs`, and those `without_qtcf` and `waiting` for review. `origins` has each
-    version, method and model that measured some of the ECGs, and is None without a results folder.
+    each treatment's `ecgs`, and those `without_qtcf` and `waiting` for review. `origins` has the
+    `count` of ECGs by each version, method and model, and is None without a results folder.
     """
 
     effects: pd.DataFrame

@@ -56,8 +56,9 @@ def fit_mixed(y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> Fit | 
     random = np.column_stack([np.ones(len(y)), slope])
     for model in MODELS:
         reml = _Reml(model, y, fixed, random, subjects)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # convergence is judged here, from the deviance itself
+        # Convergence is judged here, from the deviance itself. Recorded, because statsmodels turns
+        # its warnings back on when it is first imported.
+        with warnings.catch_warnings(record=True, action="ignore"):
             for factor in _estimates(model, y, fixed, random, subjects):
                 with suppress(np.linalg.LinAlgError):
                     if fit := reml.at(factor):

@@ -9,6 +9,7 @@ from html import escape
 import pandas as pd
 
 from hmmecg._version import __version__
+from hmmecg.core.provenance import made_by
 from hmmecg.study.effect import stats
 from hmmecg.study.effect.findings import Findings
 from hmmecg.study.source_table import listing
@@ -88,14 +89,6 @@ def awaiting(counts: pd.DataFrame) -> str:
     return f"{counts['waiting'].sum()} of {counts['ecgs'].sum()} ECGs still await review ({each})."
 
 
-def measured_by(origins: pd.DataFrame) -> str:
-    return "; ".join(
-        f"{row.ecgs} ECGs by hmmecg {row.analysed_by}, method {row.method}"
-        + f", model {row.model_hash}" * bool(row.model_hash)
-        for row in origins.itertuples()
-    )
-
-
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """Cells as people read them, with a dash for what is missing."""
     shown = table.astype(str)
@@ -119,7 +112,11 @@ def report_html(found: Findings, pictures: Mapping[str, bytes]) -> str:
             "Each ECG's QTcF (Fridericia) is its final value in the results folder: the "
             "reviewer's where there is one, otherwise the program's."
         )
-        measured = f"Measured: {escape(measured_by(found.origins))}. "
+        makers = (
+            f"{count} ECGs by {made_by(method, model_hash, version)}"
+            for version, method, model_hash, count in found.origins.to_numpy()
+        )
+        measured = f"Measured: {escape('; '.join(makers))}. "
     furthest = found.furthest.assign(measure=found.furthest["measure"].map(stats.OTHER_MEASURES))
     return f"""<!doctype html>
 <html lang="en">

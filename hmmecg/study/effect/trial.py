@@ -10,14 +10,14 @@ from dataclasses import replace
 import pandas as pd
 
 from hmmecg.core.errors import HmmecgWarning, InputError
+from hmmecg.review.provenance import PROVENANCE
 from hmmecg.study.effect import notes as tell
 from hmmecg.study.effect import stats
 from hmmecg.study.effect.baseline import Baseline, place_baseline
 from hmmecg.study.effect.concentration import model_exposure
-from hmmecg.study.effect.files import ORIGIN
 from hmmecg.study.effect.findings import Findings
 from hmmecg.study.effect.names import name_key
-from hmmecg.study.effect.report import awaiting, measured_by
+from hmmecg.study.effect.report import awaiting
 from hmmecg.study.effect.result import DrugEffect
 from hmmecg.study.effect.table import read_ecgs
 from hmmecg.study.source_table import TableSource, listing, open_table, title
@@ -77,7 +77,7 @@ def drug_effect(
     source, folder = open_table(table)
     ecgs, notes = read_ecgs(source, folder, results, columns, baseline_day)
     counts = _counts(ecgs)
-    origins = None if results is None else ecgs.groupby(ORIGIN).size().reset_index(name="ecgs")
+    origins = None if results is None else ecgs.value_counts([*PROVENANCE]).reset_index()
     try:
         _find_placebo(ecgs, placebo)  # a wrong name is the plainer fault, so it is told first
         ecgs, baseline, shared = place_baseline(
@@ -97,11 +97,6 @@ def drug_effect(
             f"{blank} of {counts['ecgs'].sum()} ECGs have no QT or no RR, and were left out."
         )
     notes += found.notes
-    if origins is not None and len(origins) > 1:
-        notes.append(
-            f"The ECGs were not all measured alike: {measured_by(origins)}. A difference between "
-            "methods can pass for a drug's effect, so analyse them all again in one run."
-        )
     if waiting := int(counts["waiting"].sum()):
         notes.append(
             f"{awaiting(counts)} The program's values stand in for them. Run "

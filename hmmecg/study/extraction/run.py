@@ -122,7 +122,16 @@ def extract(
         warnings.warn(note, HmmecgWarning, stacklevel=2)
     if failed := [(w, o) for w, o in zip(windows, outcomes, strict=True) if o.failed]:
         raise InputError(_problems("could not be read or placed", failed, len(windows), out))
-    return ecgs.assign(file=[str(out / name) for name in ecgs["file"]])
+    return ecgs.assign(file=[str(out / name) for name in ecgs["file"]]).apply(_typed)
+
+
+def _typed(column: pd.Series) -> pd.Series:
+    """A schedule's file is read as text. Numbers become numbers, but codes such as 007 stay."""
+    if column.empty or not pd.api.types.is_string_dtype(column):
+        return column
+    plain = column.str.fullmatch(r"((0|[1-9][0-9]{0,14})(\.[0-9]+)?)?").all()
+    values = pd.to_numeric(column, errors="coerce")
+    return values if plain and values.nunique(dropna=False) == column.nunique() else column
 
 
 def _check_options(replicates: object, length_s: object) -> None:

@@ -93,8 +93,13 @@ def test_rows_with_no_concentration_are_left_out_and_counted():
         assert words in " ".join(result.notes)
 
 
-def test_a_slope_that_does_not_vary_between_subjects_still_gives_an_interval():
-    found = model(trial(slope_sd=0))
+def test_a_slope_that_does_not_vary_gives_an_interval_and_no_optimisers_warnings(cli, tmp_path):
+    trial(slope_sd=0).to_csv(tmp_path / "trial.csv", index=False)
+    done = cli(
+        "study", "trial.csv", "--placebo=Placebo", "--baseline-time=0", "--out=.", cwd=tmp_path
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    found = pd.read_csv(tmp_path / "concentration.csv").iloc[0]
     assert 13 < found["low_ms"] < found["ddqtcf_ms"] < found["high_ms"] < 17
 
 

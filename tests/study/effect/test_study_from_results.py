@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -91,21 +92,26 @@ def test_the_headline_counts_waiting_ecgs_by_treatment_and_names_the_method(anal
     drug = summary["needs_review"].sum() - placebo
     page = effect(table, analysed / "results").save(tmp_path)[-1].read_text("utf-8")
     assert f"await review (drug {drug} of 5, placebo {placebo} of 4)" in page.split("</p>")[0]
-    assert f"9 ECGs by hmmecg {hmmecg.__version__}, method martinez" in page
+    assert f"9 ECGs by hmmecg {hmmecg.__version__}, martinez" in page
     for path in tmp_path.glob("*.csv"):
         assert set(pd.read_csv(path)["method"]) == {"martinez"}
 
 
-def test_a_failed_ecg_is_missing_and_mixed_methods_are_warned_of(analysed, tmp_path):
+def test_failed_and_skipped_ecgs_are_missing_and_mixed_methods_are_warned_of(analysed, tmp_path):
     ecgs = shutil.copytree(analysed / "ecgs", tmp_path / "ecgs")
     (ecgs / "a" / "drug2.csv").write_text("II\n")
-    for files, method in (([*ecgs.glob("b/*")], "hughes"), ([*ecgs.glob("a/*")], "martinez")):
+    (ecgs / "b" / "scan.pdf").write_bytes(b"%PDF-1.4")
+    table = Path(shutil.copy(analysed / "trial.csv", tmp_path))
+    table.write_text(table.read_text() + "b,drug,2,ecgs/b/scan.pdf\n")
+    for files, method in (([ecgs / "b"], "hughes"), ([*ecgs.glob("a/*")], "martinez")):
         args = [*files, "--out", tmp_path / "results", "--fs=250", "--jobs=1", "--method", method]
         CliRunner().invoke(app, ["analyze", *map(str, args)])
-    result = effect(shutil.copy(analysed / "trial.csv", tmp_path), tmp_path / "results")
-    assert (result.missing["ecgs_without_qtcf"].sum(), result.effects["n"].item()) == (1, 1)
+    result = effect(table, tmp_path / "results")
+    assert (result.missing["ecgs_without_qtcf"].sum(), result.effects["n"].item()) == (2, 1)
     model = hmmecg.load_model("hughes").hash
-    for words in ("1 of 8 ECGs whose analysis failed", "not all measured alike", model):
+    for words in ("1 of 9 ECGs whose analysis failed", "1 of 9 ECGs passed over"):
+        assert words in " ".join(result.notes)
+    for words in ("mix versions, methods or models", model[:12]):
         assert words in " ".join(result.notes)
     assert model in result.save(tmp_path / "out")[0].read_text("utf-8")
 

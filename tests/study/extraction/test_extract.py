@@ -51,6 +51,18 @@ def test_the_command_writes_the_sources_own_samples_and_carries_the_columns(holt
         np.testing.assert_allclose(strip.p_signal, whole[round(250 * row.start_s) :][:1875])
 
 
+def test_python_gets_numbers_as_numbers_and_codes_as_text(holter, tmp_path):
+    (tmp_path / "plan.csv").write_text(
+        "file,start_s,end_s,subject,site,time_h,concentration\n"
+        f"{holter},150,170,007,1.1,0,\n{holter},200,220,12,1.10,2,8.5\n"
+    )
+    ecgs = hmmecg.extract(tmp_path / "plan.csv", tmp_path, replicates=1)
+    assert ecgs.iloc[:, 4:].fillna(-1).to_numpy().tolist() == [
+        ["007", "1.1", 0, -1],
+        ["12", "1.10", 2, 8.5],
+    ]
+
+
 def test_a_window_with_too_few_good_strips_is_reported_and_not_filled(holter, tmp_path):
     spans = {"start_s": [130, 285, 320, 900], "end_s": [170, 360, 360, 960]}
     with pytest.warns(HmmecgWarning, match="3 of 4 windows have too few"):
