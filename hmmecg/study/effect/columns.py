@@ -21,6 +21,8 @@ _OCCASION = re.compile(
     r"(days?|period|visit|week|cycle|occasion|session|epoch)(n|c|no|nr|num|number|name|id|label)?"
     r"|(a|eg|visit)dy"
 )
+# With one of these a name means something else, as in "time of day".
+_FINER = {"time", "datetime", "clock", "hour", "hours", "h", "min", "s", "ms", "rr"}
 _SHOWN = 40
 
 
@@ -58,9 +60,9 @@ def match_columns(
 
 def occasion_columns(table: pd.DataFrame, used: Mapping[str, str]) -> list[str]:
     """The unused columns whose names say that they tell days or periods apart."""
-    return [
-        column
-        for column in table.columns
-        if column not in used.values()
-        and _OCCASION.fullmatch(re.sub(r"[\W_]", "", str(column).casefold()))
-    ]
+    return [name for name in table if name not in used.values() and _names_occasion(name)]
+
+
+def _names_occasion(column: object) -> bool:
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column)).casefold())
+    return _FINER.isdisjoint(words) and any(map(_OCCASION.fullmatch, ["".join(words), *words]))

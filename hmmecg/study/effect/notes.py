@@ -36,6 +36,20 @@ def losses(
     return notes
 
 
+def repeats(points: pd.DataFrame) -> list[str]:
+    """Averaging is right for a replicate crossover, but halves an effect if one was no dose."""
+    changed = points[~points["at_baseline"]].dropna(subset="change")
+    again = changed[changed.duplicated(["subject", "treatment", *stats.WHEN])]
+    if again.empty:
+        return []
+    return [
+        f"Given in more than one period to {again['subject'].nunique()} of the subjects: "
+        f"{listing(again['treatment'])}. Each counts once, with the mean of their changes from "
+        "each period's own baseline. If the periods are days, give --column day=THEIRS and "
+        "--baseline-day."
+    ]
+
+
 def heart_rate(furthest: pd.DataFrame, terms: stats.Terms) -> list[str]:
     rates = furthest[furthest["measure"] == "heart_rate_bpm"]
     return [

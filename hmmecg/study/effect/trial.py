@@ -130,7 +130,7 @@ def _find(
         raise InputError(tell.nothing_to_compare(ecgs, terms))
     missing, others = stats.missing(ecgs, points, terms), stats.other_effects(ecgs, terms)
     furthest = stats.furthest(others)
-    notes = tell.losses(ecgs, points, effects, terms)
+    notes = tell.losses(ecgs, points, effects, terms) + tell.repeats(points)
     if absent := missing["without_qtcf"].sum():
         notes.append(
             f"Times at which a subject has no QTcF at all: {absent}. missing.csv says where."

@@ -97,6 +97,8 @@ def test_one_time_of_one_day_can_be_the_baseline_of_every_day():
         ("day", "--baseline-day=-1"),
         ("Study Day", '--column "day=Study Day"'),
         ("VISITNUM", '--column "period=VISITNUM"'),
+        ("day_of_study", '--column "day=day_of_study"'),
+        ("profileDay2", '--column "day=profileDay2"'),
         ("period_no", '--column "period=period_no"'),
     ],
 )
@@ -108,6 +110,7 @@ def test_rows_of_different_days_or_periods_are_never_pooled(name, remedy):
 def test_days_that_only_follow_the_time_or_the_period_change_nothing():
     table = trial().query("day == 1").drop(columns="day")
     dated = table.assign(day=1 + 7 * (table["treatment"] == "Drug") + (table["time_h"] == 4))
+    dated["Time of day"] = range(len(dated))
     pd.testing.assert_frame_equal(*(effect(t, baseline_time=0).effects for t in (table, dated)))
 
 

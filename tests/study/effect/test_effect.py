@@ -60,6 +60,7 @@ def test_a_repeated_period_has_its_own_baseline_and_the_subject_counts_once():
     table = pd.concat([trial().assign(period=1), again.assign(period=2)])
     # The one replicate left at 2 h lies 3 ms over its pair's mean.
     assert estimate(effect(table))[:2] == pytest.approx((4, 31 + 13 / 2))
+    assert "more than one period to 4 of the subjects: Drug." in " ".join(effect(table).notes)
 
 
 def test_outliers_are_subjects_strictly_over_each_limit_after_baseline():
