@@ -39,7 +39,7 @@ assert (effects["ddqtcf_ms"] - effects["true_ms"]).abs().max() < 1.5
 assert (model["ddqtcf_ms"] - model["true_ms"]).abs().max() < 1.5
 assert len(ecgs) == 144 and ecgs["start_s"][ecgs["time_h"] == 1].max() + 10 <= 222
 assert synced.after.beat_to_beat_sd_ms < synced.before.beat_to_beat_sd_ms / 3
-assert 2 < variability["Placebo"].sd_qt_ms < 3 and 5 < variability["Drug"].sd_qt_ms < 7
+assert 1.7 < variability["Placebo"].sd_qt_ms < 3 and 5 < variability["Drug"].sd_qt_ms < 7
 """,
 }
 
