@@ -36,6 +36,7 @@ FLAGS = {
 # All ours, set on the training records and on simulated signals.
 PREMATURE = 0.85  # of the usual RR
 ABRUPT = 0.9  # of the RR before; breathing changes RR more gradually
+COUPLED = 0.75  # in bigeminy, of the long RR
 OTHER_SHAPE, NEAR_SHAPE = 0.85, 0.95
 WIDER, BLUNTER, MUCH_BLUNTER = 1.2, 0.75, 0.55  # than the usual QRS
 CLEAR_OF_NEXT_S = 0.07  # with less baseline after it, a T end is placed too early
@@ -118,14 +119,19 @@ def _not_ecg(beats: Beats[Any]) -> Bools:
 
 
 def _premature(rr_ms: Floats, usual_rr_ms: Floats) -> Bools:
-    before_ms = previous(rr_ms)
+    """Beside a gap or an end, an RR that is unknown is no evidence either way."""
+    before_ms, after_ms = previous(rr_ms), following(rr_ms)
+    beside_ms = np.where(np.isnan(before_ms), after_ms, before_ms)
     early = (rr_ms < PREMATURE * usual_rr_ms) & (
-        ~(rr_ms > ABRUPT * before_ms) | (before_ms < PREMATURE * usual_rr_ms)
+        ~(rr_ms > ABRUPT * beside_ms) | (before_ms < PREMATURE * usual_rr_ms)
     )
     # In bigeminy the short RR may be the usual one.
-    return early | (rr_ms < 0.75 * np.fmin(before_ms, following(rr_ms))) & (
-        previous(before_ms) < 0.75 * before_ms
+    last_short_ms = previous(before_ms)
+    alternates = np.maximum(rr_ms, last_short_ms) < COUPLED * before_ms
+    goes_on = np.where(
+        np.isnan(after_ms), COUPLED * rr_ms < last_short_ms, rr_ms < COUPLED * after_ms
     )
+    return early | alternates & goes_on
 
 
 def _odd_shape(beats: Beats[Any]) -> Bools:
