@@ -16,6 +16,7 @@ QRS_REACH_S = 0.07
 MAX_SHIFT_S = 0.05  # an R peak may be marked on the S wave instead
 LEVEL_S = 0.02  # one period of 50 Hz hum
 LEVEL_CLEAR_S = 0.004  # between the PQ level and the QRS onset
+SWEEPS = 4
 CACHED_VALUES, TILE = 1 << 16, 128  # a larger table is sorted this many columns at a time
 
 
@@ -172,6 +173,13 @@ def _knots(lead: Floats, fs: float, onsets: Floats) -> Floats:
     for k in range(count if count > 1 else 0):
         a, b = max(k - 1, 0), min(k + 1, count - 1)
         knots[k, 2] = (knots[b, 1] - knots[a, 1]) / (knots[b, 0] - knots[a, 0])
+    # Sweeps toward the slopes of the smoothest spline, which follows breathing far more closely.
+    for _ in range(SWEEPS):
+        for k in range(1, count - 1):
+            left, right = knots[k, 0] - knots[k - 1, 0], knots[k + 1, 0] - knots[k, 0]
+            from_left = 3 * (knots[k, 1] - knots[k - 1, 1]) / left - knots[k - 1, 2]
+            from_right = 3 * (knots[k + 1, 1] - knots[k, 1]) / right - knots[k + 1, 2]
+            knots[k, 2] = (right * from_left + left * from_right) / (2 * (left + right))
     return knots[:count]
 
 
