@@ -9,8 +9,9 @@ import numpy as np
 from databases import Material
 from validation import noisy
 
-from hmmecg.confidence.ecg_assessment import DEFAULT_THRESHOLD
-from hmmecg.confidence.ecg_calibration import EcgCalibration
+from hmmecg.confidence.ecg_assessment import default_threshold, doubts_of
+from hmmecg.confidence.ecg_calibration import EcgCalibration, Spread
+from hmmecg.confidence.ecg_clues import Clues
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.leads import STANDARD_LEADS
 from hmmecg.core.recording import Recording
@@ -23,9 +24,9 @@ from hmmecg.hmm.parameters import Parameters
 
 # How much each way of using hmmecg counts.
 SHARES = {
-    "12 leads": 0.24,
+    "12 leads": 0.23,
     "2 leads": 0.1,
-    "lead II": 0.16,
+    "lead II": 0.15,
     "any lead": 0.07,
     "LUDB, own lead": 0.06,
     "noisy": 0.1,
@@ -34,6 +35,7 @@ SHARES = {
     "altered, 1 lead": 0.09,
     "flutter": 0.05,
     "paced": 0.03,
+    "clipped": 0.02,
 }
 ALL, LEAD_II = list(range(12)), [1]
 
@@ -60,13 +62,15 @@ def _report(errors: Errors, calibration: EcgCalibration) -> str:
     spread = calibration.spread(errors.clues)
     (low_ms, high_ms), confidence = spread.interval_ms(), spread.confidence()
     inside = (low_ms <= -errors.error_ms) & (-errors.error_ms <= high_ms)
-    sure = confidence >= DEFAULT_THRESHOLD
+    n_leads = np.exp(errors.clues[:, Clues._fields.index("n_leads")]).round()
+    each = zip(map(Spread, *spread), map(default_threshold, n_leads), strict=True)
+    sure = np.array([not doubts_of(*one) for one in each])
     return (
         f"{len(sure)} ECGs, mean absolute error {np.abs(errors.error_ms).mean():.1f} ms, "
         f"bias {errors.error_ms.mean():.1f} ms, {errors.right.mean():.1%} right at a mean "
         f"confidence of {confidence.mean():.1%}, {inside.mean():.1%} in an interval of "
-        f"{np.median(high_ms - low_ms):.0f} ms; {1 - sure.mean():.1%} uncertain, and "
-        f"{1 - errors.right[sure].mean():.1%} of the rest wrong"
+        f"{np.median(high_ms - low_ms):.0f} ms; {1 - sure.mean():.1%} in doubt, and "
+        f"{np.mean(sure & ~errors.right):.1%} wrong though not in doubt"
     )
 
 
@@ -106,6 +110,8 @@ def cases(material: Material, rng: np.random.Generator) -> Iterator[Case]:
             yield from case("flutter", leads, _fluttering(example, leads, rng), marks)
         leads = some(rng.choice((1, 1, 2)))
         yield from case("paced", leads, _paced(example, leads, rng), marks)
+        leads = some(rng.choice((1, 1, 2)))
+        yield from case("clipped", leads, _clipped(signal[leads], rng), marks)
 
 
 def _onsets(example: Example) -> np.ndarray:
@@ -122,3 +128,10 @@ def _paced(example: Example, leads: list[int], rng: np.random.Generator) -> Floa
     signal = example.signal[leads].astype(float)
     add_pacing(signal, _onsets(example) - rng.integers(0, 4), rng)
     return signal
+
+
+def _clipped(signal: Floats, rng: np.random.Generator) -> Floats:
+    """The first lead rests against a rail for a part of each beat."""
+    turned = signal * rng.choice((-1.0, 1.0))
+    turned[0] = np.maximum(turned[0], np.quantile(turned[0], rng.uniform(0.1, 0.85)))
+    return turned

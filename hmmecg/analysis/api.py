@@ -142,7 +142,7 @@ def analyze(
         A model from `train`, in place of the shipped one.
     min_confidence : float, optional
         A beat with less confidence is flagged ``uncertain``, and an ECG with less is sent to
-        review. By default the model's own thresholds.
+        review. By default 0.75 for a beat, and for an ECG 0.75 to 0.9 by its number of leads.
     progress : bool
         Show the progress of a long recording on standard error.
     override_fs : float, optional

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmecg.confidence.calibration import TOLERANCE_MS
 from hmmecg.confidence.ecg import Assessment, Ecg
-from hmmecg.confidence.ecg_calibration import EcgCalibration
+from hmmecg.confidence.ecg_calibration import EcgCalibration, Spread
 from hmmecg.confidence.ecg_clues import Clues, gather_clues
 from hmmecg.confidence.ecg_members import MIN_MEMBERS
 from hmmecg.confidence.flags import MIN_QTC_MS, QRS_LIMITS_MS, QT_LIMITS_MS, USUAL_RR_LIMITS_MS
@@ -17,7 +17,9 @@ from hmmecg.measures.summary import values_of
 from hmmecg.measures.surroundings import look_around
 
 # All ours, from validation records.
-DEFAULT_THRESHOLD = 0.85
+# By the least number of leads. With more of them, a stricter threshold costs no more reviews.
+THRESHOLDS = {1: 0.75, 2: 0.85, 8: 0.9}
+MAX_CHANCE_LONGER = 0.1  # a QT that is too short may hide a long one, so less doubt is allowed
 RR_LIMITS_MS = (300.0, USUAL_RR_LIMITS_MS[1])
 NOT_ECG_SHARE = 0.25  # of all the beats: false ones spoil the mean RR
 STEEP_BEFORE_QRS = 0.5
@@ -49,10 +51,23 @@ def assess(
         reasons.append("implausible")
     if clues.before_qrs > STEEP_BEFORE_QRS:
         reasons.append("unclear_onset")
-    if confidence < (DEFAULT_THRESHOLD if min_confidence is None else min_confidence):
-        reasons += ["uncertain", *_causes(clues, mostly)]
+    threshold = default_threshold(clues.n_leads) if min_confidence is None else min_confidence
+    if doubts := doubts_of(spread, threshold):
+        reasons += [*doubts, *_causes(clues, mostly)]
     low_ms, high_ms = (max(ecg.qt_ms + float(ms), 0.0) for ms in spread.interval_ms())
     return Assessment(confidence, low_ms, high_ms, reasons)
+
+
+def default_threshold(n_leads: float) -> float:
+    return max(value for least, value in THRESHOLDS.items() if n_leads >= least)
+
+
+def doubts_of(spread: Spread, threshold: float) -> list[str]:
+    """A threshold under every default asks for fewer reviews, and so decides alone."""
+    doubts = ["uncertain"] if spread.confidence() < threshold else []
+    if threshold >= THRESHOLDS[1] and spread.chance_longer() > MAX_CHANCE_LONGER:
+        doubts.append("may_be_longer")
+    return doubts
 
 
 def _implausible(ecg: Ecg[HmmNotes]) -> bool:

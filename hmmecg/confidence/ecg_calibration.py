@@ -29,6 +29,10 @@ class Spread(NamedTuple):
     def confidence(self) -> Floats:
         return self.chance_under(TOLERANCE_MS) - self.chance_under(-TOLERANCE_MS)
 
+    def chance_longer(self) -> Floats:
+        """That our QT is wrong by being too short."""
+        return 1 - self.chance_under(TOLERANCE_MS)
+
     def interval_ms(self) -> tuple[Floats, Floats]:
         """Widened, if need be, to hold our own QT."""
         tail, total_ms = (1 - INTERVAL_LEVEL) / 2, self.below_ms + self.above_ms

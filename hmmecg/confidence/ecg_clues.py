@@ -31,7 +31,8 @@ class Clues(NamedTuple):
     longer_ms: float
     shorter_ms: float
     rr_variation: float  # SD over mean
-    n_leads: float
+    n_leads: float  # recorded at once
+    clipped: float  # as a share of the median's beats
     tangent_later_ms: float
     tangent_earlier_ms: float
     # As in `Surroundings`.
@@ -48,8 +49,8 @@ class Clues(NamedTuple):
 # Stored models depend on these.
 _SMALLEST, _LARGEST = np.array(
     [
-        Clues(1, 1, 1, 5, 0.05, 2, 2, 0.02, 0, 10, 10, 0.2, 0.1, 0.05, 50),
-        Clues(80, 80, 20, 150, 1.5, 60, 60, 0.3, 12, FAR_MS, FAR_MS, 2, 1, 2, 300),
+        Clues(1, 1, 1, 5, 0.05, 2, 2, 0.02, 0, 0.2, 10, 10, 0.2, 0.1, 0.05, 50),
+        Clues(80, 80, 20, 150, 1.5, 60, 60, 0.3, 12, 1, FAR_MS, FAR_MS, 2, 1, 2, 300),
     ]
 )
 
@@ -72,7 +73,8 @@ def gather_clues(ecg: Ecg[HmmNotes], around: Surroundings) -> Clues:
     return Clues._make(
         (
             *_over_beats(table, ecg.members).tolist(),
-            float(notes.n_leads[ecg.members[0]]),
+            max(1, *(leads.bit_count() for leads in set(evidence.lead_set[ecg.members].tolist()))),
+            np.count_nonzero(evidence.clipped[ecg.members]) / len(ecg.members),
             max(later_ms, 0.0),
             max(-later_ms, 0.0),
             *around,

@@ -20,6 +20,7 @@ FLAGS = {
     "few_reliable_beats": "Under three beats, or under a third of them, are reliable.",
     "few_beats": "Under three whole, ordinary beats went into the median beat.",
     "unclear_onset": "Something steep, such as a pacing spike, comes shortly before the QRS.",
+    "may_be_longer": "The QT may well be over 25 ms longer than it is marked.",
     "beats_disagree": "The beats' own QTs differ widely.",
     "wave_after_t": "Another wave follows the T wave: a second lobe, a U wave or flutter.",
     "tangent_disagrees": "The tangent method puts the T end far from the mark.",

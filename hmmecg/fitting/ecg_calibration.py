@@ -23,7 +23,7 @@ TANGENT_PULL = 0.2  # ours, from validation records and the strips of a drug stu
 UNIT_MS = 10.0
 # On the squared weights of standardised clues: for the mode, the log scale and the lopsidedness.
 # Ours, by cross-validation over records.
-PENALTIES = (1.0, 0.05, 0.3)
+PENALTIES = (0.1, 0.05, 0.1)
 _SIDES = np.array([[1.0, 0, 0], [0, 1, -1], [0, 1, 1]])  # from those three to the two scales
 
 
