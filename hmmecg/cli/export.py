@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from hmmecg.cli.columns import Column, named_columns
 from hmmecg.cli.output import printable
 
 LISTED_FILES = 8
@@ -54,15 +55,21 @@ def command(
             metavar="TABLE", help="A table of each file's subject, study and time, for the aECG."
         ),
     ] = None,
+    column: Column = None,
 ) -> None:
     """Write the final values, the reviewer's where there are any, and the audit trail."""
     if table and format != Format.csv:
         raise typer.BadParameter("it goes only with --format csv.", param_hint="--table")
     if study and format != Format.aecg:
         raise typer.BadParameter("it goes only with --format aecg.", param_hint="--study")
+    if column and not study:
+        raise typer.BadParameter("it goes only with --study.", param_hint="--column")
+    columns = named_columns(column or [])
     from hmmecg.review.export import export
 
-    written = export(folder, out, format=format, table=table, progress=True, study=study)
+    written = export(
+        folder, out, format=format, table=table, progress=True, study=study, columns=columns
+    )
     if len(written) > LISTED_FILES:
         print(printable(f"Wrote {len(written)} files to {out}"))
     else:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from hmmecg.cli.columns import Column, named_columns
+
 
 def command(
     folder: Annotated[
@@ -50,10 +52,14 @@ def command(
             "disagree.",
         ),
     ] = None,
+    column: Column = None,
 ) -> None:
     """Accept or correct the doubtful recordings in your browser."""
     if read_limit is not None and not 0 <= read_limit <= 1000:
         raise typer.BadParameter("give from 0 to 1000 ms.", param_hint="--read-limit")
+    if column and not study:
+        raise typer.BadParameter("it goes only with --study.", param_hint="--column")
+    columns = named_columns(column or [])
     from hmmecg.web.launch import serve
 
     serve(
@@ -64,5 +70,6 @@ def command(
         blind=blind,
         second_read=second_read,
         study=study,
+        columns=columns,
         limit_ms=read_limit,
     )

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from hmmecg.cli.columns import Column, named_columns
+
 _HEADERS = {
     "treatment": "Treatment",
     "day": "Day",
@@ -59,18 +61,12 @@ def command(
         Design | None,
         typer.Option(help="By default crossover if any subject has both placebo and a drug."),
     ] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=THEIRS",
-            help="The table's own name for a column, as in subject=RANDID. Repeat it for each.",
-        ),
-    ] = None,
+    column: Column = None,
 ) -> None:
     """Report a drug's effect on QTcF, corrected for baseline and placebo."""
     if baseline_time is None and baseline_day is None:
         raise typer.BadParameter("give it, or --baseline-day.", param_hint="--baseline-time")
-    columns = _columns(column or [])
+    columns = named_columns(column or [])
 
     from hmmecg.cli.output import print_table, printable
     from hmmecg.study.effect.report import MODEL_COLUMNS, as_text, overview
@@ -97,17 +93,3 @@ def command(
         print_table([_HEADERS[name] for name in rows], as_text(rows).to_numpy())
         print()
     print(printable(f"Wrote the tables and the plots to {out}. The report is {report}."))
-
-
-def _columns(pairs: list[str]) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for pair in pairs:
-        name, _, theirs = map(str.strip, pair.partition("="))
-        if not (name and theirs):
-            problem = f"{pair!r} is not NAME=THEIRS, as in subject=RANDID."
-        elif columns.setdefault(name.lower(), theirs) != theirs:
-            problem = f"{name!r} is given twice."
-        else:
-            continue
-        raise typer.BadParameter(problem, param_hint="--column")
-    return columns

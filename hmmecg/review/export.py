@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +62,7 @@ def export(
     table: str | None = None,
     progress: bool = False,
     study: str | os.PathLike[str] | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Write a results folder's final values: the reviewer's where there are any.
 
@@ -80,6 +81,8 @@ def export(
         Show progress on standard error.
     study : path, optional
         A table with `file` and `subject`, and perhaps `study` and `time`, for the aECG files.
+    columns : mapping, optional
+        That table's own name for any of these columns, as in ``{"subject": "RANDID"}``.
 
     Returns
     -------
@@ -98,8 +101,10 @@ def export(
         raise InputError(f"A table can be chosen only with the csv format, not with {format}.")
     if study and format != "aecg":
         raise InputError(f"A study's table goes only with the aecg format, not with {format}.")
+    if columns and not study:
+        raise InputError("Columns can be named only together with a study's table.")
     review, target = _open(folder), Path(out)
-    ecgs = StudyTable(study, review.results).ecgs if study else {}
+    ecgs = StudyTable(study, review.results, columns).ecgs if study else {}
     csv_files, records = _targets(review, target, format, table)
     targets = [*csv_files.values(), *(path for paths in records.values() for path in paths)]
     _refuse_overwriting(review, targets, study)

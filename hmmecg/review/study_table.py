@@ -11,6 +11,7 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from hmmecg.batch.folder import Results
 from hmmecg.core.errors import HmmecgWarning, InputError
@@ -20,7 +21,11 @@ from hmmecg.review.finder import Finder
 REPLICATE_LIMIT_MS = 25.0  # the error that the confidence speaks of
 REPLICATES_DISAGREE = "replicates_disagree"
 _OCCASION = ("treatment", "period", "visit", "day", "time_h")
-_TIME = ("start_time", "datetime", "time")
+# Each column's usual names.
+_COLUMNS = {name: (name,) for name in ("file", "subject", *_OCCASION)} | {
+    "study": ("study", "study_id", "trial"),
+    "time": ("start_time", "datetime", "time"),
+}
 
 
 @dataclass(frozen=True)
@@ -41,25 +46,33 @@ class Ecg:
 
 
 class StudyTable:
-    def __init__(self, path: str | os.PathLike[str], results: Results) -> None:
+    """`columns` gives the table's own name for any of ours."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        results: Results,
+        columns: Mapping[str, str] | None = None,
+    ) -> None:
         table = read_table(path)
-        files, subjects = (table[require_column(table, name)] for name in ("file", "subject"))
-        study, time = find_column(table, "study", "study_id", "trial"), find_column(table, *_TIME)
-        occasion = [column for name in _OCCASION if (column := find_column(table, name))]
-        hours = find_column(table, "time_h")
+        found = _match_columns(table, columns or {})
+        files, subjects = table[found["file"]], table[found["subject"]]
+        study, time, hours = map(found.get, ("study", "time", "time_h"))
+        occasion = [found[name] for name in _OCCASION if name in found]
         names = list(results.entries)
         finder = Finder([str(results.source(name)) for name in names])
         self.ecgs: dict[str, Ecg] = {}
         self._people: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._occasions: dict[object, list[str]] = defaultdict(list)
         for file, subject, row in zip(files, subjects, table.to_dict("records"), strict=True):
-            found = finder.find(file, Path(path).expanduser().absolute().parent)
-            if found < 0 or not subject or names[found] in self.ecgs:
+            k = finder.find(file, Path(path).expanduser().absolute().parent)
+            if k < 0 or not subject or names[k] in self.ecgs:
                 continue
             when = tuple(_key(row[column]) for column in occasion) if row.get(hours) else None
-            ecg = self.ecgs[names[found]] = Ecg(
-                row.get(study, ""), subject, row.get(time, ""), when
-            )
-            self._people[_person(ecg)].append(names[found])
+            ecg = self.ecgs[names[k]] = Ecg(row.get(study, ""), subject, row.get(time, ""), when)
+            self._people[_person(ecg)].append(names[k])
+            if when:
+                self._occasions[_person(ecg), when].append(names[k])
         if not self.ecgs:
             raise InputError(
                 f"{path}: no row has both a subject and a file that was analysed in "
@@ -75,9 +88,9 @@ class StudyTable:
         return [other for other in own if other != name]
 
     def replicates(self, name: str) -> list[str]:
-        occasion = self.ecgs[name].occasion if name in self.ecgs else None
-        others = self.same_person(name) if occasion else []
-        return [other for other in others if self.ecgs[other].occasion == occasion]
+        ecg = self.ecgs.get(name)
+        own = self._occasions.get((_person(ecg), ecg.occasion), []) if ecg else []
+        return [other for other in own if other != name]
 
     def disagrees(self, name: str, qtcf_ms: Mapping[str, float]) -> bool:
         """Whether an ECG's QTcF is far from every replicate's, or from the median of them all."""
@@ -87,6 +100,26 @@ class StudyTable:
             return False
         off_ms = others - qtcf_ms[name]
         return bool(max(np.abs(off_ms).min(), abs(np.median([0, *off_ms]))) > REPLICATE_LIMIT_MS)
+
+
+def _match_columns(table: pd.DataFrame, given: Mapping[str, str]) -> dict[str, str]:
+    if unknown := [repr(name) for name in given if name not in _COLUMNS]:
+        raise InputError(
+            f"No column {' or '.join(unknown)} is used here. In --column NAME=THEIRS, "
+            f"NAME is one of: {', '.join(_COLUMNS)}."
+        )
+    found = {name: require_column(table, theirs) for name, theirs in given.items()}
+    free = table.drop(columns=list(found.values()))
+    for name, usual in _COLUMNS.items():
+        if name not in found and (column := find_column(free, *usual)):
+            found[name] = column
+    for name in ("file", "subject"):
+        if name not in found:
+            raise InputError(
+                f"{table.attrs['path']}: no column is named '{name}'. Add it, or give the table's "
+                f"own name for it, as in --column {name}=THEIRS."
+            )
+    return found
 
 
 def _person(ecg: Ecg) -> tuple[str, str]:

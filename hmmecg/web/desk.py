@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -66,11 +66,12 @@ class Desk:
         blind: bool = False,
         second_reader: str | None = None,
         study: Path | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> None:
         self.folder, self.blind, self.second_reader = folder, blind, second_reader
         if blind:
             blinding.make_key(Store(folder))
-        self._study_path = study
+        self._study_path, self._columns = study, columns
         self._review = lru_cache(1)(self._read_folder)
         self._source = lru_cache(KEPT_RECORDINGS)(_open_source)
         self.review()
@@ -84,7 +85,8 @@ class Desk:
         review = Reviewed(self.folder)
         self.labels = blinding.codes(review) if self.blind else {name: name for name in review.rows}
         self._names = {label: name for name, label in self.labels.items()}
-        self.study = StudyTable(self._study_path, review.results) if self._study_path else None
+        path = self._study_path
+        self.study = StudyTable(path, review.results, self._columns) if path else None
         return review
 
     def explain(self, error: HmmecgError) -> str:

@@ -9,6 +9,7 @@ import socket
 import sys
 import threading
 import webbrowser
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,6 +20,10 @@ from hmmecg.review.store import Store
 
 HOST = "127.0.0.1"
 USUAL_PORT = 8765
+NO_REPLICATES = (
+    "The study's table has no replicates, so none are compared. They are rows with the same "
+    "subject, treatment, period, day and time_h. If it names those otherwise, give --column."
+)
 
 
 def serve(
@@ -30,6 +35,7 @@ def serve(
     blind: bool = False,
     second_read: bool = False,
     study: Path | None = None,
+    columns: Mapping[str, str] | None = None,
     limit_ms: float | None = None,
 ) -> None:
     """Print the page's address, and serve it until interrupted."""
@@ -38,7 +44,10 @@ def serve(
     if study:
         from hmmecg.review.study_table import StudyTable
 
-        StudyTable(study, results)  # A wrong table is refused before an address is printed.
+        # A wrong table is refused before an address is printed.
+        table = StudyTable(study, results, columns)
+        if not any(map(table.replicates, table.ecgs)):
+            print(NO_REPLICATES, file=sys.stderr)
     store.create()
     if limit_ms is not None:
         store.set(LIMIT_SETTING, str(limit_ms))
@@ -57,7 +66,7 @@ def serve(
         from hmmecg.web.server import make_app
 
         second_reader = reviewer if second_read else None
-        desk = Desk(folder, blind=blind, second_reader=second_reader, study=study)
+        desk = Desk(folder, blind=blind, second_reader=second_reader, study=study, columns=columns)
         app = make_app(desk, reviewer, token, port)
         if open_browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

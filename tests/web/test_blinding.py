@@ -1,6 +1,9 @@
 import re
+import shutil
 
 import pytest
+
+from hmmecg import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 NAMES = [f"Smith_dofetilide_{k}" for k in range(4)]
@@ -10,12 +13,13 @@ TELLING = re.compile(r"smith|dofetilide|placebo|ecgs|results|\.csv|\d{4}-\d\d-\d
 @pytest.fixture
 def trial(study):
     """Three replicates, of which the last is longer, and the same person on another day."""
-    for path in study.ecgs.iterdir():
-        path.unlink()
+    for folder in (study.ecgs, study.folder):
+        shutil.rmtree(folder)
     for k, name in enumerate(NAMES):
         study.save(name, qt_ms=450 if k >= 2 else 390, rr_sd_ms=0, seed=k)
     (study.ecgs / "Smith.edf").write_bytes(bytes(300))
     study.analyze()
+    study.connect()
     rows = [
         f"ecgs/{name}.csv,Smith,{'placebo' if k == 3 else 'dofetilide'},2,2024-03-01 08:30"
         for k, name in enumerate(NAMES)
@@ -79,6 +83,20 @@ def test_the_replicate_that_disagrees_is_queued_with_the_others_behind_it(trial)
     assert [ghost["replicate"] for ghost in behind] == [True, True, False]
     assert "placebo" not in replies(trial, NAMES[3])
     assert trial.decide(NAMES[2], "accept", scope="recording")["state"] == "accepted"
+
+
+def test_a_table_may_keep_its_own_names(trial):
+    trial.table.write_text(
+        trial.table.read_text().replace("subject,treatment,time_h", "RANDID,EXTRT,TPT")
+    )
+    with pytest.raises(InputError, match="--column subject=THEIRS"):
+        trial.connect(study=trial.table)
+    with pytest.raises(InputError, match="No column 'person'"):
+        trial.connect(study=trial.table, columns={"person": "RANDID"})
+    columns = {"subject": "RANDID", "treatment": "EXTRT", "time_h": "TPT"}
+    trial.connect(study=trial.table, columns=columns)
+    behind = trial.get("behind", name=NAMES[2])["person"]
+    assert [ghost["replicate"] for ghost in behind] == [True, True, False]
 
 
 def test_a_table_that_fits_no_file_is_refused_before_the_server_starts(study, cli):
