@@ -13,7 +13,7 @@ from hmmecg.measures.intervals import intervals
 from hmmecg.measures.pairing import TOLERANCE_S, pair_times
 from hmmecg.review import blinding
 from hmmecg.review.final import DECIMALS, blank, differ, measure_again
-from hmmecg.review.provenance import PROVENANCE
+from hmmecg.review.provenance import PROVENANCE, provenance
 from hmmecg.review.reviewed import Reviewed
 from hmmecg.review.store import Decision, Values
 from hmmecg.review.windows import final_values, window_states
@@ -105,7 +105,7 @@ def audit_table(review: Reviewed) -> pd.DataFrame:
     undone = {decision.undoes for decision in review.log}
     parts: dict[str, list[np.ndarray]] = {column: [] for column in AUDIT_COLUMNS}
     for decision in review.log:
-        about = vars(decision) | decision.outcome.get("provenance", {})
+        about = vars(decision) | _decided_on(review, decision)
         about["status"] = "undone" if decision.id in undone else _status(review, decision)
         about["blind"] = bool(decision.blind)
         changes = _changes(review.store.before(decision), review.store.after(decision), decision)
@@ -117,6 +117,18 @@ def audit_table(review: Reviewed) -> pd.DataFrame:
                 part.append(np.broadcast_to(blank_value if value is None else value, length))
     table = pd.DataFrame({c: np.concatenate(part) if part else [] for c, part in parts.items()})
     return table.astype({"undoes": "Int64"})
+
+
+def _decided_on(review: Reviewed, decision: Decision) -> dict[str, str]:
+    """The program whose marks were decided on. A version 1 store did not keep it, so there it is
+    known only until the recording is analysed again.
+    """
+    name = review.owner(decision)
+    decision = next((d for d in review.history(name) if d.id == decision.undoes), decision)
+    if decision.version > 1:
+        return dict(decision.outcome.get("provenance", {}))
+    entry = review.results.entries[name] if review.fits(decision) else None
+    return provenance(entry) if entry and entry.format_version == 1 else {}
 
 
 def _status(review: Reviewed, decision: Decision) -> str:

@@ -1,14 +1,19 @@
 import hashlib
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 import pytest
 import wfdb
 from defusedxml import ElementTree
+from lxml import etree
+from typer.testing import CliRunner
 
 import hmmecg
 from hmmecg import HmmecgWarning, InputError
+from hmmecg.cli import app
 from hmmecg.core.recording import Stream
+from hmmecg.io import open_stream
 from hmmecg.io.formats.aecg.writer import write_aecg
 from hmmecg.io.formats.wfdb.writer import write_record
 from hmmecg.review.export import final_summary
@@ -106,6 +111,9 @@ def test_wfdb_loads_the_signal_and_the_final_marks(study):
     assert "".join(marks.symbol[qrs[3] - 4 : qrs[3] + 5]) == "(p)(N)(t)"
     assert marks.sample[qrs[3] + 4] == round(500 * at_s)
     assert [marks.aux_note[k] for k in qrs[2:4]] == ["program", "reviewer corrected"]
+    marks = wfdb.rdann(str(study.root / "out" / "ectopic"), "ann")
+    unreliable = marks.subtype[np.array(marks.symbol) == "N"] == 1
+    assert unreliable.tolist() == (~study.program("ectopic")["reliable"]).tolist()
     assert not len(wfdb.rdann(str(study.root / "out" / "flat"), "ann").sample)
 
 
@@ -160,8 +168,26 @@ def test_aecg_has_the_corrected_median_beat_and_the_tables_identity(study):
     assert "Awaits review" in (study.root / "out" / "long.xml").read_text()
 
 
+def test_exported_aecgs_in_every_state_fit_hl7s_schema(study, data):
+    study.move_median("clean", 0.04)
+    study.decide("ectopic", "delete", beat=2)
+    study.decide("ectopic", "add", beat=1)
+    study.decide("flat", "unmeasurable", scope="recording")
+    table, out = study.root / "trial.csv", study.root / "out"
+    table.write_text("file,USUBJID,EGDTC\necgs/clean.csv,<007>,2024-03-01T08:30\n")
+    columns = ["--column", "subject=USUBJID", "--column", "time=EGDTC"]
+    arguments = ["export", study.folder, "--format", "aecg", "--out", out, "--study", table]
+    assert CliRunner().invoke(app, [*map(str, arguments), *columns]).exit_code == 0
+    schema = etree.XMLSchema(file=str(data / "formats/aecg/schema/schema/PORT_MT020001.xsd"))
+    for name in ("clean", "ectopic", "flat", "long"):
+        schema.assertValid(etree.parse(out / f"{name}.xml"))
+    assert 'extension="&lt;007&gt;"' in (out / "clean.xml").read_text()
+    assert open_stream(out / "clean.xml").start_time == datetime(2024, 3, 1, 8, 30)
+
+
 def test_every_table_names_the_program_and_a_mixture_is_warned_of(study):
-    study.decide("long", "accept", scope="recording")
+    for action in ("accept", "undo", "accept"):
+        study.decide("long", action, scope="recording")
     origin = [hmmecg.__version__, "hybrid", hmmecg.load_model("hybrid").hash]
     for table in ("summary", "beats", "by_lead", "audit", "windows", "reads"):
         columns = study.exported(table)[["hmmecg_version", "method", "model_hash"]]

@@ -1,5 +1,6 @@
 """A folder that the release analysed and reviewed. tests/release holds its values fixed."""
 
+import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -37,6 +38,13 @@ def test_an_export_leaves_the_store_and_a_review_migrates_every_row(old):
     assert [row[: len(was[0])] for row in rows(old, "SELECT * FROM decisions")] == was
     with pytest.raises(sqlite3.IntegrityError):
         rows(old, "DELETE FROM decisions")
+
+
+def test_the_audit_trail_names_the_program_of_old_decisions(old):
+    run = json.loads((old.folder / "run.json").read_text())
+    made = {entry["name"]: entry["hmmecg_version"] for entry in run["inputs"]}
+    audit = old.exported("audit").query("status != 'outdated'")
+    assert audit["hmmecg_version"].tolist() == audit["name"].map(made).tolist()
 
 
 def test_a_migration_that_fails_leaves_the_store_as_it_was(old, monkeypatch):

@@ -67,7 +67,9 @@ def write_record(
 
 
 def write_annotations(beats: Columns, fs: float, record: Path) -> None:
-    """Write RECORD.ann. Each QRS carries its beat's `source` and `review` as a note."""
+    """Write RECORD.ann. Each QRS carries its beat's `source` and `review` as a note, and has
+    subtype 1 if the beat is not `reliable`.
+    """
     import wfdb
 
     notes = np.array(
@@ -86,6 +88,7 @@ def write_annotations(beats: Columns, fs: float, record: Path) -> None:
         texts += [np.full(len(notes), ""), note, np.full(len(notes), "")]
     all_s = np.column_stack(times_s).ravel()
     order = np.argsort(all_s, kind="stable")[: np.isfinite(all_s).sum()]
+    subtypes = np.outer(~beats["reliable"], np.array(symbols) == "N").ravel().astype(int)
     with atomic_path(f"{record}.{ANNOTATOR}") as partial, tempfile.TemporaryDirectory() as scratch:
         if not order.size:
             partial.write_bytes(bytes(2))  # only the end mark; wrann refuses an empty list
@@ -95,6 +98,7 @@ def write_annotations(beats: Columns, fs: float, record: Path) -> None:
             ANNOTATOR,
             np.round(all_s[order] * fs).astype(np.int64),
             np.array(symbols)[order % len(symbols)].tolist(),
+            subtype=subtypes[order],
             num=np.array(numbers)[order % len(symbols)],
             aux_note=np.column_stack(texts).ravel()[order].tolist(),
             fs=fs,
