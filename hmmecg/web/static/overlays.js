@@ -44,7 +44,7 @@ export function drawGhosts(pen, { x, from, to, height }, y0, pxPerMv) {
   const kinds = [
     [alone ? [] : (behind?.group ?? []), "194 78 0", "similar window"],
     [person.filter((ghost) => !ghost.replicate), "0 140 150", "other ECG"],
-    [person.filter((ghost) => ghost.replicate), "163 38 140", "replicate"],
+    [person.filter((ghost) => ghost.replicate), "190 130 0", "replicate"],
   ].filter(([ghosts]) => ghosts.length);
   kinds.forEach(([ghosts, colour, noun], row) => {
     pen.strokeStyle = pen.fillStyle = `rgb(${colour} / ${Math.max(0.12, 0.8 / ghosts.length ** 0.4)})`;

@@ -47,7 +47,7 @@ function drawStrip({ pen, width, height }) {
   const x = (seconds) => ((seconds - from) / (to - from)) * width;
   pen.fillStyle = "#eef3f7";
   if (state.beat) pen.fillRect(x(view.from), 0, x(view.to) - x(view.from), height);
-  drawUnusable(pen, x, height);
+  let free = -Infinity; // where the last label ended
   for (const beat of state.stretch.beats) {
     const [colour, sign] = LOOKS[standing(beat)];
     const [left, right] = [
@@ -60,8 +60,12 @@ function drawStrip({ pen, width, height }) {
     }
     pen.fillStyle = colour;
     pen.fillRect(left, height - 17, right - left, 2);
-    pen.fillText(whole(beat.qt_ms) + sign, left, height - 4);
+    if (left < free) continue;
+    const text = whole(beat.qt_ms) + sign;
+    pen.fillText(text, left, height - 4);
+    free = left + pen.measureText(text).width + 3;
   }
+  drawUnusable(pen, x, height);
   const { low, high } = levels(state.stretch, leadIndex(), from, to);
   pen.strokeStyle = "#161c22";
   const y = (mv) => 4 + (high > low ? (high - mv) / (high - low) : 0.5) * (height - 25);

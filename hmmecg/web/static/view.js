@@ -8,6 +8,7 @@ const CLOSE_PX_PER_MM = 13;
 const ROW_MM = 13; // the least height of a separate lead
 export const LABELS_PX = { top: 22, bottom: 52 }; // kept free of separate leads
 const STRIP_S = 10;
+const WHOLE_STRIP_S = 35; // a watch records for 30 s
 const MAX_VIEW_S = 40;
 const MARGIN_S = 3; // loaded beyond the view
 const EDGE_S = 0.4; // of bare paper beyond the recording
@@ -47,7 +48,7 @@ export function geometry(view = state) {
 /** The seconds that the strip under the paper shows. It turns over like a page. */
 export function stripSpan({ recording, centre } = state) {
   const duration = recording.duration_s;
-  if (duration <= 1.25 * STRIP_S) return [0, duration];
+  if (duration <= WHOLE_STRIP_S) return [0, duration];
   const from = clamp(2 * Math.round(centre / 2) - STRIP_S / 2, 0, duration - STRIP_S);
   return [from, from + STRIP_S];
 }
