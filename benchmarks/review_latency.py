@@ -2,9 +2,9 @@
 
     python benchmarks/review_latency.py [--recordings 10000] [--presses 50]
 
-Needs playwright, and chromium on PATH. Twenty simulated twelve-lead ECGs are analysed, and the
-folder's listing is then filled with copies of them under other names. Each copy is read, hashed
-and drawn like any other recording; only the time to analyse them all is saved.
+Needs playwright and psutil, and chromium on PATH. Twenty simulated twelve-lead ECGs are analysed,
+and the folder's listing is then filled with copies of them under other names. Each copy is read,
+hashed and drawn like any other recording; only the time to analyse them all is saved.
 """
 
 from __future__ import annotations
@@ -20,9 +20,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from playwright.sync_api import Page, sync_playwright
 
 from hmmecg import simulate
+from hmmecg.batch.folder import MEDIAN_BEATS, table_path
 from hmmecg.core.recording import Stream
 from hmmecg.io.formats.wfdb.writer import write_record
 
@@ -33,7 +35,7 @@ CHROMIUM_FLAGS = [
     "--disable-component-update", "--disable-sync",
 ]  # fmt: skip
 # Resolves after the frame that first shows another recording's name and trace.
-TIME_A_KEY = """([key, shiftKey]) => new Promise((resolve) => {
+TIME_A_KEY = """(key) => new Promise((resolve) => {
     const title = document.getElementById("title"), before = title.textContent;
     const began = performance.now();
     const watcher = new MutationObserver(() => {
@@ -42,7 +44,7 @@ TIME_A_KEY = """([key, shiftKey]) => new Promise((resolve) => {
         requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - began)));
     });
     watcher.observe(title, { childList: true });
-    document.body.dispatchEvent(new KeyboardEvent("keydown", { key, shiftKey, bubbles: true }));
+    document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
 })"""
 
 
@@ -52,15 +54,15 @@ def make_folder(root: Path, n_recordings: int) -> Path:
         # A long QT puts each one in the queue.
         recording = simulate.ecg(leads=12, qt_ms=540, seed=seed).recording
         write_record(Stream.of(recording), root / "ecgs" / f"ecg{seed}")
-    subprocess.run(
-        [*HMMECG, "analyze", root / "ecgs", "--out", folder], check=True, capture_output=True
-    )
+    command = [*HMMECG, "analyze", root / "ecgs", "--out", folder, "--no-plot"]
+    subprocess.run(command, check=True, capture_output=True)
     run = json.loads((folder / "run.json").read_text())
     originals = [run["inputs"][k % ORIGINALS] for k in range(n_recordings)]
     run["inputs"] = [entry | {"name": f"copy{k:05}"} for k, entry in enumerate(originals)]
     for original, copy in zip(originals, run["inputs"], strict=True):
-        beats = folder / "beats"
-        shutil.copy(beats / f"{original['name']}.csv", beats / f"{copy['name']}.csv")
+        for table in ("beats", "windows", MEDIAN_BEATS):
+            source = table_path(folder, table, original["name"])
+            table_path(folder, table, copy["name"]).hardlink_to(source)
     summary = pd.read_csv(folder / "summary.csv", index_col="name")
     summary = summary.loc[[entry["name"] for entry in originals]]
     summary.index = pd.Index([entry["name"] for entry in run["inputs"]], name="name")
@@ -69,10 +71,20 @@ def make_folder(root: Path, n_recordings: int) -> Path:
     return folder
 
 
-def report(page: Page, label: str, key: str, shift: bool, presses: int) -> None:
-    times_ms = [page.evaluate(TIME_A_KEY, [key, shift]) for _ in range(presses)]
+def cpu_s() -> float:
+    """Unlike the time on the clock, this does not grow when other programs are busy."""
+    return sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children(recursive=True))
+
+
+def report(page: Page, label: str, key: str, presses: int) -> None:
+    before_s = cpu_s()
+    times_ms = [page.evaluate(TIME_A_KEY, key) for _ in range(presses)]
     median, p95, worst = np.percentile(times_ms, [50, 95, 100])
-    print(f"{label}: median {median:.0f} ms, 95th percentile {p95:.0f} ms, worst {worst:.0f} ms")
+    cpu_ms = 1000 * (cpu_s() - before_s) / presses
+    print(
+        f"{label}: median {median:.0f} ms, 95th percentile {p95:.0f} ms, worst {worst:.0f} ms; "
+        f"{cpu_ms:.0f} ms of CPU in the server and the browser"
+    )
 
 
 def main() -> None:
@@ -96,8 +108,8 @@ def main() -> None:
                 page.wait_for_selector("#title:not(:empty)")
                 print(f"{n_recordings} recordings, {presses} presses of each key")
                 print(f"From the command to the first trace: {time.perf_counter() - began:.1f} s")
-                report(page, "Next", "n", False, presses)
-                report(page, "Accept, save and next", "A", True, presses)
+                report(page, "Next", "n", presses)
+                report(page, "Accept, save and next", "a", presses)
             finally:
                 server.terminate()
 

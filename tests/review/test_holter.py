@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import wfdb
+from review.conftest import Study
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(await review|wait for adjudication)")
 FIGURES = ("qt_ms", "qtcf_ms", "rr_ms", "qt_tangent_ms")
@@ -61,3 +63,21 @@ def test_only_the_windows_on_which_readers_differ_are_adjudicated(holter):
     holter.connect("Cy")
     assert holter.get("recording", name="day")["groups"] == [[4]]
     assert not holter.decide("day", "accept", scope="windows", windows=[4])["needs_review"]
+
+
+def test_a_noisy_holter_whose_every_window_is_doubtful_takes_few_decisions(data, tmp_path):
+    """benchmarks/review_holter.py counts a whole day. Here the windows fall in three ways."""
+    study, signal = Study(tmp_path), wfdb.rdrecord(data / "mitdb" / "105").p_signal
+    study.ecgs.mkdir()
+    signal = np.tile(signal[: 1700 * 360], (3, 1))
+    wfdb.wrsamp(
+        "day", 360, ["mV"] * 2, ["MLII", "V1"], signal, fmt=["16"] * 2, write_dir=study.ecgs
+    )
+    study.analyze("--min-confidence", "1", "--no-plot")
+    study.connect()
+    groups = study.get("recording", name="day")["groups"]
+    assert sorted(window for group in groups for window in group) == list(range(17))
+    assert len(groups) <= 6
+    for group in groups:
+        summary = study.decide("day", "accept", scope="windows", windows=group)
+    assert summary["state"] == "accepted"

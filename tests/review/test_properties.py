@@ -99,3 +99,39 @@ def test_undoing_everything_gives_the_programs_values(study, decisions):
     assert [shown(study)[key] for key in ("summary", "median")] == [
         before[key] for key in ("summary", "median")
     ]
+
+
+on_windows = st.tuples(
+    st.sampled_from(["accept", "correct", "unmeasurable", "stretch", "undo"]),
+    st.lists(st.integers(0, 5), min_size=1, max_size=3, unique=True),
+    st.sampled_from([-30, 20]),
+)
+
+
+@settings(max_examples=6)
+@given(st.lists(on_windows, min_size=2, max_size=5))
+def test_a_holters_export_is_the_screen_and_accepting_changes_nothing(holter, decisions):
+    (holter.folder / "review.sqlite").unlink()
+    holter.connect()
+    after = holter.get("recording", name="day")
+    for action, windows, by_ms in decisions:
+        before, fields = after, {"scope": "windows", "windows": windows}
+        if action == "correct":
+            at_s = holter.get("median", name="day", window=windows[0])["median"]["t_offset_s"]
+            fields["marks"] = {"t_offset_s": at_s + by_ms / 1000}
+        elif action == "stretch":
+            start_s = 300 * windows[0] + 100
+            fields = {"scope": "stretch", "at_s": start_s, "end_s": start_s + 150 * len(windows)}
+        verb = "unmeasurable" if action == "stretch" else action
+        preview = holter.send("day", verb, "preview", **fields).json()
+        assert holter.send("day", verb, **fields).status_code in (200, 422)
+        after = holter.get("recording", name="day")
+        if "summary" in preview:
+            assert figures(preview["summary"]) == figures(after["summary"])
+        if action == "accept":
+            assert figures(after["summary"]) == figures(before["summary"])
+        if action in ("accept", "correct", "unmeasurable"):
+            was, now = (side["windows"]["qt_ms"] for side in (before, after))
+            moved = {k for k in range(6) if was[k] != now[k]}
+            assert moved <= (set() if action == "accept" else set(windows))
+    assert figures(final_summary(holter.folder).iloc[0]) == figures(after["summary"])

@@ -30,12 +30,16 @@ def test_accepting_and_mending_an_outlier_leave_a_holters_values(opened):
     study, page = opened("mitdb/109.hea")
     before, beats = study.final("109"), study.exported("beats")
 
+    press(page, "a", "a", "a", "Shift+A", "Enter")
+    assert study.final("109")["qtcf_ms"] == before["qtcf_ms"]
+    press(page, *["z"] * len(Reviewed(study.folder).standing("109")))
+
     press(page, "q")
     outlier_ms = on_screen(page)[0]
     assert outlier_ms > before["qt_ms"] + 10
     press(page, *["ArrowLeft"] * round(min(outlier_ms - before["qt_ms"], 60) / 2), "Shift+C")
     expect(page.locator("#message")).to_contain_text("One beat does not correct a recording")
-    assert not Reviewed(study.folder).log
+    assert not Reviewed(study.folder).standing("109")
     press(page, "c")
     assert ((study.exported("beats")["qt_ms"] - beats["qt_ms"]).abs() > 0.01).sum() == 1
     assert study.final("109")["qtcf_ms"] == pytest.approx(before["qtcf_ms"], abs=0.5)
