@@ -14,10 +14,11 @@ from hmmecg.analysis.api import Analysis
 from hmmecg.batch.beat_file import WHOLE, pack_beats
 from hmmecg.batch.folder import MEDIAN_BEATS
 from hmmecg.batch.table_text import ROWS_AT_ONCE, csv_blocks, csv_line
+from hmmecg.confidence.ecg_reasons import long_runs_span_s
 from hmmecg.core.arrays import Columns
 from hmmecg.measures.across_leads import compare_leads
 from hmmecg.measures.median_beat import MedianBeat
-from hmmecg.measures.summary import Summary
+from hmmecg.measures.summary import Summary, has_long_qtc
 
 SUMMARY_FIELDS = tuple(item.name for item in fields(Summary))
 # By subfolder. A table's text is made as it is read, since a day's would fill 250 MB.
@@ -78,11 +79,13 @@ def _by_lead_blocks(leads: tuple[str, ...], each_lead: list[Columns]) -> Iterato
 
 
 def _long_qt_spans(result: Analysis) -> list[list[int]]:
-    """The windows that hold a long QTc, in whole seconds, with neighbours joined."""
+    """Whole seconds: each window with a long QTc, or its part that has one. Neighbours join."""
     spans: list[list[int]] = []
     for start_s, end_s, summary, _ in result._windows:
         if "long_qt" not in summary.reasons:
             continue
+        if not has_long_qtc(vars(summary)):
+            start_s, end_s = long_runs_span_s(result._table, start_s, end_s)
         if spans and start_s <= spans[-1][1]:
             spans[-1][1] = math.ceil(end_s)
         else:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hmmecg.confidence.beats import Verdict
-from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.arrays import Bools, Columns, Floats
 from hmmecg.core.jit import kernel
 from hmmecg.measures.intervals import FRIDERICIA_EXPONENT
 from hmmecg.measures.summary import LONG_QTC_MS, has_long_qtc
@@ -56,11 +56,19 @@ def is_long(values: Mapping[str, float], verdict: Verdict) -> bool:
     intervals = verdict.intervals
     if has_long_qtc(values):
         return True
-    return bool(in_long_runs(intervals.qt_ms.copy(), intervals.rr_ms.copy(), others).any())
+    return bool(_in_long_runs(intervals.qt_ms.copy(), intervals.rr_ms.copy(), others).any())
+
+
+def long_runs_span_s(table: Columns, start_s: float, end_s: float) -> tuple[float, float]:
+    """From the first to the last beat in a run of long QTcs, in a window that has such a run."""
+    rows = slice(*np.searchsorted(table["r_peak_s"], (start_s, end_s)))
+    others = [not {"ectopic", "not_ecg"}.isdisjoint(f.split(";")) for f in table["flags"][rows]]
+    long = _in_long_runs(table["qt_ms"][rows].copy(), table["rr_ms"][rows].copy(), np.array(others))
+    return table["qrs_onset_s"][rows][long][0], table["t_offset_s"][rows][long][-1]
 
 
 @kernel
-def in_long_runs(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> Bools:
+def _in_long_runs(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> Bools:
     """The beats with a long QTcF that make up most of some RUN_BEATS measured beats in a row."""
     rows, long, n = np.empty(len(qt_ms), np.int64), np.zeros(len(qt_ms), np.bool_), 0
     for i in range(len(qt_ms)):

@@ -48,6 +48,13 @@ def test_a_long_recording_keeps_each_window_and_the_time_of_a_long_qtc(analyze):
     assert results.median_beat("day").n_beats > results.median_beat("day", 0).n_beats
 
 
+def test_a_brief_long_qtc_is_timed_to_the_second(analyze):
+    usual, long = (hmmecg.simulate.ecg(600, 125, rr_sd_ms=0, qt_ms=qt) for qt in (400, 560))
+    brief = (np.arange(600 * 125) // 1250 == 42)[:, None]
+    np.save("day.npy", np.where(brief, long.recording.signal, usual.recording.signal))
+    assert "0:07:00-0:07:10" in analyze("day.npy", "--fs", 125).stdout
+
+
 def test_a_recording_without_beats_has_no_median_beat(analyze):
     np.save("flat.npy", np.zeros(2500))
     analyze("flat.npy", "--fs", 250, "--out", "out")
