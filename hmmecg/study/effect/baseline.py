@@ -133,7 +133,9 @@ def _place_days(
         before = (number < numbers[own]) | ((place == own) & (time_h < baseline_h))
     after = ~at_baseline & ~before
     plain = all(key == name for key, name in zip(keys, days, strict=True))
-    names = tuple(map(int, keys) if plain and np.isfinite(numbers).all() else days)
+    names: tuple[int | str, ...] = tuple(days)
+    if plain and np.isfinite(numbers).all():
+        names = tuple(map(int, keys))
     return (
         # "Day-1" and "Day-7" may mean days 1 and 7.
         ecgs.assign(

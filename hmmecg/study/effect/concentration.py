@@ -85,8 +85,10 @@ def model_exposure(
     if not rows:
         return None, notes
     course = points.groupby(["treatment", *WHEN])["concentration"].mean().dropna().reset_index()
-    stacked = (pd.concat(parts, names=["treatment"]).reset_index(0) for parts in (curves, deciles))
-    return Exposure(pd.DataFrame(rows, columns=COLUMNS), *stacked, course), notes
+    lines, seen = (
+        pd.concat(part, names=["treatment"]).reset_index(0) for part in (curves, deciles)
+    )
+    return Exposure(pd.DataFrame(rows, columns=COLUMNS), lines, seen, course), notes
 
 
 def _design(rows: pd.DataFrame, cmax: float) -> np.ndarray:

@@ -59,7 +59,7 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; background: #fff; max-width: 56rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h2 { margin: 2rem 0 .5rem; font-size: 1.2rem; break-after: avoid; }
-img { max-width: 100%; }
+img { max-width: 100%; margin-top: 1rem; }
 div { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e4e7eb; }
@@ -175,7 +175,7 @@ def _concentration(found: Findings, pictures: Mapping[str, bytes]) -> str:
 {_table(table[[*MODEL_COLUMNS, "n_rows", "n_without_concentration"]])}
 <p>Each drug is fitted with placebo, whose concentration is zero, in a linear mixed model by REML:
 the change in QTcF after dosing, on treatment, concentration, time as a factor and centred baseline.
-For each subject it has: {escape(models)}. ΔΔQTcF is treatment plus slope times Cmax, the geometric
+The subjects' own terms: {escape(models)}. ΔΔQTcF is treatment plus slope times Cmax, the geometric
 mean of the subjects' peaks. Its two-sided 90% interval has Satterthwaite's degrees of freedom. Rows
 with no concentration are left out.</p>
 {_picture(pictures, "concentration.png", "Each drug's fitted line over the observed deciles.")}

@@ -57,8 +57,9 @@ def read_schedule(table: pd.DataFrame) -> tuple[list[Window], pd.DataFrame]:
     cells = [texts(table, column) for column in on_clock] if len(on_clock) == 2 else []
     windows = []
     for k, (line, name) in enumerate(zip(table.index, texts(table, file), strict=True)):
+        start_s, end_s = edges_s[k]
         try:
-            windows.append(_window(line, name, *edges_s[k], [column[k] for column in cells]))
+            windows.append(_window(line, name, start_s, end_s, [column[k] for column in cells]))
         except InputError as error:
             raise InputError(f"{title(table)}, line {line}: {error}") from None
     return windows, _carried(table.drop(columns=[file, *in_seconds, *(on_clock if cells else ())]))
