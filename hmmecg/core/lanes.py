@@ -6,11 +6,12 @@ matrix product by itself. The arrays are flat and contiguous, and indices are no
 
 from __future__ import annotations
 
+import operator
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 N_LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), N_LANES)
@@ -48,6 +49,39 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=4)
 
     return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``array[index : index + N_LANES] = lanes``"""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, *args[:2])
+        builder.store(args[2], builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, lanes), generate
+
+
+@intrinsic
+def filled(_: Any, value: Any) -> Any:
+    """``np.full(N_LANES, value)``"""
+    return _LANES(types.float32), lambda context, builder, _, args: _spread(builder, args[0])
+
+
+def _allow(operation: Any, instruction: str) -> None:
+    @type_callable(operation)
+    def typing(_: Any) -> Any:
+        return lambda left, right: _LANES if left == right == _LANES else None
+
+    @lower_builtin(operation, _Lanes, _Lanes)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args, flags=["contract"])
+
+
+_allow(operator.add, "fadd")
+_allow(operator.sub, "fsub")
+_allow(operator.mul, "fmul")
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""The emission network, run with NumPy: a U-shaped stack of convolutions along time.
+"""The emission network, run without PyTorch: a U-shaped stack of convolutions along time.
 
 Its first layer has no bias and is followed by an absolute value, so a lead and its inverse give
 the same output. The twin that is trained, `fitting.torch_network`, has the same layers.
@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from hmmecg.core.jit import kernel
 from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_layer
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.topology import N_STATES
+from hmmecg.hmm.winograd import add_residual, transformed
 
 N_OUTPUTS = N_STATES + 1  # each state's logit, then the log of the lead's weight among others
 STEM_WIDTH = 48
@@ -28,7 +30,7 @@ WIDTHS = (32, 48, 64, 64)  # channels at 1/2, 1/4, 1/8 and 1/16 of the frame rat
 DILATIONS = ((1,), (1,), (1, 2), (1, 2, 4, 8))
 JOINT_DILATIONS = (1, 2, 4, 8)  # at 1/4 of the frame rate
 STRIDE = 2 ** len(WIDTHS)
-BLOCK_FRAMES = 512 * STRIDE  # keeps a layer in the processor's cache
+BLOCK_FRAMES = 1024 * STRIDE  # keeps a layer in the processor's cache
 HALO_FRAMES = 22 * STRIDE  # more than the network sees to either side
 
 
@@ -138,8 +140,12 @@ class Network:
         return add_layer(out, x, self.weights[name], taps, stride, gap, slope)
 
     def _residual(self, name: str, x: Floats) -> None:
-        _, _, taps, stride, gap = ALL_LAYERS[name]
-        add_layer(x, x, self.weights[name], taps, stride, gap, RECTIFIED)
+        add_residual(x, self._transformed[name], ALL_LAYERS[name].gap)
+
+    @cached_property
+    def _transformed(self) -> dict[str, Floats]:
+        residual = (name for name in self.weights if ALL_LAYERS[name].taps == 3)
+        return {name: transformed(self.weights[name]) for name in residual}
 
 
 @kernel

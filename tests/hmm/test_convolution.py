@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_layer
 from hmmecg.hmm.network import ALL_LAYERS
+from hmmecg.hmm.winograd import add_residual, transformed
 
 ACTIVATIONS = {LINEAR: np.positive, RECTIFIED: lambda x: np.maximum(x, 0), ABSOLUTE: np.abs}
 
@@ -25,3 +26,15 @@ def test_a_layer_is_a_sum_of_correlations(name, n, slope):
     expected = total + ACTIVATIONS[slope](product)
     add_layer(total, x, weights, taps, stride, gap, slope)
     np.testing.assert_allclose(total, expected, atol=2e-4)
+
+
+@pytest.mark.parametrize("name", ["block0_1", "merge2", "joint_block4", "block3_8"])
+@given(st.integers(1, 130))
+def test_the_fast_residual_layer_is_the_plain_one(name, n):
+    width, _, taps, stride, gap = ALL_LAYERS[name]
+    rng = np.random.default_rng(n)
+    x = rng.standard_normal((n, width), np.float32)
+    weights = rng.standard_normal((taps * width + 1, width), np.float32)
+    expected = add_layer(x.copy(), x, weights, taps, stride, gap, RECTIFIED)
+    add_residual(x, transformed(weights), gap)
+    np.testing.assert_allclose(x, expected, atol=5e-4)
