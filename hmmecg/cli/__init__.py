@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import sys
 import warnings
 from importlib import import_module
@@ -51,6 +53,9 @@ def _options(
 
 def main() -> None:
     """Exit status: 0 done, 1 some input failed, 2 wrong usage."""
+    # Searching the libraries' objects for cycles, as they load and at the exit, took a second.
+    gc.set_threshold(50_000, 3, 5)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="hmmecg")
     except HmmecgError as error:

@@ -85,6 +85,21 @@ _allow(operator.mul, "fmul")
 
 
 @intrinsic
+def in_order(_: Any, first: Any, second: Any) -> Any:
+    """``np.minimum(first, second), np.maximum(first, second)``, for values that are not NaN."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # Not by comparing and selecting, of which LLVM makes a masked store: slow on AMD.
+        kind, both = ir.FunctionType(_VECTOR, [_VECTOR] * 2), []
+        for name in (f"llvm.minnum.v{N_LANES}f32", f"llvm.maxnum.v{N_LANES}f32"):
+            function = builder.module.declare_intrinsic(name, fnty=kind)
+            both.append(builder.call(function, args, fastmath=["nnan", "nsz"]))
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.UniTuple(_LANES, 2)(first, second), generate
+
+
+@intrinsic
 def add_product(_: Any, total: Any, lanes: Any, array: Any, index: Any) -> Any:
     """``total + lanes * array[index]``"""
 
@@ -94,19 +109,3 @@ def add_product(_: Any, total: Any, lanes: Any, array: Any, index: Any) -> Any:
         return builder.fadd(args[0], product, flags=["contract"])
 
     return _LANES(total, lanes, array, types.intp), generate
-
-
-@intrinsic
-def add_larger(_: Any, array: Any, index: Any, lanes: Any, slope: Any) -> Any:
-    """``array[index : index + N_LANES] += np.maximum(lanes, slope * lanes)``"""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(
-            _address(context, builder, array, *args[:2]), _VECTOR.as_pointer()
-        )
-        value, other = args[2], builder.fmul(args[2], _spread(builder, args[3]))
-        larger = builder.select(builder.fcmp_ordered(">", value, other), value, other)
-        builder.store(builder.fadd(builder.load(address, align=4), larger), address, align=4)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, lanes, types.float32), generate

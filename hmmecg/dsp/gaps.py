@@ -13,13 +13,15 @@ FLAT_S = 1.5  # longer than the baseline of a noiseless ECG at 30 bpm
 def bridge(signal: Floats, fs: float) -> tuple[Floats, Bools]:
     """Draw straight lines over what is missing or flat; return that and where it was neither.
 
-    Both results are (samples, leads), with each lead contiguous.
+    Both results are (samples, leads), with each lead contiguous. A whole signal may not be copied.
     """
-    bridged = np.array(signal.T, np.float64, order="C")
-    valid = np.empty(bridged.shape, bool)
-    for lead, good in zip(bridged, valid, strict=True):
-        if _mark_valid(lead, max(2, min(int(FLAT_S * fs), len(lead))), good):
-            continue
+    bridged = np.require(signal.T, np.float64, "CWE")
+    valid, flat_samples = np.empty(bridged.shape, bool), max(2, min(int(FLAT_S * fs), len(signal)))
+    broken = [k for k, lead in enumerate(bridged) if not _mark_valid(lead, flat_samples, valid[k])]
+    if broken and np.may_share_memory(bridged, signal):
+        bridged = bridged.copy()
+    for k in broken:
+        lead, good = bridged[k], valid[k]
         known = np.flatnonzero(good)
         lead[~good] = np.interp(np.flatnonzero(~good), known, lead[known]) if len(known) else 0.0
     return bridged.T, valid.T

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.core.arrays import Floats
+from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.jit import kernel
+from hmmecg.core.lanes import N_LANES, in_order, load, store
 
 # All ours.
 ALIGN_HZ = 250.0  # faster signals are averaged down to about this for the alignment
@@ -22,55 +23,50 @@ CACHED_VALUES, TILE = 1 << 16, 128  # a larger table is sorted this many columns
 
 @kernel
 def column_medians(table: Floats) -> Floats:
-    """The median of each column of a float32 table, passing over NaN. It may reorder the table."""
+    """The median of each column of a float32 table, passing over NaN.
+
+    A sorting network compares whole rows, so it sorts N_LANES columns at once.
+    """
     n, width = table.shape
-    if n * width <= CACHED_VALUES or width <= TILE:
-        return _medians_in_place(table)
-    out, tile = np.empty(width, np.float32), np.empty((n, TILE), np.float32)
-    for start in range(0, width, TILE):
-        first = min(start, width - TILE)
+    pairs, last = _sorting_network(n) * N_LANES, np.float32(np.inf)
+    out, counts = np.empty(width, np.float32), np.empty(N_LANES, np.int32)
+    tile = np.zeros(n * N_LANES, np.float32)
+    for first in range(0, width, N_LANES):
+        size = min(N_LANES, width - first)
+        counts[:] = 0
         for i in range(n):
-            for t in range(TILE):
-                tile[i, t] = table[i, first + t]
-        medians = _medians_in_place(tile)
-        for t in range(TILE):
-            out[first + t] = medians[t]
+            for t in range(size):
+                value = table[i, np.uint64(first + t)]
+                counts[t] += value < last
+                tile[np.uint64(i * N_LANES + t)] = value if value < last else last
+        for k in range(0, len(pairs), 2):
+            i, j = pairs[k], pairs[k + 1]
+            low, high = in_order(load(tile, i), load(tile, j))
+            store(tile, i, low)
+            store(tile, j, high)
+        for t in range(size):
+            below, above = (counts[t] - 1) // 2 * N_LANES + t, counts[t] // 2 * N_LANES + t
+            out[first + t] = (tile[below] + tile[above]) / 2 if counts[t] else np.nan
     return out
 
 
 @kernel
-def _medians_in_place(table: Floats) -> Floats:
-    """Batcher's sorting network compares whole rows, so it runs on many columns at once."""
-    n, width = table.shape
-    counts, last = np.zeros(width, np.int32), np.float32(np.inf)
-    for i in range(n):
-        for t in range(width):
-            known = table[i, t] < last
-            counts[t] += known
-            table[i, t] = table[i, t] if known else last
-    run = 1
+def _sorting_network(n: int) -> Ints:
+    """Batcher's pairs of rows to put in order, one after the other."""
+    levels = 1
+    while 1 << levels < n:
+        levels += 1
+    pairs, count, run = np.empty(n * levels * (levels + 1) // 2, np.int64), 0, 1
     while run < n:
         step = run
         while step:
             for first in range(step % run, n - step, 2 * step):
                 for i in range(first, min(first + step, n - step)):
                     if i ^ (i + step) < 2 * run:
-                        _order(table[i], table[i + step])
+                        pairs[count], pairs[count + 1], count = i, i + step, count + 2
             step //= 2
         run *= 2
-    out = np.empty(width, np.float32)
-    for t in range(width):
-        count = counts[t]
-        out[t] = (table[(count - 1) // 2, t] + table[count // 2, t]) / 2 if count else np.nan
-    return out
-
-
-@kernel
-def _order(low: Floats, high: Floats) -> None:
-    for t in range(len(low)):
-        a, b = low[t], high[t]
-        low[t] = a if a < b else b
-        high[t] = b if a < b else a
+    return pairs[:count]
 
 
 @kernel

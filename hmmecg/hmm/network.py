@@ -19,7 +19,8 @@ import numpy as np
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.jit import kernel
-from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_layer
+from hmmecg.core.lanes import N_LANES
+from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_projection, layer
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.topology import N_STATES
 from hmmecg.hmm.winograd import add_residual, transformed
@@ -107,7 +108,7 @@ class Network:
             _add_weighted(coarse, inner.coarse, weight, 4)
         for gap in JOINT_DILATIONS:
             self._residual(f"joint_block{gap}", coarse)
-        self._add_unfolded("joint_up", coarse, fine)
+        add_projection(fine, coarse, self.weights["joint_up"])
         self._residual("joint_merge", fine)
         return self._head("joint_head", fine, weights.shape[1])
 
@@ -122,30 +123,41 @@ class Network:
                 self._residual(f"block{level}_{gap}", x)
         for level in range(len(skips), 0, -1):
             coarse, x = x, skips.pop()
-            self._add_unfolded(f"up{level}", coarse, x)
+            add_projection(x, coarse, self.weights[f"up{level}"])
             self._residual(f"merge{level}", x)
         return Inner(x, coarse)
 
     def _head(self, name: str, x: Floats, n_frames: int) -> Floats:
-        weights = self.weights[name]
-        outputs = (x @ weights[:-1] + weights[-1]).reshape(2 * len(x), -1)
-        return np.ascontiguousarray(outputs[:n_frames].T)
-
-    def _add_unfolded(self, name: str, coarse: Floats, fine: Floats) -> None:
-        add_layer(fine, coarse, self.weights[name], 1, 1, 1, LINEAR)
+        outputs = layer(x, self._prepared[name], 1, 1, 1, LINEAR)
+        return _by_frame(outputs, ALL_LAYERS[name].n_out // 2, n_frames)
 
     def _layer(self, name: str, x: Floats, slope: float = RECTIFIED) -> Floats:
-        _, n_out, taps, stride, gap = ALL_LAYERS[name]
-        out = np.zeros((len(x) // stride, n_out), np.float32)
-        return add_layer(out, x, self.weights[name], taps, stride, gap, slope)
+        _, _, taps, stride, gap = ALL_LAYERS[name]
+        return layer(x, self.weights[name], taps, stride, gap, slope)
 
     def _residual(self, name: str, x: Floats) -> None:
-        add_residual(x, self._transformed[name], ALL_LAYERS[name].gap)
+        add_residual(x, self._prepared[name], ALL_LAYERS[name].gap)
 
     @cached_property
-    def _transformed(self) -> dict[str, Floats]:
-        residual = (name for name in self.weights if ALL_LAYERS[name].taps == 3)
-        return {name: transformed(self.weights[name]) for name in residual}
+    def _prepared(self) -> dict[str, Floats]:
+        """The weights of the residual layers and the heads, as their kernels take them."""
+        prepared = {}
+        for name, weights in self.weights.items():
+            if ALL_LAYERS[name].taps == 3:
+                prepared[name] = transformed(weights)
+            elif spare := -weights.shape[1] % N_LANES:
+                prepared[name] = np.ascontiguousarray(np.pad(weights, ((0, 0), (0, spare))))
+        return prepared
+
+
+@kernel
+def _by_frame(pairs: Floats, n_outputs: int, n_frames: int) -> Floats:
+    """Rows that each hold the outputs of two frames, as (outputs, frames)."""
+    out = np.empty((n_outputs, n_frames), np.float32)
+    for t in range(n_frames):
+        for k in range(n_outputs):
+            out[k, t] = pairs[t // 2, t % 2 * n_outputs + k]
+    return out
 
 
 @kernel

@@ -1,16 +1,18 @@
 """The network's residual layers with half the multiplications.
 
 Winograd's F(4, 3) gets four outputs of a three-tap convolution from six products, not twelve.
-`convolution.add_layer` is the plain twin; they agree to the rounding of float32.
+`convolution.layer` is the plain twin; they agree to the rounding of float32.
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.jit import kernel
-from hmmecg.core.lanes import N_LANES, add_larger, add_product, filled, load, store
+from hmmecg.core.lanes import N_LANES, add_product, filled, in_order, load, store
 
 # The taps as a polynomial, at 0, 1, -1, 2, -2 and infinity.
 _AT_POINTS = (
@@ -88,11 +90,13 @@ def add_residual(x: Floats, weights: Floats, gap: int) -> None:
                 e, f = load(products, at + 4 * plane), load(products, at + 5 * plane)
                 b = b + load(matrices, 6 * width * width + column)  # reaches all four outputs
                 b, c, d, e = b + c, b - c, d + e, d - e
-                if to < len(flat):
-                    add_larger(flat, to, a + b + d, 0)
-                if to + hop < len(flat):
-                    add_larger(flat, to + hop, c + two * e, 0)
-                if to + 2 * hop < len(flat):
-                    add_larger(flat, to + 2 * hop, b + four * d, 0)
-                if to + 3 * hop < len(flat):
-                    add_larger(flat, to + 3 * hop, c + eight * e + f, 0)
+                _add_rectified(flat, to, a + b + d)
+                _add_rectified(flat, to + hop, c + two * e)
+                _add_rectified(flat, to + 2 * hop, b + four * d)
+                _add_rectified(flat, to + 3 * hop, c + eight * e + f)
+
+
+@kernel
+def _add_rectified(out: Floats, at: int, lanes: Any) -> None:
+    if at < len(out):
+        store(out, at, load(out, at) + in_order(lanes, filled(0))[1])

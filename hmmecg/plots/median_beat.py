@@ -99,9 +99,7 @@ def _paper(axes: Axes, time_ms: Floats, shown: Floats, unit: str, title: str) ->
     axes.grid(color=BOLD, linewidth=0.7)
     axes.set(xlim=limits[0], ylim=limits[1], box_aspect=HEIGHT_SHARE)
     scale = f"Small square: {SQUARE_MS} ms, {square:g} {unit}".strip()
-    axes.text(
-        0.995, 0.008, scale, transform=axes.transAxes, ha="right", va="bottom", size=7.5, color=GREY
-    )
+    axes.text(0.005, 0.008, scale, transform=axes.transAxes, va="bottom", size=7.5, color=GREY)
 
 
 def _calipers(axes: Axes, marks_ms: dict[str, float]) -> None:

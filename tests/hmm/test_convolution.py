@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_layer
+from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_projection, layer
 from hmmecg.hmm.network import ALL_LAYERS
 from hmmecg.hmm.winograd import add_residual, transformed
 
@@ -17,15 +17,17 @@ def test_a_layer_is_a_sum_of_correlations(name, n, slope):
     rng = np.random.default_rng(n)
     x = rng.standard_normal((n * stride, n_in), np.float32)
     weights = rng.standard_normal((taps * n_in + 1, n_out), np.float32)
-    total = x if x.shape == (n, n_out) else np.ones((n, n_out), np.float32)
     padded = np.pad(x, ((gap * (taps - stride) // 2,), (0,)))
     product = weights[-1] + sum(
         padded[tap * gap :: stride][:n] @ part
         for tap, part in enumerate(np.split(weights[:-1], taps))
     )
-    expected = total + ACTIVATIONS[slope](product)
-    add_layer(total, x, weights, taps, stride, gap, slope)
-    np.testing.assert_allclose(total, expected, atol=2e-4)
+    found = layer(x, weights, taps, stride, gap, slope)
+    np.testing.assert_allclose(found, ACTIVATIONS[slope](product), atol=2e-4)
+    if taps == 1:
+        total = np.ones((2 * n, n_out // 2), np.float32)
+        add_projection(total, x, weights)
+        np.testing.assert_allclose(total.reshape(n, n_out), 1 + product, atol=2e-4)
 
 
 @pytest.mark.parametrize("name", ["block0_1", "merge2", "joint_block4", "block3_8"])
@@ -35,6 +37,6 @@ def test_the_fast_residual_layer_is_the_plain_one(name, n):
     rng = np.random.default_rng(n)
     x = rng.standard_normal((n, width), np.float32)
     weights = rng.standard_normal((taps * width + 1, width), np.float32)
-    expected = add_layer(x.copy(), x, weights, taps, stride, gap, RECTIFIED)
+    expected = x + layer(x, weights, taps, stride, gap, RECTIFIED)
     add_residual(x, transformed(weights), gap)
     np.testing.assert_allclose(x, expected, atol=5e-4)
