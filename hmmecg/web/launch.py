@@ -8,6 +8,7 @@ import secrets
 import socket
 import sys
 import threading
+import warnings
 import webbrowser
 from collections.abc import Mapping
 from contextlib import suppress
@@ -44,8 +45,9 @@ def serve(
     if study:
         from hmmecg.review.study_table import StudyTable
 
-        # A wrong table is refused before an address is printed.
-        table = StudyTable(study, results, columns)
+        # A wrong table is refused before an address is printed. The desk gives its warnings.
+        with warnings.catch_warnings(action="ignore"):
+            table = StudyTable(study, results, columns)
         if not any(map(table.replicates, table.ecgs)):
             print(NO_REPLICATES, file=sys.stderr)
     store.create()

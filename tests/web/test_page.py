@@ -1,6 +1,7 @@
 """The page in real Chromium."""
 
 import re
+import shutil
 
 import pytest
 from web.driving import expect, middle, on_screen, press, rounded, shown_beat
@@ -88,6 +89,7 @@ def test_filters_views_help_and_text_that_looks_like_markup(study, serve, visit)
     path = study.ecgs / "clean.csv"
     path.write_text(path.read_text().replace("II,V5", "ECG <i>,ECG <b>", 1))
     path.rename(path.with_name("&lt;b&gt;.csv"))
+    shutil.rmtree(study.folder)  # or the sample could draw the file that is gone
     study.analyze()
     page = visit(serve(study.folder)[1])
     page.select_option("#state-filter", "all")
