@@ -4,7 +4,7 @@ ludb    each lead alone, against its own marks
 noisy   the same with muscle or electrode noise at 6 dB
 qtdb    both leads together
 
-The peers: pip install prominence-delineator neurokit2
+The peers: pip install prominence-delineator vg-beat-detectors neurokit2
 """
 
 from __future__ import annotations

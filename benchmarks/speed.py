@@ -4,7 +4,7 @@ Two loads: 120 single leads of 10 s at 500 Hz (LUDB), and one lead of 30 min at 
 record 100). After a warm-up the delineators take turns, and each keeps its best round. hmmecg's
 time includes its confidence and flags. Only the ratios within one run mean anything.
 
-The peers: pip install prominence-delineator neurokit2
+The peers: pip install prominence-delineator vg-beat-detectors neurokit2
 """
 
 from __future__ import annotations
@@ -57,7 +57,7 @@ def main() -> None:
         if name not in (*METHODS, *PEERS):
             parser.error(f"unknown name {name}")
         if name in PEERS and not find_spec(PEERS[name].module):
-            sys.exit(f"{name} is missing: pip install prominence-delineator neurokit2")
+            sys.exit(f"{name} is missing: pip install prominence-delineator vg-beat-detectors neurokit2")
 
     # Before any library sizes its thread pool.
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL")})

@@ -15,7 +15,7 @@ from hmmecg.core.arrays import Floats
 from hmmecg.measures.median_beat import MedianBeat
 from hmmecg.measures.summary import Summary
 from hmmecg.measures.tangent import draw_tangent
-from hmmecg.plots import BLUE, GREY, INK, RED, SERIES, plain, style_axes
+from hmmecg.plots import BLUE, INK, RED, SERIES, plain, style_axes
 
 SQUARE_MS = 20  # as at 50 mm/s
 HEIGHT_SHARE = 0.6  # of the paper's width
@@ -81,7 +81,8 @@ def _paper(axes: Axes, time_ms: Floats, shown: Floats, unit: str, title: str) ->
     least = 1.12 * ((high - low) or 1.0) / n_rows
     decade = 10.0 ** math.floor(math.log10(least))
     square = next(step * decade for step in (1, 2, 4, 5, 10) if step * decade >= least)
-    style_axes(axes, "From the QRS onset (ms)", unit, title)
+    scale = f"A small square is {SQUARE_MS} ms by {square:g} {unit}".strip()
+    style_axes(axes, f"From the QRS onset (ms). {scale}", unit, title)
     for axis, size in ((axes.xaxis, SQUARE_MS), (axes.yaxis, square)):
         axis.set_major_locator(MultipleLocator(5 * size))
     middle, half = (low + high) / 2, n_rows * square / 2
@@ -98,8 +99,6 @@ def _paper(axes: Axes, time_ms: Floats, shown: Floats, unit: str, title: str) ->
     axes.hlines(rows, *limits[0], color=FINE, linewidth=0.5, zorder=0)
     axes.grid(color=BOLD, linewidth=0.7)
     axes.set(xlim=limits[0], ylim=limits[1], box_aspect=HEIGHT_SHARE)
-    scale = f"Small square: {SQUARE_MS} ms, {square:g} {unit}".strip()
-    axes.text(0.005, 0.008, scale, transform=axes.transAxes, va="bottom", size=7.5, color=GREY)
 
 
 def _calipers(axes: Axes, marks_ms: dict[str, float]) -> None:
