@@ -57,7 +57,9 @@ def main() -> None:
         if name not in (*METHODS, *PEERS):
             parser.error(f"unknown name {name}")
         if name in PEERS and not find_spec(PEERS[name].module):
-            sys.exit(f"{name} is missing: pip install prominence-delineator vg-beat-detectors neurokit2")
+            sys.exit(
+                f"{name} is missing: pip install prominence-delineator vg-beat-detectors neurokit2"
+            )
 
     # Before any library sizes its thread pool.
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL")})

@@ -7,9 +7,11 @@ import os
 import threading
 import warnings
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from hmmecg._version import __version__
 from hmmecg.analysis.api import Analysis, analyze
@@ -131,6 +133,7 @@ def run_task(task: Task) -> Outcome:
 
 
 def _measure(task: Task) -> Outcome:
+    _keep_freed_memory()
     settings, options = task.settings, task.settings.options
     choice = _same_choice(
         options["method"], options["model"], settings.model_hash, settings.hmmecg_version
@@ -161,6 +164,15 @@ def _measure(task: Task) -> Outcome:
     if task.plot is not None:
         outcome.contents |= _draw(result, *task.plot)
     return outcome
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc keeps up to twice the largest block that it has freed, if that was under 32 MiB.
+
+    Otherwise it gives each ECG's memory back, and a twentieth of the time goes on page faults.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 @lru_cache(maxsize=4)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats, Ints
+from hmmecg.core.jit import kernel
 from hmmecg.hmm.emission import PATH_TEMPER, Emission
 from hmmecg.hmm.kernels import forward_backward, viterbi
 from hmmecg.hmm.marking import boundaries, refine
@@ -47,7 +48,7 @@ def decode(emissions: Sequence[Emission], valid: Bools, parameters: Parameters) 
             fused = network.together([lead.inner for lead in emissions if lead.inner], lead_weights)
         else:
             fused = np.einsum("lsf,lf->sf", [lead.logits for lead in emissions], lead_weights)
-    log_emit = np.maximum(fused - fused.max(axis=0), np.float32(LOG_FLOOR))
+    log_emit = _below_best(fused, LOG_FLOOR)
     _rest_in_gaps(log_emit, valid)
 
     trans, min_frames = parameters.topology.trans, parameters.topology.min_frames
@@ -62,10 +63,34 @@ def decode(emissions: Sequence[Emission], valid: Bools, parameters: Parameters) 
 
 
 def softmax(logits: Floats) -> Floats:
-    """Along the first axis."""
-    chances = np.exp(np.maximum(logits - logits.max(axis=0), np.float32(-60)))
-    chances /= chances.sum(axis=0)
+    """Of each column."""
+    chances = _below_best(logits, -60.0)
+    _normalise(np.exp(chances, out=chances))  # NumPy's exp is vectorised, and Numba's is not
     return chances
+
+
+@kernel
+def _below_best(logits: Floats, floor: float) -> Floats:
+    """Each column less its largest value, down to `floor`."""
+    best, out = logits[0].copy(), np.empty(logits.shape, logits.dtype)
+    for k in range(1, len(out)):
+        for t in range(len(best)):
+            best[t] = np.maximum(best[t], logits[k, t])
+    for k in range(len(out)):
+        for t in range(len(best)):
+            out[k, t] = np.maximum(logits[k, t] - best[t], np.float32(floor))
+    return out
+
+
+@kernel
+def _normalise(chances: Floats) -> None:
+    total = np.zeros(chances.shape[1], chances.dtype)
+    for k in range(len(chances)):
+        for t in range(len(total)):
+            total[t] += chances[k, t]
+    for k in range(len(chances)):
+        for t in range(len(total)):
+            chances[k, t] /= total[t]
 
 
 def _near_gaps(valid: Bools) -> Bools:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -126,6 +127,7 @@ def lead_name(label: str) -> str:
     return label
 
 
+@lru_cache(maxsize=1024)
 def describe(label: str, unit: str = "") -> Channel:
     text, own_unit = split_unit(label)
     unit = unit.strip() or own_unit
