@@ -2,58 +2,77 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from hmmecg.confidence.likelihood import UNFITTED, LikelihoodBound
-from hmmecg.core.arrays import Floats, Ints
+from hmmecg.confidence.likelihood import UNFITTED
+from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.core.progress import track
-from hmmecg.dsp.conditioning import RATE_HZ, condition
-from hmmecg.dsp.piece import Piece
-from hmmecg.fitting.examples import EXAMPLE_HZ, Example, beat_times
-from hmmecg.fitting.targets import ANY, bits, single_state
-from hmmecg.hmm.encoding import N_FEATURES, encode, frame_times
-from hmmecg.hmm.method import HmmMethod
-from hmmecg.hmm.mixture_checks import levelling
-from hmmecg.hmm.mixtures import Mixtures
+from hmmecg.dsp.conditioning import RATE_HZ
+from hmmecg.fitting.augment import WINDOW_FRAMES, Augmenter
+from hmmecg.fitting.discrimination import Windows, fit_mixtures
+from hmmecg.fitting.examples import Example, equal_records
+from hmmecg.fitting.novelty import with_novelty
+from hmmecg.fitting.phase_labels import phase_topology
+from hmmecg.fitting.targets import ANY, bits
+from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.parameters import Parameters
-from hmmecg.hmm.topology import N_STATES, STATES, Topology, fit_topology
-from hmmecg.measures.pairing import pair_times
+from hmmecg.hmm.topology import STATES, Topology, fit_topology
 
-COMPONENTS = 16
-FRAMES_PER_COMPONENT = 150
-MAX_FRAMES = 15_000  # per state
+COMPONENTS = 12
+STEP_LIMITS = (600, 3000)
+STEPS_PER_RECORD = 40
+WINDOWS_PER_STEP = 3
 MIN_FRAMES = 20
-REGULARISATION = 2e-3
-MIRROR_ROUNDS = 4
-REWEIGHT_FRAMES = 60_000
-REWEIGHT_ROUNDS = 30
-MAX_BOUND_LEADS = 1500
-MIN_BEATS = 5
 ENOUGH_BEATS = 100  # the paper's training set
 LONGEST_MINIMA = (8, 2, 8, 4, 14, 4)  # frames of each state; together, one beat at 190 bpm
 
 
-def fit_hughes(
-    examples: Sequence[Example], components: int = COMPONENTS, progress: bool = False
-) -> Model:
-    topology = topology_of(examples)
-    features, allowed = _labelled_frames(examples)
-    mixtures = _fit_mixtures(features, allowed, components, progress)
-    mixtures = _reweighted(mixtures, features, allowed)
-    unbounded = Parameters(topology, mixtures, UNFITTED, _t_habit(examples))
+def fit_hughes(examples: Sequence[Example], progress: bool = False) -> Model:
+    """From a user's labels, which also stand for what is normal."""
+    _check_states(examples)
+    steps = int(np.clip(STEPS_PER_RECORD * len({e.record for e in examples}), *STEP_LIMITS))
+    windows = draw_windows(
+        examples, equal_records(examples), WINDOWS_PER_STEP * steps, (), progress
+    )
+    parameters = fit_segmenter(windows, topology_of(examples), steps, progress)
     n_beats = sum(example.n_beats for example in examples)
     note = (
         f"Labelled beats: {n_beats}. With fewer than {ENOUGH_BEATS}, neither the marks nor the "
         "flags may carry over to other recordings."
     )
     notes = (note,) if n_beats < ENOUGH_BEATS else ()
-    return Model(replace(unbounded, bound=fit_bound(examples, unbounded, progress)), notes=notes)
+    return Model(with_novelty(parameters, examples, progress=progress), notes=notes)
+
+
+def fit_segmenter(
+    windows: Windows, waves: Topology, steps: int, progress: bool = False
+) -> Parameters:
+    """All but the novelty test."""
+    topology = phase_topology(waves)
+    mixtures = fit_mixtures(windows, topology, COMPONENTS, steps, progress)
+    return Parameters(topology, None, UNFITTED, phase_mixtures=mixtures)
+
+
+def draw_windows(
+    examples: Sequence[Example],
+    shares: Floats,
+    n_windows: int,
+    noises: Sequence[Floats] = (),
+    progress: bool = False,
+) -> Windows:
+    """Single leads, stretched, with drug-like T waves and with noise. `shares` add up to one."""
+    augmenter = Augmenter(noises, seed=0)
+    drawn = augmenter.rng.choice(len(examples), (n_windows, 2), p=shares)
+    features = np.empty((n_windows, N_FEATURES, WINDOW_FRAMES), np.float32)
+    allowed = np.empty((n_windows, WINDOW_FRAMES), np.uint8)
+    for k in track(range(n_windows), "Varying the labelled beats", n_windows, progress):
+        window = augmenter.window(examples[drawn[k, 0]], examples[drawn[k, 1]], 1)
+        features[k], allowed[k] = window.features[0], window.allowed[0]
+    return Windows(features, allowed)
 
 
 def topology_of(examples: Sequence[Example], longest: Sequence[int] = LONGEST_MINIMA) -> Topology:
@@ -67,112 +86,17 @@ def topology_of(examples: Sequence[Example], longest: Sequence[int] = LONGEST_MI
     return fit_topology(runs, longest)
 
 
-def fit_bound(
-    examples: Sequence[Example], parameters: Parameters, progress: bool = False
-) -> LikelihoodBound:
-    """Regress the labelled beats' likelihoods, as the model itself segments them, on length."""
-    leads = list(_each_lead(examples))
-    leads = leads[:: -(-len(leads) // MAX_BOUND_LEADS)]
-    rows = []
-    for example, lead in track(leads, "Fitting the likelihood bound", len(leads), progress):
-        signal = example.signal[lead, :, None].astype(float)
-        piece = Piece(signal, np.ones(signal.shape, bool), EXAMPLE_HZ, ("",))
-        beats = HmmMethod(parameters).delineate(piece)
-        found = pair_times(beat_times(example.marks_of(lead)), beats.marks.qrs_onset_s)
-        notes = beats.notes.take(found[found >= 0])
-        rows.append([notes.length_s, notes.log_likelihood])
-    length_s, log_likelihood = np.concatenate(rows, axis=1)
-    if len(length_s) < MIN_BEATS:
+def _check_states(examples: Sequence[Example]) -> None:
+    frames = np.zeros(len(STATES))
+    for example in examples:
+        for lead in example.labelled_leads:
+            target = example.target_of(lead)
+            allowed, lengths = target.allowed[1:-1], RATE_HZ * np.diff(target.edges_s)
+            for state in range(len(STATES)):
+                frames[state] += lengths[(allowed != ANY) & (allowed & bits(state) > 0)].sum()
+    if frames.min() < MIN_FRAMES:
         raise InputError(
-            f"The fitted model finds only {len(length_s)} of the labelled beats. "
-            "Check that the marks are in seconds and belong to these recordings, or label more."
+            f"The labels hold too little of the {STATES[frames.argmin()]} state to learn it. "
+            "Label more beats, with the onset and end of P and QRS and the end of T, "
+            "or use the hybrid method."
         )
-    return LikelihoodBound.fit(length_s, log_likelihood)
-
-
-def _t_habit(examples: Sequence[Example]) -> float:
-    """How many frames after a T wave has levelled out the labellers usually end it."""
-    overruns = []
-    for example, lead in _each_lead(examples):
-        marks = example.marks_of(lead)
-        starts_s = np.fmax(marks["qrs_offset_s"] + 0.04, marks["qrs_onset_s"] + 0.14)
-        starts, ends = RATE_HZ * starts_s, RATE_HZ * marks["t_offset_s"]
-        starts[starts < 0] = np.nan
-        levelled = levelling(condition(example.signal[lead], EXAMPLE_HZ), starts, ends)[0]
-        overruns += list((ends - levelled)[starts < ends])
-    return float(np.median(overruns)) if overruns else 0.0
-
-
-def _each_lead(examples: Sequence[Example]) -> Iterator[tuple[Example, int]]:
-    return ((example, lead) for example in examples for lead in example.labelled_leads)
-
-
-def _labelled_frames(examples: Sequence[Example]) -> tuple[Floats, Ints]:
-    features, allowed = [], []
-    for example, lead in _each_lead(examples):
-        encoded = encode(condition(example.signal[lead], EXAMPLE_HZ)).T
-        states = example.target_of(lead).at(frame_times(len(encoded)))
-        features.append(encoded[states != ANY])
-        allowed.append(states[states != ANY])
-    return np.concatenate(features), np.concatenate(allowed)
-
-
-def _fit_mixtures(features: Floats, allowed: Ints, components: int, progress: bool) -> Mixtures:
-    rng, states = np.random.default_rng(0), single_state(allowed)
-    frames = []
-    for state, name in enumerate(STATES):
-        own = features[states == state]
-        if len(own) < MIN_FRAMES:  # fall back on the frames that may be in this state
-            own = features[allowed & bits(state) > 0]
-        if len(own) < MIN_FRAMES:
-            raise InputError(
-                f"The labels hold too little of the {name} state to learn it. Label more beats, "
-                "with the onset and end of P and QRS and the end of T, or use the hybrid method."
-            )
-        frames.append(rng.permutation(own)[:MAX_FRAMES].astype(float))
-    counts = [min(components, max(1, len(own) // FRAMES_PER_COMPONENT)) for own in frames]
-    shape = (N_STATES, max(counts))
-    # A state with fewer components than the others is filled up with weightless ones.
-    weights, means = np.full(shape, 1e-30), np.zeros((*shape, N_FEATURES))
-    precisions = np.tile(np.eye(N_FEATURES), (*shape, 1, 1))
-    for state in track(range(N_STATES), "Fitting mixtures", N_STATES, progress):
-        own = (state, slice(counts[state]))
-        weights[own], means[own], precisions[own] = _fit_mirrored(frames[state], counts[state])
-    return Mixtures(weights, means, precisions)
-
-
-def _fit_mirrored(frames: Floats, components: int) -> tuple[Floats, Floats, Floats]:
-    """Alternate between fitting a mixture and turning each frame to its likelier sign."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.mixture import GaussianMixture
-
-    mixture = GaussianMixture(
-        components, reg_covar=REGULARISATION, max_iter=8, warm_start=True, random_state=0
-    )
-    flip = frames[:, -1] < 0
-    for _ in range(MIRROR_ROUNDS):
-        frames = np.where(flip[:, None], -frames, frames)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # each round is short on purpose
-            mixture.fit(frames)
-        flip = mixture.score_samples(-frames) > mixture.score_samples(frames)
-    return mixture.weights_, mixture.means_, mixture.precisions_
-
-
-def _reweighted(mixtures: Mixtures, features: Floats, allowed: Ints) -> Mixtures:
-    """Shift each state's weight toward the components that tell it from the other states.
-
-    Beyond the paper. Fitted by likelihood alone, the wide T mixture claims the baseline after it.
-    """
-    chosen = np.random.default_rng(0).permutation(len(features))[:REWEIGHT_FRAMES]
-    densities, _ = mixtures.component_densities(np.ascontiguousarray(features[chosen].T))
-    may_be = allowed[chosen] >> np.arange(N_STATES)[:, None] & 1
-    priors = (may_be / may_be.sum(axis=0)).mean(axis=1)
-    everywhere = densities.reshape(*mixtures.weights.shape, -1) * priors[:, None, None]
-    labelled = everywhere * may_be[:, None]
-    gains = np.ones(mixtures.weights.shape)
-    for _ in range(REWEIGHT_ROUNDS):
-        due, claimed = (part @ (1 / np.tensordot(gains, part)) for part in (labelled, everywhere))
-        gains *= (due + 1) / (claimed + 1)
-        gains /= (gains * mixtures.weights).sum(axis=1, keepdims=True)
-    return replace(mixtures, weights=gains * mixtures.weights)

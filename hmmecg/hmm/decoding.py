@@ -13,12 +13,13 @@ from hmmecg.hmm.emission import PATH_TEMPER, Emission
 from hmmecg.hmm.kernels import forward_backward, viterbi
 from hmmecg.hmm.marking import boundaries, refine
 from hmmecg.hmm.parameters import Parameters
-from hmmecg.hmm.topology import TP
+from hmmecg.hmm.phases import IN_WAVE, WAVE_OF
 
 GAP_MARGIN_FRAMES = 25
 GAP_PENALTY = 30.0  # on a lead's log weight near its gaps, and once more within them
 LOG_FLOOR = -25.0
-POSTERIOR_TEMPER = 0.125  # of the mixtures' densities, as PATH_TEMPER is for the path
+LEAST_CHANCE = 1e-9
+POSTERIOR_TEMPER = 0.125  # of format 1's densities, as PATH_TEMPER is for the path
 
 
 @dataclass(frozen=True)
@@ -51,15 +52,27 @@ def decode(emissions: Sequence[Emission], valid: Bools, parameters: Parameters) 
     log_emit = _below_best(fused, LOG_FLOOR)
     _rest_in_gaps(log_emit, valid)
 
+    path, posterior = _path_and_posterior(log_emit, parameters)
+    edges = boundaries(path)
+    return Decoded(edges, *refine(edges, posterior), lead_weights)
+
+
+def _path_and_posterior(log_emit: Floats, parameters: Parameters) -> tuple[Ints, Floats]:
+    """Each frame's wave, and the chances (waves, frames)."""
     trans, min_frames = parameters.topology.trans, parameters.topology.min_frames
     with np.errstate(divide="ignore"):
-        edges = boundaries(viterbi(log_emit, np.log(trans), min_frames)[0])
-    if network is None:
-        emit = np.exp(POSTERIOR_TEMPER / PATH_TEMPER * log_emit)
-        posterior = forward_backward(emit, trans, min_frames)[0]
-    else:
-        posterior = softmax(log_emit)  # the network has already seen both sides of each frame
-    return Decoded(edges, *refine(edges, posterior), lead_weights)
+        log_trans = np.log(trans)
+    if parameters.phase_mixtures is not None:
+        # A faint beat's chance is spread over many paths, and no one of them beats the path that
+        # leaves it out. So Viterbi is given the posterior, which has summed them.
+        posterior = forward_backward(np.exp(log_emit), trans, min_frames)[0]
+        path = viterbi(np.log(posterior + np.float32(LEAST_CHANCE)), log_trans, min_frames)[0]
+        return WAVE_OF[path], IN_WAVE @ posterior
+    path = viterbi(log_emit, log_trans, min_frames)[0]
+    if parameters.network is not None:
+        return path, softmax(log_emit)  # the network has already seen both sides of each frame
+    emit = np.exp(POSTERIOR_TEMPER / PATH_TEMPER * log_emit)
+    return path, forward_backward(emit, trans, min_frames)[0]
 
 
 def softmax(logits: Floats) -> Floats:
@@ -106,4 +119,4 @@ def _rest_in_gaps(log_emit: Floats, valid: Bools) -> None:
     if not valid.all():
         deep = ~_near_gaps(np.logical_and.reduce(~valid))
         log_emit[:, deep] = LOG_FLOOR
-        log_emit[TP, deep] = 0
+        log_emit[-1, deep] = 0  # the last state, of waves or of phases

@@ -36,6 +36,10 @@ class Emission:
 
 def emit(trace: Floats, parameters: Parameters) -> Emission:
     features = encode(trace)
+    if parameters.phase_mixtures is not None:
+        logits = parameters.phase_mixtures.log_densities(features)
+        logits *= np.float32(PATH_TEMPER)
+        return Emission(logits, np.zeros(len(trace), np.float32))
     densities = None if parameters.mixtures is None else parameters.mixtures.densities(features)
     if parameters.network is not None:
         outputs, inner = parameters.network(features)

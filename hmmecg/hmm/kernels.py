@@ -12,6 +12,8 @@ import numpy as np
 from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.jit import kernel
 
+Chains = tuple[Ints, Ints, Floats]
+
 
 @kernel
 def viterbi(log_emit: Floats, log_trans: Floats, min_frames: Ints) -> tuple[Ints, float]:
@@ -72,37 +74,44 @@ def viterbi(log_emit: Floats, log_trans: Floats, min_frames: Ints) -> tuple[Ints
 
 
 @kernel
-def forward(
-    emit: Floats, trans: Floats, min_frames: Ints, start: Floats, first: int, alpha: Floats
-) -> float:
+def _expanded(trans: Floats, min_frames: Ints) -> Chains:
+    """Each tied state's own state; then every arc's two tied states, and its chance."""
+    ends = np.cumsum(min_frames) - 1
+    # Unsigned, which spares each look-up a test for a negative index.
+    states = np.empty(ends[-1] + 1, np.uint32)
+    arcs = np.empty((len(states) + trans.size, 2), np.uint32)
+    chances, n = np.ones(len(arcs)), 0
+    for k in range(len(ends)):
+        head = ends[k] - min_frames[k] + 1
+        states[ends[k]] = k
+        for c in range(head, ends[k]):
+            states[c], arcs[n, 0], arcs[n, 1] = k, c, c + 1
+            n += 1
+        for j in range(len(ends)):
+            if trans[j, k] > 0:
+                arcs[n, 0], arcs[n, 1] = ends[j], ends[k] if j == k else head
+                chances[n] = trans[j, k]
+                n += 1
+    return states, arcs[:n], chances[:n]
+
+
+@kernel
+def forward(emit: Floats, chains: Chains, start: Floats, first: int, alpha: Floats) -> float:
     """Log likelihood of ``len(alpha)`` frames from `first`, given the chains' `start` chances.
 
-    `emit` holds densities, not their logs. `alpha`, shape (frames, chain states), receives the
+    `emit` holds densities, not their logs. `alpha`, shape (frames, tied states), receives the
     filtered state probabilities.
     """
-    n_states = len(min_frames)
-    ends = np.cumsum(min_frames) - 1
-    log_likelihood, product, rescale = 0.0, 1.0, 1.0
+    states, arcs, chances = chains
+    reached, log_likelihood, product, rescale = start.copy(), 0.0, 1.0, 1.0
     for t in range(len(alpha)):
         total = 0.0
-        for k in range(n_states):
-            end, density = ends[k], emit[k, first + t] * rescale
-            head = end - min_frames[k] + 1
-            if t == 0:
-                for c in range(head, end + 1):
-                    alpha[0, c] = start[c] * density
-                    total += alpha[0, c]
-                continue
-            carried = 0.0
-            for j in range(n_states):
-                if j != k:
-                    carried += alpha[t - 1, ends[j]] * trans[j, k]
-            for c in range(head, end):
-                alpha[t, c] = carried * density
-                total += carried * density
-                carried = alpha[t - 1, c]
-            alpha[t, end] = (carried + alpha[t - 1, end] * trans[k, k]) * density
-            total += alpha[t, end]
+        for c in range(len(states)):
+            alpha[t, c] = reached[c] * rescale * emit[states[c], first + t]
+            total += alpha[t, c]
+            reached[c] = 0.0
+        for a in range(len(arcs)):
+            reached[arcs[a, 1]] += alpha[t, arcs[a, 0]] * chances[a]
         rescale = 1 / total
         product *= total
         if not 1e-100 < product < 1e100:
@@ -114,33 +123,25 @@ def forward(
 def forward_backward(emit: Floats, trans: Floats, min_frames: Ints) -> tuple[Floats, float]:
     """Each state's posterior, shape (states, frames), and the log likelihood."""
     n_states, n = emit.shape
-    ends = np.cumsum(min_frames) - 1
-    start = np.zeros(ends[-1] + 1)
-    for end in ends:
-        start[end] = 1 / n_states
+    states, arcs, chances = chains = _expanded(trans, min_frames)
+    start = np.zeros(len(states))
+    for end in np.cumsum(min_frames):
+        start[end - 1] = 1 / n_states
     alpha = np.empty((n, len(start)))
-    log_likelihood = forward(emit, trans, min_frames, start, 0, alpha)
-    posterior = np.empty((n_states, n), np.float32)
-    beta, mass, heads = np.ones(len(start)), np.empty(n_states), np.empty(n_states)
+    log_likelihood = forward(emit, chains, start, 0, alpha)
+    posterior = np.zeros((n_states, n), np.float32)
+    beta, onward = np.ones(len(start)), np.empty(len(start))
     for t in range(n - 1, -1, -1):
         total, size = 0.0, 0.0
-        for k in range(n_states):
-            mass[k] = 0.0
-            for c in range(ends[k] - min_frames[k] + 1, ends[k] + 1):
-                mass[k] += alpha[t, c] * beta[c]
-                size += beta[c]
-            total += mass[k]
-        for k in range(n_states):
-            posterior[k, t] = mass[k] / total
-            heads[k] = beta[ends[k] - min_frames[k] + 1] * emit[k, t] / size
-        for k in range(n_states):
-            end, density = ends[k], emit[k, t] / size
-            for c in range(end - min_frames[k] + 1, end):
-                beta[c] = beta[c + 1] * density
-            beta[end] *= density * trans[k, k]
-            for j in range(n_states):
-                if j != k:
-                    beta[end] += trans[k, j] * heads[j]
+        for c in range(len(states)):
+            total += alpha[t, c] * beta[c]
+            size += beta[c]
+        per_total, per_size = 1 / total, 1 / size
+        for c in range(len(states)):
+            posterior[states[c], t] += alpha[t, c] * beta[c] * per_total
+            onward[c], beta[c] = beta[c] * per_size * emit[states[c], t], 0.0
+        for a in range(len(arcs)):
+            beta[arcs[a, 0]] += onward[arcs[a, 1]] * chances[a]
     return posterior, log_likelihood
 
 
@@ -157,7 +158,7 @@ def span_likelihoods(
 
     A frame's densities are its column of `emit` times ``exp(log_scale)``.
     """
-    ends = np.cumsum(min_frames)
+    ends, chains = np.cumsum(min_frames), _expanded(trans, min_frames)
     out = np.full(len(spans), np.nan)
     for i in range(len(spans)):
         first, stop = spans[i, 0], spans[i, 1]
@@ -165,7 +166,7 @@ def span_likelihoods(
             start = np.zeros(ends[-1])
             start[ends[first_states[i]] - min_frames[first_states[i]]] = 1.0
             alpha = np.empty((stop - first, ends[-1]))
-            out[i] = forward(emit, trans, min_frames, start, first, alpha)
+            out[i] = forward(emit, chains, start, first, alpha)
             for t in range(first, stop):
                 out[i] += log_scale[t]
     return out

@@ -70,6 +70,7 @@ class HmmMethod(Method[HmmNotes]):
         length, log_likelihood = self._likelihoods(piece, edges, emissions, weights)
         if self.parameters.network is None:
             times_s[false_p(piece, decoded), :QRS_ON] = np.nan
+        if self.parameters.t_runs_on:
             times_s[:, T_OFF] = (
                 trimmed_t_ends(piece, decoded, weights, self.parameters.t_habit) / RATE_HZ
             )

@@ -1,4 +1,7 @@
-"""Checks beyond the paper for two habits of the mixtures, which see each frame by itself."""
+"""Checks beyond the paper for two habits of mixtures, which cannot see from beat to beat.
+
+`trimmed_t_ends` is only for files of format 1, so that they give the marks that they gave.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Gaussian-mixture emissions.
+"""The Gaussian mixtures of format 1, over a frame's own features. They are no longer fitted.
 
 Each component stands for itself and its mirror image through zero, and a frame takes the nearer
 of the two. So a lead and its inverse have the same density.
@@ -54,11 +54,11 @@ class Mixtures:
         for start in range(0, n_frames, BLOCK_FRAMES):
             span = slice(start, start + BLOCK_FRAMES)
             block = np.ascontiguousarray(features[:, span])
-            parts, log_scale[span] = self.component_densities(block)
+            parts, log_scale[span] = self._component_densities(block)
             parts.reshape(*self.weights.shape, -1).sum(axis=1, out=out[:, span])
         return np.maximum(out, np.float32(DENSITY_FLOOR), out=out), log_scale
 
-    def component_densities(self, features: Floats) -> tuple[Floats, Floats]:
+    def _component_densities(self, features: Floats) -> tuple[Floats, Floats]:
         """The same before the sum over each state's components: (states * components, frames)."""
         even, odd = self._coefficients
         scores = even @ _products(features)

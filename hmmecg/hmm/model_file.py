@@ -7,6 +7,7 @@ import io
 import json
 import os
 import zipfile
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,11 +20,14 @@ from hmmecg.confidence.ecg_calibration import SHAPE, EcgCalibration
 from hmmecg.confidence.likelihood import LikelihoodBound
 from hmmecg.core.errors import InputError
 from hmmecg.core.files import atomic_path
+from hmmecg.hmm.context import N_CONTEXT, N_SIGNED
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.network import ALL_LAYERS, LAYERS, Network
 from hmmecg.hmm.novelty import N_NOVELTY_FEATURES, Novelty
 from hmmecg.hmm.parameters import Parameters
+from hmmecg.hmm.phase_mixtures import PhaseMixtures
+from hmmecg.hmm.phases import N_PHASES, PHASE_ARCS
 from hmmecg.hmm.topology import ARCS, MAX_CHAIN, N_STATES, Topology
 
 FORMAT = "hmmecg-model"
@@ -81,6 +85,7 @@ def _arrays(parameters: Parameters) -> dict[str, np.ndarray]:
         parameters.mixtures,
         parameters.calibration,
         parameters.novelty,
+        parameters.phase_mixtures,
     ):
         if part is not None:
             arrays |= {field.name: getattr(part, field.name) for field in fields(part)}
@@ -123,22 +128,21 @@ def read_model(path: Path) -> Stored:
 def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
     def array(name: str, shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
         values = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-        if values.shape != tuple(values.shape[1] if n < 0 else n for n in shape):
+        sizes = zip(shape, values.shape, strict=False)
+        if values.ndim != len(shape) or not values.size or any(0 <= n != own for n, own in sizes):
             raise ValueError(f"{name} has the wrong shape")
         if not np.isfinite(values).all():
             raise ValueError(f"{name} is not finite")
         return np.ascontiguousarray(values, dtype)
 
-    topology = Topology(array("trans", (N_STATES,) * 2), array("min_frames", (N_STATES,), np.int64))
-    # The kernels do not check their indices, so nothing odd may reach them.
-    arcs = {(j, k) for j, k in np.argwhere(topology.trans > 0).tolist() if j != k}
-    in_range = (topology.min_frames >= 1) & (topology.min_frames <= MAX_CHAIN)
-    if arcs != set(ARCS) or not in_range.all() or not (np.diag(topology.trans) > 0).all():
-        raise ValueError("its states are not an ECG's")
-    mixtures = novelty = None
-    if "variances.npy" in archive.namelist():
+    has_phases = header["method"] != "hybrid" and "centres.npy" in archive.namelist()
+    topology = _topology(array, *((N_PHASES, PHASE_ARCS) if has_phases else (N_STATES, ARCS)))
+    mixtures = novelty = phase_mixtures = None
+    if has_phases or "variances.npy" in archive.namelist():
         novelty = Novelty(array("variances", (N_STATES, N_NOVELTY_FEATURES)))
-    if novelty is None or header["method"] != "hybrid":
+    if has_phases:
+        phase_mixtures = _phase_mixtures(array)
+    elif novelty is None or header["method"] != "hybrid":
         weights = array("weights", (N_STATES, -1))
         mixtures = Mixtures(
             weights,
@@ -171,6 +175,37 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
     notes = tuple(map(str, header["notes"]))
     t_habit = array("t_habit", (1,)).item()
     parameters = Parameters(
-        topology, mixtures, bound, t_habit, network, calibration, ecg_calibration, novelty
+        topology,
+        mixtures,
+        bound,
+        t_habit,
+        network,
+        calibration,
+        ecg_calibration,
+        novelty,
+        phase_mixtures,
     )
     return Stored(parameters, trained_on, notes)
+
+
+def _topology(
+    array: Callable[..., np.ndarray], n_states: int, due_arcs: Iterable[tuple[int, int]]
+) -> Topology:
+    topology = Topology(array("trans", (n_states,) * 2), array("min_frames", (n_states,), np.int64))
+    # The kernels do not check their indices, so nothing odd may reach them.
+    arcs = {(j, k) for j, k in np.argwhere(topology.trans > 0).tolist() if j != k}
+    in_range = (topology.min_frames >= 1) & (topology.min_frames <= MAX_CHAIN)
+    if arcs != set(due_arcs) or not in_range.all() or not (np.diag(topology.trans) > 0).all():
+        raise ValueError("its states are not an ECG's")
+    return topology
+
+
+def _phase_mixtures(array: Callable[..., np.ndarray]) -> PhaseMixtures:
+    signed_axes = array("signed_axes", (-1, N_SIGNED), np.float32)
+    size_axes = array("size_axes", (-1, N_CONTEXT - N_SIGNED), np.float32)
+    log_weights = array("log_weights", (N_PHASES, -1))
+    shape = (*log_weights.shape, len(signed_axes) + len(size_axes))
+    widths = array("widths", shape)
+    if not (widths > 0).all():
+        raise ValueError("its widths are not positive")
+    return PhaseMixtures(signed_axes, size_axes, log_weights, array("centres", shape), widths)

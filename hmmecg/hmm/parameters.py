@@ -10,6 +10,7 @@ from hmmecg.confidence.likelihood import LikelihoodBound
 from hmmecg.hmm.mixtures import Mixtures
 from hmmecg.hmm.network import Network
 from hmmecg.hmm.novelty import Novelty
+from hmmecg.hmm.phase_mixtures import PhaseMixtures
 from hmmecg.hmm.topology import Topology
 
 
@@ -19,6 +20,8 @@ class Parameters:
 
     `calibration` is for beats and `ecg_calibration` for whole ECGs. Format 1 has only the first.
     It has no `novelty` either, and takes a beat's likelihood from its `mixtures`.
+
+    With `phase_mixtures`, the `topology` is of phases. Otherwise it is of whole waves.
     """
 
     topology: Topology
@@ -29,7 +32,13 @@ class Parameters:
     calibration: Calibration | None = None
     ecg_calibration: EcgCalibration | None = None
     novelty: Novelty | None = None
+    phase_mixtures: PhaseMixtures | None = None
 
     @property
     def method(self) -> str:
         return "hughes" if self.network is None else "hybrid"
+
+    @property
+    def t_runs_on(self) -> bool:
+        """Whether it is a `hughes` model of format 1, whose T ends are cut back by `t_habit`."""
+        return self.network is None and self.phase_mixtures is None

@@ -54,13 +54,20 @@ def test_a_newer_model_is_refused(saved):
         ("bound.npy", np.array([print], object)),
         ("min_frames.npy", np.full(6, -3)),
         ("trans.npy", np.eye(6)),
-        ("means.npy", np.zeros((6, 2))),
     ],
 )
 def test_altered_or_pickled_parameters_are_refused(saved, member, array):
     rewrite(saved, member, lambda _: npy(array))
     with pytest.raises(hmmecg.HmmecgError, match=r"own\.hmm.*damaged"):
         hmmecg.load_model(saved)
+
+
+@pytest.mark.parametrize("member", ["signed_axes", "size_axes", "log_weights", "centres", "widths"])
+def test_mixtures_of_another_shape_are_refused(tmp_path, member):
+    hmmecg.load_model("hughes").save(path := tmp_path / "own.hmm")
+    rewrite(path, f"{member}.npy", lambda _: npy(np.ones((6, 2))))
+    with pytest.raises(hmmecg.HmmecgError, match=rf"own\.hmm.*damaged.*{member} has the wrong"):
+        hmmecg.load_model(path)
 
 
 @given(st.floats(0, 1, exclude_max=True), st.integers(1, 255), st.booleans())

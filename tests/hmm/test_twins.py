@@ -1,5 +1,6 @@
 """Each fast kernel against a library or a plain version of itself."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -90,8 +91,9 @@ def test_gaps_are_bridged_as_pandas_would(rng):
     np.testing.assert_allclose(bridged, pd.DataFrame(signal).interpolate(limit_direction="both"))
 
 
-def test_mixture_densities_are_those_of_scipy():
-    mixtures = parameters_of(hmmecg.load_model("hughes")).mixtures
+def test_format_1s_mixture_densities_are_those_of_scipy():
+    stored = Path(__file__).parents[1] / "release" / "data" / "hughes.hmm"
+    mixtures = parameters_of(hmmecg.load_model(stored)).mixtures
     features = encoding.encode(condition(simulate.ecg(12, 250).recording.signal[:, 0], 250))
     densities, log_scale = mixtures.densities(features)
     for state, density in enumerate(densities):
