@@ -13,13 +13,14 @@ SINUS = ("SR", "SB", "SI", "ST")  # how RDB's names begin
 MAX_QRS_S = 0.12
 MAX_RR_RATIO = 1.25  # of the longest to the shortest
 MIN_RR_S = 0.5
-MAX_HISS = 0.037  # leaves out the noisiest tenth of the leads
+MAX_HISS = 0.048  # leaves out the noisiest 6% of the leads
+MAX_CHANGE = 0.06  # and 1% of the beats, which are far from both their neighbours
 
 
 def with_normal_novelty(parameters: Parameters, material: Material) -> Parameters:
     sinus = [e for e in material.rdb if e.record.rpartition("/")[2].startswith(SINUS)]
     normal = [example for example in sinus + material.ludb if is_normal(example)]
-    return with_novelty(parameters, normal, MAX_HISS, progress=True)
+    return with_novelty(parameters, normal, MAX_HISS, MAX_CHANGE, progress=True)
 
 
 def is_normal(example: Example) -> bool:

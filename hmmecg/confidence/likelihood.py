@@ -12,7 +12,7 @@ from hmmecg.dsp.rolling import rolling_median
 BOUND_LEVEL = 0.99  # one-sided, from the paper
 # Ours, from Holters among the training records.
 NEIGHBOURS = 15
-STANDS_OUT = 2.5  # times as far under the line as the neighbours, besides the bound's own distance
+STANDS_OUT = 2.5  # times as far under the line as the neighbours, plus twice as far as the bound
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class LikelihoodBound:
         expected = self.intercept + self.slope * length_s
         error = self._error(length_s)
         usual = np.minimum(rolling_median((log_likelihood - expected) / error, NEIGHBOURS, True), 0)
-        return log_likelihood < self.lower(length_s) + STANDS_OUT * usual * error
+        return log_likelihood < 2 * self.lower(length_s) - expected + STANDS_OUT * usual * error
 
     def _error(self, length_s: Floats) -> Floats:
         leverage = 1 / self.n_beats + (length_s - self.mean_length_s) ** 2 / self.length_sum_squares

@@ -16,7 +16,7 @@ from hmmecg.fitting.examples import EXAMPLE_HZ, Example, beat_times
 from hmmecg.hmm.decoding import decode
 from hmmecg.hmm.emission import emit
 from hmmecg.hmm.marking import QRS_ON, beat_spans
-from hmmecg.hmm.novelty import HISS, LONGEST_BEAT_FRAMES, Novelty, state_sums
+from hmmecg.hmm.novelty import CHANGE, HISS, LONGEST_BEAT_FRAMES, Novelty, state_sums
 from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.topology import ST, TP, P, T
 from hmmecg.measures.pairing import pair_times
@@ -34,11 +34,13 @@ def with_novelty(
     parameters: Parameters,
     examples: Sequence[Example],
     max_hiss: float = np.inf,
+    max_change: float = np.inf,
     progress: bool = False,
 ) -> Parameters:
     """The model with these labelled beats, as it segments them itself, for its idea of normal.
 
-    A lead is left out if the RMS of its hiss outside the QRS is over `max_hiss`.
+    A lead is left out if the RMS of its hiss outside the QRS is over `max_hiss`, and a beat if
+    that of its change is over `max_change`. A few wild beats would double the bound's distance.
     """
     leads = [(example, lead) for example in examples for lead in example.labelled_leads]
     chosen = np.sort(np.random.default_rng(0).permutation(len(leads))[:MAX_LEADS])
@@ -47,6 +49,8 @@ def with_novelty(
         for k in track(chosen, "Fitting the likelihood bound", len(chosen), progress)
     ]
     sums = np.concatenate([own[: len(own) * (_quiet(own)[HISS] <= max_hiss**2)] for own in found])
+    change = sums[:, :TP, CHANGE].sum(axis=1) / np.maximum(sums[:, :TP, -1].sum(axis=1), 1)
+    sums = sums[change <= max_change**2]
     if len(sums) < MIN_BEATS:
         raise InputError(
             f"The fitted model finds only {len(sums)} of the labelled beats. "
