@@ -61,7 +61,7 @@ def with_novelty(
     variances = (totals[:, :-1] + _quiet(sums)) / (totals[:, -1:] + 1)
     novelty = Novelty(variances + np.multiply(WIDENING, variances[_QUIET].mean(0)) + LEAST_VARIANCE)
     bound = LikelihoodBound.fit(sums[..., -1].sum(axis=1) / RATE_HZ, novelty.log_likelihoods(sums))
-    return replace(parameters, novelty=novelty, bound=bound)
+    return replace(parameters, mixtures=None, novelty=novelty, bound=bound)
 
 
 def _labelled_sums(parameters: Parameters, example: Example, lead: int) -> Floats:
