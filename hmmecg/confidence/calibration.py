@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +48,7 @@ def clues(beats: Beats[HmmNotes], t_offset_s: Floats, bound: LikelihoodBound) ->
             notes.onset_spread_ms + 1,
             rolling_median(notes.t_spread_ms, 4, True) + 1,
             notes.lead_scatter_ms + 5,
-            np.where(notes.n_leads > 1, np.e, 1.0),
+            np.where(notes.n_leads > 1, math.e, 1.0),
             jump_ms + 8,
             rolling_median(jump_ms, 4, True) + 4,
             1 - np.fmin(bound.score(notes.length_s, notes.log_likelihood), 0),

@@ -7,6 +7,7 @@ matrix product by itself. The arrays are flat and contiguous, and indices are no
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -29,6 +30,8 @@ class _Model(models.PrimitiveModel):
 
 
 _LANES = _Lanes()
+# Callers leave out a primitive's first argument, which mypy cannot know.
+_primitive: Callable[[Any], Callable[..., Any]] = intrinsic
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
@@ -40,7 +43,7 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), N_LANES)(None))
 
 
-@intrinsic
+@_primitive
 def load(_: Any, array: Any, index: Any) -> Any:
     """``array[index : index + N_LANES]``"""
 
@@ -51,7 +54,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _LANES(array, types.intp), generate
 
 
-@intrinsic
+@_primitive
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """``array[index : index + N_LANES] = lanes``"""
 
@@ -63,7 +66,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, lanes), generate
 
 
-@intrinsic
+@_primitive
 def filled(_: Any, value: Any) -> Any:
     """``np.full(N_LANES, value)``"""
     return _LANES(types.float32), lambda context, builder, _, args: _spread(builder, args[0])
@@ -84,7 +87,7 @@ _allow(operator.sub, "fsub")
 _allow(operator.mul, "fmul")
 
 
-@intrinsic
+@_primitive
 def in_order(_: Any, first: Any, second: Any) -> Any:
     """``np.minimum(first, second), np.maximum(first, second)``, for values that are not NaN."""
 
@@ -99,7 +102,7 @@ def in_order(_: Any, first: Any, second: Any) -> Any:
     return types.UniTuple(_LANES, 2)(first, second), generate
 
 
-@intrinsic
+@_primitive
 def add_product(_: Any, total: Any, lanes: Any, array: Any, index: Any) -> Any:
     """``total + lanes * array[index]``"""
 

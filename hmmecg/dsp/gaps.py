@@ -15,7 +15,7 @@ def bridge(signal: Floats, fs: float) -> tuple[Floats, Bools]:
 
     Both results are (samples, leads), with each lead contiguous. A whole signal may not be copied.
     """
-    bridged = np.require(signal.T, np.float64, "CWE")
+    bridged = np.require(signal.T, np.float64, ("C", "W", "E"))
     valid, flat_samples = np.empty(bridged.shape, bool), max(2, min(int(FLAT_S * fs), len(signal)))
     broken = [k for k, lead in enumerate(bridged) if not _mark_valid(lead, flat_samples, valid[k])]
     if broken and np.may_share_memory(bridged, signal):

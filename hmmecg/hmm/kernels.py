@@ -40,9 +40,9 @@ def viterbi(log_emit: Floats, log_trans: Floats, min_frames: Ints) -> tuple[Ints
         total[k] = score[k] + cumulative[k]
     for t in range(1, n):
         for k in range(n_states):
-            best, best_source = -np.inf, 0
+            best, best_source = -np.inf, np.uint64(0)
             for s in range(n_sources[k]):
-                j = sources[k, s]
+                j = np.uint64(sources[k, s])  # unsigned, or Numba checks for a negative index
                 if total[j] + log_trans[j, k] > best:
                     best, best_source = total[j] + log_trans[j, k], j
             entry[t, k], entered_from[t, k] = best - cumulative[k], best_source

@@ -97,7 +97,7 @@ def _read_marks(review: Reviewed, name: str, stream: Stream) -> tuple[Columns, i
     accepted = kept & (beats["review"] == "accepted")
     medians = Medians(review.results, name, stream)
     for window in np.flatnonzero((windows["placed"] > 0) & ~windows["unmeasurable"]):
-        if median := medians.of(reading, window):
+        if median := medians.of(reading, int(window)):
             rows = np.searchsorted(beats["r_peak_s"], median.members_s - 1e-4)
             free = beats["review_scope"][rows] != "beat"
             for mark in MARKS:

@@ -34,7 +34,9 @@ class _Figure(Figure):
 def new_figure(
     width_in: float, height_in: float, layout: Literal["constrained", "none"] = "constrained"
 ) -> Figure:
-    return _Figure(figsize=(width_in, height_in), layout=layout, facecolor="white")
+    figure = _Figure(figsize=(width_in, height_in), facecolor="white")
+    figure.set_layout_engine(layout)
+    return figure
 
 
 def style_axes(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> Axes:

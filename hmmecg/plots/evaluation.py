@@ -41,7 +41,7 @@ def plot_bland_altman(beats: pd.DataFrame, methods: list[str]) -> Figure:
             title = f"{method}: bias {bias_ms:+.1f} ms, 95% limits {low_ms:+.0f} to {high_ms:+.0f}"
         style_axes(axes, "Mean of the two QTs (ms)", "Method less labels (ms)", title)
         axes.tick_params(labelbottom=True, labelleft=True)
-        legend = axes.legend(frameon=False, fontsize=9, markerscale=(30 / size) ** 0.5, loc=2)
+        legend = axes.legend(frameon=False, fontsize=9, markerscale=(30 / size) ** 0.5, loc="best")
         for handle in legend.legend_handles:
             handle.set_alpha(1)
     return figure

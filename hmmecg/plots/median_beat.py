@@ -81,7 +81,7 @@ def _paper(axes: Axes, time_ms: Floats, shown: Floats, unit: str, title: str) ->
     least = 1.12 * ((high - low) or 1.0) / n_rows
     decade = 10.0 ** math.floor(math.log10(least))
     square = next(step * decade for step in (1, 2, 4, 5, 10) if step * decade >= least)
-    scale = f"A small square is {SQUARE_MS} ms by {square:g} {unit}".strip()
+    scale = f"A small square is {SQUARE_MS} ms by {square:g} {unit or 'units'}"
     style_axes(axes, f"From the QRS onset (ms). {scale}", unit, title)
     for axis, size in ((axes.xaxis, SQUARE_MS), (axes.yaxis, square)):
         axis.set_major_locator(MultipleLocator(5 * size))

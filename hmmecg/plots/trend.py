@@ -72,8 +72,9 @@ def _draw_windows(axes: Axes, windows: pd.DataFrame, unit_s: float) -> None:
     for rows, colour, label in ((~doubted, BLUE, "Passed"), (doubted, RED, "To review")):
         if (rows := rows & qtcf_ms.notna()).any():
             axes.hlines(qtcf_ms[rows], start[rows], end[rows], color=colour, lw=2, label=label)
-            sides = (np.repeat(side.where(rows), 2) for side in (low, high))
-            axes.fill_between(np.ravel([start, end], "F"), *sides, color=colour, alpha=0.15, lw=0)
+            lows, highs = (np.repeat(side.where(rows), 2) for side in (low, high))
+            edges = np.ravel([start, end], "F")
+            axes.fill_between(edges, lows, highs, color=colour, alpha=0.15, lw=0)
     if (long := windows["reasons"].str.contains("long_qt")).any():
         spans = list(zip(start[long], (end - start)[long], strict=True))
         where = axes.get_xaxis_transform()
