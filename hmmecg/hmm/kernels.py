@@ -42,9 +42,9 @@ def viterbi(log_emit: Floats, log_trans: Floats, min_frames: Ints) -> tuple[Ints
         for k in range(n_states):
             best, best_source = -np.inf, np.uint64(0)
             for s in range(n_sources[k]):
-                j = np.uint64(sources[k, s])  # unsigned, or Numba checks for a negative index
-                if total[j] + log_trans[j, k] > best:
-                    best, best_source = total[j] + log_trans[j, k], j
+                source = np.uint64(sources[k, s])  # or Numba checks for a negative index
+                if total[source] + log_trans[source, k] > best:
+                    best, best_source = total[source] + log_trans[source, k], source
             entry[t, k], entered_from[t, k] = best - cumulative[k], best_source
             arriving = entry[max(t - min_frames[k] + 1, 0), k]
             staying = score[k] + log_trans[k, k]

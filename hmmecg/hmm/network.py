@@ -108,7 +108,7 @@ class Network:
             _add_weighted(coarse, inner.coarse, weight, 4)
         for gap in JOINT_DILATIONS:
             self._residual(f"joint_block{gap}", coarse)
-        add_projection(fine, coarse, self.weights["joint_up"])
+        add_projection(fine, coarse, self._prepared["joint_up"])
         self._residual("joint_merge", fine)
         return self._head("joint_head", fine, weights.shape[1])
 
@@ -123,7 +123,7 @@ class Network:
                 self._residual(f"block{level}_{gap}", x)
         for level in range(len(skips), 0, -1):
             coarse, x = x, skips.pop()
-            add_projection(x, coarse, self.weights[f"up{level}"])
+            add_projection(x, coarse, self._prepared[f"up{level}"])
             self._residual(f"merge{level}", x)
         return Inner(x, coarse)
 
@@ -133,21 +133,26 @@ class Network:
 
     def _layer(self, name: str, x: Floats, slope: float = RECTIFIED) -> Floats:
         _, _, taps, stride, gap = ALL_LAYERS[name]
-        return layer(x, self.weights[name], taps, stride, gap, slope)
+        return layer(x, self._prepared[name], taps, stride, gap, slope)
 
     def _residual(self, name: str, x: Floats) -> None:
         add_residual(x, self._prepared[name], ALL_LAYERS[name].gap)
 
     @cached_property
     def _prepared(self) -> dict[str, Floats]:
-        """The weights of the residual layers and the heads, as their kernels take them."""
+        """The weights as the kernels take them: transformed, or padded to whole lanes."""
         prepared = {}
         for name, weights in self.weights.items():
             if ALL_LAYERS[name].taps == 3:
-                prepared[name] = transformed(weights)
-            elif spare := -weights.shape[1] % N_LANES:
-                prepared[name] = np.ascontiguousarray(np.pad(weights, ((0, 0), (0, spare))))
+                weights = transformed(weights)
+            prepared[name] = _aligned(np.pad(weights, ((0, 0), (0, -weights.shape[1] % N_LANES))))
         return prepared
+
+
+@kernel
+def _aligned(weights: Floats) -> Floats:
+    """Numba starts an array at a multiple of 32 bytes, so that no load spans two cache lines."""
+    return weights.copy()
 
 
 @kernel
