@@ -1,0 +1,54 @@
+"""What the shipped hughes model is for: long and altered T waves, and the novelty test."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drawn_t_waves import SHAPES, drawn
+from drug_effect import changes
+from strips import strips
+
+import hmmecg
+from hmmecg import simulate
+from hmmecg.hmm.model import parameters_of
+
+
+def flagged(beats, flag):
+    return beats["flags"].str.contains(flag).to_numpy()
+
+
+def test_a_lengthened_qt_comes_through(data):
+    changes_ms = changes(list(strips(data / "ludb" / "RECORDS-test"))[::5], method="hughes")
+    assert np.isfinite(changes_ms).mean() > 0.95
+    assert np.nanmean(changes_ms, axis=1) == pytest.approx([10, 160], rel=0.15)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_t_wave_ends_after_its_last_lobe_and_before_a_u_wave(shape):
+    recording, true_ms = drawn(shape)
+    summary = hmmecg.analyze(recording, method="hughes").summary
+    assert summary.qt_ms == pytest.approx(true_ms, abs=25)
+
+
+def test_a_ventricular_beat_is_novel_and_its_neighbours_are_not():
+    truth = simulate.ecg(12, 500, ectopic=[5])
+    beats = hmmecg.analyze(truth.recording, method="hughes").beats
+    assert np.flatnonzero(flagged(beats, "novel")).tolist() == [5]
+
+
+def test_beats_in_muscle_noise_are_novel():
+    truth = simulate.ecg(20, 500, muscle_mv=0.1, muscle_span_s=(8, 12))
+    beats = hmmecg.analyze(truth.recording, method="hughes").beats
+    distance_s = (beats["r_peak_s"] - 10).abs()
+    assert flagged(beats, "novel")[distance_s < 1.3].all()
+    assert not flagged(beats, "novel")[distance_s > 3].any()
+
+
+def test_hybrid_keeps_a_steadily_wide_beat_that_is_under_the_bound():
+    hughes, hybrid = (parameters_of(hmmecg.load_model(name)) for name in ("hughes", "hybrid"))
+    strict = replace(hughes.bound, intercept=hughes.bound.intercept + 3 * hughes.bound.residual_sd)
+    model = hmmecg.Model(replace(hybrid, novelty=hughes.novelty, bound=strict))
+    recording = simulate.ecg(20, 500, qrs_ms=150, qt_ms=450, t_mv=-0.6).recording
+    beats = hmmecg.analyze(recording, model=model).beats[1:-1]
+    assert (beats["log_likelihood"] < beats["log_likelihood_bound"]).all()
+    assert beats["reliable"].mean() > 0.8
