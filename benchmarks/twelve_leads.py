@@ -2,6 +2,7 @@
 
     git worktree add ../earlier 6f9806e
     python benchmarks/twelve_leads.py ../earlier
+    python benchmarks/twelve_leads.py --ecgs 0 --minutes 1440   # a day, alone; needs 3 GB of disk
 
 The ECGs are LUDB's (10 s at 500 Hz), repeated until there are enough. The Holter is the twelve
 standard leads of PTB records (1 kHz) end to end, and is drawn, as a single recording is by default.
@@ -51,27 +52,25 @@ def analyze(checkout: Path, source: Path) -> Cost:
         )
 
 
-def compare(label: str, source: Path, other: Path, repeats: int) -> None:
-    turns = [(analyze(other, source), analyze(HERE, source)) for _ in range(repeats)]
-    theirs, ours = (min(c, key=lambda cost: cost.cpu_seconds) for c in zip(*turns, strict=True))
-    print(
-        f"{label:<20}{theirs.cpu_seconds:8.1f} s{theirs.peak_mb:6.0f} MB"
-        f"{ours.cpu_seconds:8.1f} s{ours.peak_mb:6.0f} MB"
-        f"{theirs.cpu_seconds / ours.cpu_seconds:8.2f} times as fast",
-        flush=True,
-    )
+def compare(label: str, source: Path, checkouts: list[Path], repeats: int) -> None:
+    turns = [[analyze(checkout, source) for checkout in checkouts] for _ in range(repeats)]
+    best = [min(own, key=lambda cost: cost.cpu_seconds) for own in zip(*turns, strict=True)]
+    cells = [f"{cost.cpu_seconds:8.1f} s{cost.peak_mb:6.0f} MB" for cost in best]
+    if len(best) > 1:
+        cells.append(f"{best[0].cpu_seconds / best[1].cpu_seconds:8.2f} times as fast")
+    print(f"{label:<20}", *cells, sep="", flush=True)
 
 
 def main() -> None:
     parser = parser_with_data(__doc__)
-    parser.add_argument("other", type=Path, help="another checkout of hmmecg")
+    parser.add_argument("other", type=Path, nargs="?", help="another checkout of hmmecg")
     parser.add_argument("--ecgs", type=int, default=500, help="0 leaves them out")
     parser.add_argument("--minutes", type=float, default=60, help="of Holter; 0 leaves it out")
     parser.add_argument("--repeats", type=int, default=1)
     args = parser.parse_args()
-    other = args.other.resolve()
-    if not (other / "hmmecg" / "__main__.py").is_file():
-        parser.error(f"{other} is not a checkout of hmmecg.")
+    checkouts = [args.other.resolve(), HERE] if args.other else [HERE]
+    if not (checkouts[0] / "hmmecg" / "__main__.py").is_file():
+        parser.error(f"{checkouts[0]} is not a checkout of hmmecg.")
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
@@ -87,11 +86,11 @@ def main() -> None:
         if args.minutes:
             elsewhere.submit(write_holter, holter, records, round(args.minutes * 60 * FS)).result()
             sources[f"{args.minutes:g} min of Holter"] = holter
-        for checkout in (other, HERE):
+        for checkout in checkouts:
             analyze(checkout, short)
-        print(f"{'':<20}{other.name:>19}{'this checkout':>19}")
+        print(" " * 20, *(f"{checkout.name:>19}" for checkout in checkouts), sep="")
         for label, source in sources.items():
-            compare(label, source, other, args.repeats)
+            compare(label, source, checkouts, args.repeats)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -30,7 +30,7 @@ class Answer:
     windows: tuple[Window, ...]
     summary: Summary
     median_beat: MedianBeat | None
-    by_lead: list[Columns] | None
+    by_lead: Sequence[Columns] | None
 
 
 def answer(

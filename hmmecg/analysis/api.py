@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -75,7 +75,7 @@ class Analysis:
     @cached_property
     def by_lead(self) -> pd.DataFrame:
         """The columns of `beats` and ``lead``, with each lead measured alone when first asked."""
-        parts = self._lead_tables()
+        parts = list(self._lead_tables())
         table = beat_table({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
         table.insert(0, "lead", np.repeat(self.leads, [len(part["reliable"]) for part in parts]))
         return table
@@ -85,7 +85,7 @@ class Analysis:
         """QT dispersion, each lead's stability and T amplitude, and the T axis."""
         return compare_leads(self._table, self._lead_tables(), self._stream).framed()
 
-    def _lead_tables(self) -> list[Columns]:
+    def _lead_tables(self) -> Sequence[Columns]:
         if self._each_lead is None:
             again = measure(self._stream, self._choice.method, self._progress, by_lead=True)
             self._each_lead = again.by_lead

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic
 
 import numpy as np
 
-from hmmecg.analysis.pieces import MIN_DURATION_S, Watcher, delineate, lead_collectors
+from hmmecg.analysis.pieces import MIN_DURATION_S, Collector, Watcher, delineate, store_for_leads
 from hmmecg.confidence.beats import Beats, Notes, Verdict
 from hmmecg.confidence.flags import Checks, shared_checks
 from hmmecg.confidence.method import REACH_BEATS, Method
@@ -31,7 +32,7 @@ class Measured(Generic[Notes]):
     checks: Checks | None = None
     verdict: Verdict | None = None
     why_none: str = ""
-    by_lead: list[Columns] | None = None
+    by_lead: Sequence[Columns] | None = None
 
 
 def measure(
@@ -46,12 +47,17 @@ def measure(
         return replace(nothing, by_lead=[nothing.table] * len(stream.leads) if by_lead else None)
     if not by_lead:
         return _judge(delineate(stream, method, progress, watcher), method)
-    with lead_collectors(stream) as alone:
-        measured = _judge(delineate(stream, method, progress, watcher, alone), method)
-        each = (own.finish() for own in alone.values())
-        if stream.duration_s <= TOGETHER_UP_TO_S:
-            return replace(measured, by_lead=_tables_at_once(list(each), method))
-        return replace(measured, by_lead=[_judge(beats, method).table for beats in each])
+    alone: dict[str, Collector[Notes]] = {
+        lead: Collector(store_for_leads(stream)) for lead in stream.leads
+    }
+    measured = _judge(delineate(stream, method, progress, watcher, alone), method)
+    each = (own.finish() for own in alone.values())
+    if stream.duration_s <= TOGETHER_UP_TO_S:
+        return replace(measured, by_lead=_tables_at_once(list(each), method))
+    tables = store_for_leads(stream)
+    for beats in each:
+        tables.append(_judge(beats, method).table)
+    return replace(measured, by_lead=tables)
 
 
 def _tables_at_once(each: list[Beats[Notes] | None], method: Method[Notes]) -> list[Columns]:

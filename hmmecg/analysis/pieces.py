@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import pickle
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import IO, Any, Generic, TypeAlias
+from typing import Any, Generic, TypeAlias
 
 import numpy as np
 
 from hmmecg.analysis.bearing import SAME_BEAT_S, borne
+from hmmecg.analysis.shelf import Shelf
 from hmmecg.confidence.beats import Beats, Notes
 from hmmecg.confidence.method import Method
-from hmmecg.core.errors import HmmecgError
 from hmmecg.core.marks import Marks
 from hmmecg.core.progress import track
 from hmmecg.core.recording import Stream
@@ -35,14 +32,10 @@ Watcher: TypeAlias = Callable[[Piece, int, Beats[Any], float], None]
 
 
 class Collector(Generic[Notes]):
-    """Joins the beats of overlapping pieces, so that each beat counts once.
+    """Joins the beats of overlapping pieces, so that each beat counts once."""
 
-    With a `shelf` they wait there, since a day's beats in twelve leads would fill 330 MB.
-    """
-
-    def __init__(self, shelf: IO[bytes] | None = None) -> None:
-        self._parts: list[Beats[Notes]] = []
-        self._shelf, self._n_shelved = shelf, 0
+    def __init__(self, parts: list[Beats[Notes]] | Shelf[Beats[Notes]]) -> None:
+        self._parts = parts
         self._last_s = -np.inf
 
     def add(self, beats: Beats[Notes], start_s: float, from_s: float, to_s: float) -> Beats[Notes]:
@@ -55,41 +48,20 @@ class Collector(Generic[Notes]):
             own = (marks.r_peak_s > first_s) & (marks.r_peak_s < to_s)
             beats = replace(beats, marks=marks, intervals=intervals).take(own)
             self._last_s = beats.marks.r_peak_s.max(initial=self._last_s)
-        if self._shelf is None:
-            self._parts.append(beats)
-            return beats
-        try:
-            pickle.dump(beats, self._shelf, pickle.HIGHEST_PROTOCOL)
-            self._shelf.flush()
-        except OSError as error:
-            raise HmmecgError(
-                f"A temporary file cannot be written ({error}). Free some space, or set TMPDIR."
-            ) from None
-        self._n_shelved += 1
+        self._parts.append(beats)
         return beats
 
     def finish(self) -> Beats[Notes] | None:
         """Hand over all the beats. None if there was never a live signal."""
-        parts, self._parts = self._parts, []
-        if self._shelf is not None:
-            self._shelf.seek(0)
-            parts = [pickle.load(self._shelf) for _ in range(self._n_shelved)]
+        parts, self._parts = list(self._parts), []
         if len(parts) < 2:
             return parts[0] if parts else None
         return Beats.join([part for part in parts if len(part)] or parts)
 
 
-@contextmanager
-def lead_collectors(stream: Stream) -> Iterator[dict[str, Collector[Any]]]:
-    """One for each lead, to give to `delineate`."""
-    with ExitStack() as files:
-        if stream.duration_s <= HELD_S:
-            yield {lead: Collector() for lead in stream.leads}
-        else:
-            yield {
-                lead: Collector(files.enter_context(tempfile.SpooledTemporaryFile(1)))
-                for lead in stream.leads
-            }
+def store_for_leads(stream: Stream) -> list[Any] | Shelf[Any]:
+    """Where single leads' beats are kept. A day's, in twelve leads, would fill 330 MB."""
+    return [] if stream.duration_s <= HELD_S else Shelf()
 
 
 def delineate(
@@ -101,7 +73,7 @@ def delineate(
 ) -> Beats[Notes] | None:
     """The beats of all the leads together. `alone` collects those of each lead."""
     spans = list(_spans(stream))
-    joint: Collector[Notes] = Collector()
+    joint: Collector[Notes] = Collector([])
     for start, stop, from_s, to_s in track(
         spans, "Measuring", len(spans), progress and len(spans) > 1
     ):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any, TypeAlias
 
@@ -59,7 +59,7 @@ def contents_of(result: Analysis) -> tuple[dict[str, Any], Contents]:
     windows = result._window_rows()
     return row, {
         "beats": csv_blocks(result._table),
-        "by_lead": _by_lead_blocks(result.leads, each_lead),
+        "by_lead": _by_lead_blocks(result.leads, each_lead, len(result.beats)),
         "across_leads": csv_blocks(across.table),
         # Not rounded, so that a summary made from them again is the same.
         "windows": [csv_line(windows[0]), *(csv_line(own.values()) for own in windows)],
@@ -67,13 +67,17 @@ def contents_of(result: Analysis) -> tuple[dict[str, Any], Contents]:
     }
 
 
-def _by_lead_blocks(leads: tuple[str, ...], each_lead: list[Columns]) -> Iterator[bytes]:
-    tables = [
+def _by_lead_blocks(
+    leads: tuple[str, ...], each_lead: Sequence[Columns], n_beats: int
+) -> Iterator[bytes]:
+    """A long recording's tables are fetched one at a time, and a short one's written as one."""
+    tables: Iterable[Columns] = (
         {"lead": np.broadcast_to(np.array(lead, object), len(own["flags"])), **own}
         for lead, own in zip(leads, each_lead, strict=True)
-    ]
-    if sum(len(table["lead"]) for table in tables) <= ROWS_AT_ONCE:
-        tables = [{name: np.concatenate([own[name] for own in tables]) for name in tables[0]}]
+    )
+    if n_beats * len(leads) <= ROWS_AT_ONCE:
+        parts = list(tables)
+        tables = [{name: np.concatenate([own[name] for own in parts]) for name in parts[0]}]
     for k, table in enumerate(tables):
         yield from csv_blocks(table, header=not k)
 
