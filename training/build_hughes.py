@@ -1,6 +1,6 @@
 """Rebuild the shipped hughes model from the public databases.
 
-    python training/build_hughes.py --data DATA      # about 6 minutes; needs no PyTorch
+    python training/build_hughes.py --data DATA      # about 5 minutes; needs no PyTorch
 
 DATA is as for build.py. The validation records are left out, as they are for hybrid.
 """

@@ -23,7 +23,7 @@ from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.topology import STATES, Topology, fit_topology
 
 COMPONENTS = 12
-STEP_LIMITS = (600, 3000)
+STEP_LIMITS = (600, 2400)
 STEPS_PER_RECORD = 40
 WINDOWS_PER_STEP = 3
 MIN_FRAMES = 20

@@ -11,13 +11,15 @@ from hmmecg.dsp.rolling import moving_mean
 from hmmecg.hmm.encoding import encode
 from hmmecg.hmm.network import Inner
 from hmmecg.hmm.parameters import Parameters
-from hmmecg.hmm.topology import N_STATES
+from hmmecg.hmm.phases import WAVE_OF
+from hmmecg.hmm.topology import N_STATES, QRS
 
 # Neighbouring frames share most of their features, so the mixtures count the same evidence several
 # times. This power undoes that. Ours, from training records.
 PATH_TEMPER = 0.25
 PATH_FLOOR = 1e-3  # of the best density; else an unfamiliar tall T can force a false QRS
-FIT_FRAMES = 375  # over which the mixtures' fit to a lead gives its weight
+WEIGHT_FRAMES = 375  # over which the mixtures' view of a lead gives its weight
+LEAST_CLARITY = 0.01
 FIT_WEIGHT = 0.5
 
 
@@ -39,13 +41,20 @@ def emit(trace: Floats, parameters: Parameters) -> Emission:
     if parameters.phase_mixtures is not None:
         logits = parameters.phase_mixtures.log_densities(features)
         logits *= np.float32(PATH_TEMPER)
-        return Emission(logits, np.zeros(len(trace), np.float32))
+        return Emission(logits, _log_clarity(logits))
     densities = None if parameters.mixtures is None else parameters.mixtures.densities(features)
     if parameters.network is not None:
         outputs, inner = parameters.network(features)
         return Emission(outputs[:N_STATES], outputs[N_STATES], inner, densities)
     assert densities is not None
     logits = PATH_TEMPER * np.log(np.maximum(densities[0], PATH_FLOOR))
-    # A lead counts for less where the mixtures find it unfamiliar, as they do noise.
-    fit = (FIT_WEIGHT * moving_mean(densities[1], FIT_FRAMES)).astype(np.float32)
+    # In format 1, a lead counts for less where the mixtures find it unfamiliar, as they do noise.
+    fit = (FIT_WEIGHT * moving_mean(densities[1], WEIGHT_FRAMES)).astype(np.float32)
     return Emission(logits, fit, densities=densities)
+
+
+def _log_clarity(logits: Floats) -> Floats:
+    """How clearly the lead shows its QRS. One that has come off would else vote beats away."""
+    margin = logits[WAVE_OF == QRS].max(axis=0) - logits[WAVE_OF != QRS].max(axis=0)
+    clarity = moving_mean(np.maximum(margin, 0), WEIGHT_FRAMES).astype(np.float32)
+    return np.log(clarity + np.float32(LEAST_CLARITY))

@@ -10,6 +10,8 @@ from strips import strips
 
 import hmmecg
 from hmmecg import simulate
+from hmmecg.dsp.conditioning import condition
+from hmmecg.hmm.emission import emit
 from hmmecg.hmm.model import parameters_of
 
 
@@ -42,6 +44,14 @@ def test_beats_in_muscle_noise_are_novel():
     distance_s = (beats["r_peak_s"] - 10).abs()
     assert flagged(beats, "novel")[distance_s < 1.3].all()
     assert not flagged(beats, "novel")[distance_s > 3].any()
+
+
+def test_a_lead_that_has_come_off_counts_for_under_half_a_good_one():
+    lead = simulate.ecg(20, 250).recording.signal[:, 0]
+    noise = np.random.default_rng(0).normal(size=len(lead)).cumsum()
+    parameters = parameters_of(hmmecg.load_model("hughes"))
+    good, off = (emit(condition(signal, 250), parameters).log_weight for signal in (lead, noise))
+    assert np.median(np.exp(off - good)) < 0.5
 
 
 def test_hybrid_keeps_a_steadily_wide_beat_that_is_under_the_bound():
