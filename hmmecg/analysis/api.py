@@ -52,11 +52,15 @@ class Analysis:
         found = answer(stream, choice.method, progress, by_lead and len(stream.leads) > 1)
         self._table = found.table
         self._each_lead = [found.table] if len(stream.leads) == 1 else found.by_lead
-        self.beats, self.summary = beat_table(found.table), found.summary
+        self.summary = found.summary
         self.median_beat, self._windows = found.median_beat, found.windows
         self.method = choice.name
         self.model_hash = choice.model.hash if choice.model else None
         self.leads, self.fs, self.duration_s = stream.leads, stream.fs, stream.duration_s
+
+    @cached_property
+    def beats(self) -> pd.DataFrame:
+        return beat_table(self._table)
 
     @cached_property
     def windows(self) -> pd.DataFrame:

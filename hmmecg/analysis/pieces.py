@@ -85,7 +85,7 @@ def delineate(
         if watcher is not None:
             watcher(piece, start, beats, to_s)
         if alone:
-            for lead, own in zip(piece.each_lead(), each, strict=True):
+            for lead, own in zip(piece.each_lead, each, strict=True):
                 alone[lead.leads[0]].add(borne(lead, own), start / stream.fs, from_s, to_s)
     return joint.finish()
 

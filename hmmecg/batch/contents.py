@@ -59,7 +59,7 @@ def contents_of(result: Analysis) -> tuple[dict[str, Any], Contents]:
     windows = result._window_rows()
     return row, {
         "beats": csv_blocks(result._table),
-        "by_lead": _by_lead_blocks(result.leads, each_lead, len(result.beats)),
+        "by_lead": _by_lead_blocks(result.leads, each_lead, len(result._table["flags"])),
         "across_leads": csv_blocks(across.table),
         # Not rounded, so that a summary made from them again is the same.
         "windows": [csv_line(windows[0]), *(csv_line(own.values()) for own in windows)],
@@ -71,15 +71,14 @@ def _by_lead_blocks(
     leads: tuple[str, ...], each_lead: Sequence[Columns], n_beats: int
 ) -> Iterator[bytes]:
     """A long recording's tables are fetched one at a time, and a short one's written as one."""
-    tables: Iterable[Columns] = (
-        {"lead": np.broadcast_to(np.array(lead, object), len(own["flags"])), **own}
-        for lead, own in zip(leads, each_lead, strict=True)
-    )
     if n_beats * len(leads) <= ROWS_AT_ONCE:
-        parts = list(tables)
-        tables = [{name: np.concatenate([own[name] for own in parts]) for name in parts[0]}]
-    for k, table in enumerate(tables):
-        yield from csv_blocks(table, header=not k)
+        table = {"lead": np.array(leads, object).repeat([len(own["flags"]) for own in each_lead])}
+        table |= {name: np.concatenate([own[name] for own in each_lead]) for name in each_lead[0]}
+        yield from csv_blocks(table)
+        return
+    for k, (lead, own) in enumerate(zip(leads, each_lead, strict=True)):
+        names = np.broadcast_to(np.array(lead, object), len(own["flags"]))
+        yield from csv_blocks({"lead": names, **own}, header=not k)
 
 
 def _long_qt_spans(result: Analysis) -> list[list[int]]:

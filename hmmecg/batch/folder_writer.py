@@ -10,7 +10,7 @@ import json
 import math
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict, astuple, fields
 from itertools import islice
@@ -100,10 +100,10 @@ class FolderWriter:
         self.n_superseded = 0  # results of an earlier format that this run has replaced
         self._begun = False
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self, but: Container[str] = ()) -> Iterator[Entry]:
         """Every recording that has been tried here, those that failed or were set aside too."""
         for name in sorted(path.stem for path in (self.folder / "records").glob("*.json")):
-            if record := self.record(name):
+            if name not in but and (record := self.record(name)):
                 yield Entry.of(record)
 
     def record(self, name: str) -> Record | None:

@@ -176,9 +176,7 @@ def _earlier(
     """Path and name of the earlier runs' recordings that stay. Those that went are set aside."""
     kept, gone, different = [], [], 0
     makers = Counter({writer.settings.maker: len(now)})
-    for entry in writer.entries():
-        if entry.name in now:
-            continue
+    for entry in writer.entries(but=now):
         path = Path(entry.path)
         if entry.error is not None:
             writer.set_aside(entry.name)  # a killed run may have left its tables

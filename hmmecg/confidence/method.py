@@ -29,7 +29,7 @@ class Method(Protocol[Notes]):
 
     def delineate_with_leads(self, piece: Piece) -> list[Delineation[Notes]]:
         """That of all the leads together, then that of each lead alone."""
-        return [self.delineate(part) for part in (piece, *piece.each_lead())]
+        return [self.delineate(part) for part in (piece, *piece.each_lead)]
 
     def judge(self, beats: Beats[Notes], checks: Checks) -> Verdict:
         """The final marks and scores, with the method's own flags added to `checks`.

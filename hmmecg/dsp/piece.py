@@ -26,13 +26,18 @@ class Piece:
 
     def select(self, columns: slice | list[int]) -> Piece:
         """These leads alone. What is already conditioned is not conditioned again."""
-        leads = tuple(np.array(self.leads, object)[columns])
+        if isinstance(columns, slice):
+            leads = self.leads[columns]
+        else:
+            leads = tuple(self.leads[k] for k in columns)
         part = Piece(self.signal[:, columns], self.valid[:, columns], self.fs, leads)
         for name in vars(self).keys() & {"traces", "traces_valid"}:
             vars(part)[name] = vars(self)[name][columns]
         return part
 
+    @cached_property
     def each_lead(self) -> list[Piece]:
+        _ = self.traces_valid  # so that the leads share their conditioning with the whole
         return [self.select(slice(k, k + 1)) for k in range(len(self.leads))]
 
     @cached_property

@@ -17,11 +17,11 @@ from hmmecg.core.jit import kernel
 from hmmecg.core.progress import track
 from hmmecg.fitting.phase_labels import allowed_phases
 from hmmecg.hmm.context import N_SIGNED, Context
-from hmmecg.hmm.decoding import softmax
 from hmmecg.hmm.emission import PATH_TEMPER
 from hmmecg.hmm.kernels import forward_backward
 from hmmecg.hmm.phase_mixtures import PhaseMixtures, terms
 from hmmecg.hmm.phases import N_PHASES
+from hmmecg.hmm.softmax import softmax
 from hmmecg.hmm.topology import Topology
 
 # All ours, from validation records.

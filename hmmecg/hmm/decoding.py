@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats, Ints
-from hmmecg.core.jit import kernel
 from hmmecg.hmm.emission import PATH_TEMPER, Emission
 from hmmecg.hmm.kernels import forward_backward, viterbi
 from hmmecg.hmm.marking import boundaries, refine
 from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.phases import IN_WAVE, WAVE_OF
+from hmmecg.hmm.softmax import below_best, softmax
 
 GAP_MARGIN_FRAMES = 25
 GAP_PENALTY = 30.0  # on a lead's log weight near its gaps, and once more within them
@@ -49,16 +49,19 @@ def decode(emissions: Sequence[Emission], valid: Bools, parameters: Parameters) 
             fused = network.together([lead.inner for lead in emissions if lead.inner], lead_weights)
         else:
             fused = np.einsum("lsf,lf->sf", [lead.logits for lead in emissions], lead_weights)
-    log_emit = _below_best(fused, LOG_FLOOR)
+    log_emit = below_best(fused, LOG_FLOOR)
     _rest_in_gaps(log_emit, valid)
 
-    path, posterior = _path_and_posterior(log_emit, parameters)
+    alone = emissions[0] if len(emissions) == 1 and valid.all() else None
+    path, posterior = _path_and_posterior(log_emit, parameters, alone)
     edges = boundaries(path)
     return Decoded(edges, *refine(edges, posterior), lead_weights)
 
 
-def _path_and_posterior(log_emit: Floats, parameters: Parameters) -> tuple[Ints, Floats]:
-    """Each frame's wave, and the chances (waves, frames)."""
+def _path_and_posterior(
+    log_emit: Floats, parameters: Parameters, alone: Emission | None
+) -> tuple[Ints, Floats]:
+    """Each frame's wave, and the chances (waves, frames). `alone` is `log_emit`'s only source."""
     trans, min_frames = parameters.topology.trans, parameters.topology.min_frames
     with np.errstate(divide="ignore"):
         log_trans = np.log(trans)
@@ -69,41 +72,10 @@ def _path_and_posterior(log_emit: Floats, parameters: Parameters) -> tuple[Ints,
         path = viterbi(np.log(posterior + np.float32(LEAST_CHANCE)), log_trans, min_frames)[0]
         return WAVE_OF[path], IN_WAVE @ posterior
     path = viterbi(log_emit, log_trans, min_frames)[0]
-    if parameters.network is not None:
-        return path, softmax(log_emit)  # the network has already seen both sides of each frame
+    if parameters.network is not None:  # which has already seen both sides of each frame
+        return path, alone.chances if alone else softmax(log_emit)
     emit = np.exp(POSTERIOR_TEMPER / PATH_TEMPER * log_emit)
     return path, forward_backward(emit, trans, min_frames)[0]
-
-
-def softmax(logits: Floats) -> Floats:
-    """Of each column."""
-    chances = _below_best(logits, -60.0)
-    _normalise(np.exp(chances, out=chances))  # NumPy's exp is vectorised, and Numba's is not
-    return chances
-
-
-@kernel
-def _below_best(logits: Floats, floor: float) -> Floats:
-    """Each column less its largest value, down to `floor`."""
-    best, out = logits[0].copy(), np.empty(logits.shape, logits.dtype)
-    for k in range(1, len(out)):
-        for t in range(len(best)):
-            best[t] = np.maximum(best[t], logits[k, t])
-    for k in range(len(out)):
-        for t in range(len(best)):
-            out[k, t] = np.maximum(logits[k, t] - best[t], np.float32(floor))
-    return out
-
-
-@kernel
-def _normalise(chances: Floats) -> None:
-    total = np.zeros(chances.shape[1], chances.dtype)
-    for k in range(len(chances)):
-        for t in range(len(total)):
-            total[t] += chances[k, t]
-    for k in range(len(chances)):
-        for t in range(len(total)):
-            chances[k, t] /= total[t]
 
 
 def _near_gaps(valid: Bools) -> Bools:

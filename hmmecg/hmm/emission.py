@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hmmecg.hmm.encoding import encode
 from hmmecg.hmm.network import Inner
 from hmmecg.hmm.parameters import Parameters
 from hmmecg.hmm.phases import WAVE_OF
+from hmmecg.hmm.softmax import softmax
 from hmmecg.hmm.topology import N_STATES, QRS
 
 # Neighbouring frames share most of their features, so the mixtures count the same evidence several
@@ -34,6 +36,10 @@ class Emission:
     log_weight: Floats
     inner: Inner | None = None
     densities: tuple[Floats, Floats] | None = None
+
+    @cached_property
+    def chances(self) -> Floats:
+        return softmax(self.logits)
 
 
 def emit(trace: Floats, parameters: Parameters) -> Emission:

@@ -18,7 +18,7 @@ from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.marks import Marks
 from hmmecg.dsp.conditioning import RATE_HZ
 from hmmecg.dsp.piece import Piece
-from hmmecg.hmm.decoding import Decoded, decode, softmax
+from hmmecg.hmm.decoding import Decoded, decode
 from hmmecg.hmm.emission import Emission, emit
 from hmmecg.hmm.kernels import span_likelihoods
 from hmmecg.hmm.marking import P_OFF, P_ON, QRS_OFF, QRS_ON, T_OFF, T_ON, beat_spans, refine
@@ -53,7 +53,7 @@ class HmmMethod(Method[HmmNotes]):
     def delineate_with_leads(self, piece: Piece) -> list[Delineation[HmmNotes]]:
         emissions = self.emissions(piece)
         joint = self.mark(piece, emissions)
-        alone = zip(piece.each_lead(), emissions, strict=True)
+        alone = zip(piece.each_lead, emissions, strict=True)
         return [joint, *(self.mark(lead, [emission]) for lead, emission in alone)]
 
     def emissions(self, piece: Piece) -> list[Emission]:
@@ -150,7 +150,5 @@ def _lead_scatter(decoded: Decoded, emissions: Sequence[Emission], weights: Floa
     """Weighted RMS distance, in frames, of each lead's own T end from the joint one."""
     if emissions[0].inner is None or len(weights) == 1:
         return np.zeros(len(decoded.edges))
-    ends = np.array(
-        [refine(decoded.edges, softmax(lead.logits))[0][:, T_OFF] for lead in emissions]
-    )
+    ends = np.array([refine(decoded.edges, lead.chances)[0][:, T_OFF] for lead in emissions])
     return np.sqrt((weights * (ends - decoded.places[:, T_OFF]) ** 2).sum(axis=0))

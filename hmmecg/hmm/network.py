@@ -95,8 +95,8 @@ class Network:
         for start in range(0, n, BLOCK_FRAMES):
             first, stop = max(0, start - HALO_FRAMES), start + BLOCK_FRAMES
             fine, coarse = self._run(padded[first : stop + HALO_FRAMES])
-            own = np.array([start, stop]) - first
-            blocks.append(Inner(fine[slice(*own // 2)], coarse[slice(*own // 4)]))
+            skip, end = start - first, stop - first
+            blocks.append(Inner(fine[skip // 2 : end // 2], coarse[skip // 4 : end // 4]))
         inner = Inner(*map(np.concatenate, zip(*blocks, strict=True))) if start else blocks[0]
         return self._head("head", inner.fine, n), inner
 
@@ -159,9 +159,10 @@ def _aligned(weights: Floats) -> Floats:
 def _by_frame(pairs: Floats, n_outputs: int, n_frames: int) -> Floats:
     """Rows that each hold the outputs of two frames, as (outputs, frames)."""
     out = np.empty((n_outputs, n_frames), np.float32)
-    for t in range(n_frames):
-        for k in range(n_outputs):
-            out[k, t] = pairs[t // 2, t % 2 * n_outputs + k]
+    for row in range((n_frames + 1) // 2):
+        for half in range(min(2, n_frames - 2 * row)):
+            for k in range(n_outputs):
+                out[k, np.uint64(2 * row + half)] = pairs[row, np.uint64(half * n_outputs + k)]
     return out
 
 

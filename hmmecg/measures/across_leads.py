@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hmmecg.core.arrays import Bools, Columns, Floats, Ints
+from hmmecg.core.jit import kernel
 from hmmecg.core.recording import Stream
 from hmmecg.measures.pairing import pair_times
 
@@ -88,7 +89,7 @@ def compare_leads(beats: Columns, by_lead: Sequence[Columns], stream: Stream) ->
         same = pair_times(beats["r_peak_s"], own["r_peak_s"])
         paired = same[run] >= 0
         rows = same[run][paired]
-        runs[k][:, paired] = [own[name][rows] for name in _COMPARED]
+        runs[k][:, paired] = np.array([own[name][rows] for name in _COMPARED])
         live[k] = 2 * sum("not_ecg" not in flags for flags in own["flags"][rows]) > len(run)
         n_reliable[k] = np.count_nonzero(own["reliable"])
         qt_ms[k] = _median(own["qt_ms"][own["reliable"]] if n_reliable[k] else own["qt_ms"])
@@ -128,12 +129,15 @@ def _median(values: Floats) -> float:
     return float(values[middle] + values[~middle]) / 2 if len(values) else np.nan
 
 
+@kernel
 def _sd(values: Floats, at_least: int) -> float:
-    values = values[np.isfinite(values)]
-    if len(values) < at_least:
-        return np.nan
-    values = values - values.sum() / len(values)
-    return math.sqrt(values @ values / (len(values) - 1))
+    count, mean, squares = 0, 0.0, 0.0
+    for value in values:
+        if not np.isnan(value):
+            count += 1
+            squares += (value - mean) ** 2 * (count - 1) / count
+            mean += (value - mean) / count
+    return math.sqrt(squares / (count - 1)) if count >= at_least else np.nan
 
 
 def _stable(beats: Columns) -> Bools:
