@@ -139,7 +139,8 @@ def analyze(
     fs : float, optional
         Sampling rate, from 100 to 10,000 Hz. Needed where the source has none.
     method : {"hybrid", "hughes", "martinez", "christov"}, optional
-        By default that of `model`, or else "hybrid".
+        By default that of `model`, or else "hybrid". "hughes" suits ordinary ECGs, but can end
+        a drug-altered T wave too early without a flag.
     leads : str or sequence of str, optional
         The leads to use, in any case. By default all.
     model : Model or path, optional

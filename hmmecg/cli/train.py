@@ -28,7 +28,7 @@ def command(
         typer.Option(
             metavar="NAME",
             help="hybrid fine-tunes the shipped network, and needs PyTorch. "
-            "hughes is fitted from nothing, and needs none.",
+            "hughes is fitted from nothing, needs none, and is less accurate.",
         ),
     ] = "hybrid",
 ) -> None:

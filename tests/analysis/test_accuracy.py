@@ -14,7 +14,7 @@ def test_qt_is_near_the_cardiologists_and_nearer_where_reliable(data):
     # A little worse than docs/benchmarks.md, so that a loss of accuracy is noticed.
     assert hybrid.mae_ms <= 14.1 and hybrid.gross_pct <= 5.5
     assert hybrid.reliable_pct >= 75 and hybrid.reliable_gross_pct <= 2.2
-    assert hughes.mae_ms <= 28
+    assert hughes.mae_ms <= 18.5
 
 
 def test_a_lengthened_qt_comes_through(data):
