@@ -1,6 +1,6 @@
 """Rebuild the shipped hybrid model from the public databases.
 
-    python training/build.py --data DATA      # about 80 minutes; needs the train extra
+    python training/build.py --data DATA      # about 85 minutes; needs the train extra
 
 DATA holds the folders ludb, qtdb, rdb and nstdb; models/hybrid.md says where they are published.
 Only the records listed beside this file are used. An interrupted run resumes from --work.
@@ -9,8 +9,10 @@ Only the records listed beside this file are used. An interrupted run resumes fr
 from __future__ import annotations
 
 import argparse
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from databases import Material, gather, with_loose_t_ends
@@ -19,50 +21,74 @@ from normal_beats import with_normal_novelty
 from validation import calibrate
 
 from hmmecg.confidence.likelihood import UNFITTED
+from hmmecg.fitting.augment import MILD, STRONG, Alterations
 from hmmecg.fitting.examples import equal_records
 from hmmecg.fitting.hughes import topology_of
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.network import Network
 from hmmecg.hmm.parameters import Parameters
+from hmmecg.hmm.topology import T
 
-# Steps, learning rate, and the shares of LUDB, RDB, QTDB's waves and QTDB's beat annotations.
-STAGES = (
-    (9_000, 6e-3, (0.3, 0.52, 0.12, 0.06)),
-    (20_000, 4e-3, (0.3, 0.52, 0.12, 0.06)),
-)
-# How far one lead's answer, and the joint one, go from LUDB's habit toward RDB's and QTDB's.
-LEANINGS = ((0.5, 0.0), (1.0, 0.0))
+if TYPE_CHECKING:
+    from hmmecg.fitting.torch_network import TorchNetwork
+
+
+class Stage(NamedTuple):
+    """`shares` are those of LUDB, RDB, QTDB's waves and QTDB's beat annotations."""
+
+    steps: int
+    learning_rate: float
+    seed: int
+    alterations: Alterations
+    shares: tuple[float, ...]
+
+
+FIRST = Stage(32_000, 5e-3, 0, STRONG, (0.34, 0.49, 0.11, 0.06))
+LAST = Stage(5_000, 1.5e-3, 1, MILD, (0.32, 0.53, 0.11, 0.04))
+# For one lead's answer and for the joint one, chosen on the validation records and the drug strips:
+# how far each goes from LUDB's habit toward RDB's and QTDB's, and what is added to the T's logit.
+LEANINGS = ((0.25, 0.0), (1.0, 0.0))
+T_LOGITS = (-0.25, -0.2)
 # The network places boundaries itself, so the minima need only rule out impossible waves.
 LONGEST_MINIMA = (5, 1, 6, 1, 10, 1)
 
 
-def build_network(material: Material, work: Path) -> Network:
+def trained(
+    material: Material, stage: Stage, checkpoint: Path, start: TorchNetwork | None = None
+) -> TorchNetwork:
     from hmmecg.fitting.descent import Schedule, train_network
 
     loose = [with_loose_t_ends(example) for example in material.qtdb]
     parts = (material.ludb, material.rdb, loose, material.beats_only)
-    network = None
-    for stage, (steps, rate, shares) in enumerate(STAGES):
-        network = train_network(
-            [example for part in parts for example in part],
-            np.concatenate([s * equal_records(p) for s, p in zip(shares, parts, strict=True)]),
-            Schedule(steps, rate, seed=stage),
-            start=network,
-            noises=material.noises,
-            checkpoint=work / f"stage{stage}.pt",
-            progress=True,
-        )
-    return network.export(LEANINGS)
+    return train_network(
+        [example for part in parts for example in part],
+        np.concatenate([s * equal_records(p) for s, p in zip(stage.shares, parts, strict=True)]),
+        Schedule(stage.steps, stage.learning_rate, stage.seed, stage.alterations),
+        start=deepcopy(start),
+        noises=material.noises,
+        checkpoint=checkpoint,
+        progress=True,
+    )
 
 
-def build_hybrid(material: Material, network: Network) -> Parameters:
-    """The validation records, which the network has not seen, give the calibration."""
-    fitting = material.part(validation=False)
+def exported(network: TorchNetwork) -> Network:
+    weights = dict(network.export(LEANINGS).weights)
+    for head, added in zip(("head", "joint_head"), T_LOGITS, strict=True):
+        # The last row has the biases of two frames' outputs.
+        weights[head][-1].reshape(2, -1)[:, T] += added
+    return Network(weights)
+
+
+def build_hybrid(material: Material, work: Path) -> Parameters:
+    """The last stage runs twice. The twin that never sees the validation records is calibrated."""
+    fitting, unseen = material.part(validation=False), material.part(validation=True)
+    first = trained(fitting, FIRST, work / "first.pt")
+    twin = exported(trained(fitting, LAST, work / "twin.pt", first))
+    final = exported(trained(material, LAST, work / "final.pt", first))
     topology = topology_of(fitting.ludb + fitting.qtdb, LONGEST_MINIMA)
-    parameters = with_normal_novelty(Parameters(topology, None, UNFITTED, network=network), fitting)
-    unseen = material.part(validation=True)
+    parameters = with_normal_novelty(Parameters(topology, None, UNFITTED, network=twin), fitting)
     parameters = replace(parameters, calibration=calibrate(unseen, parameters))
-    return replace(parameters, ecg_calibration=calibrate_ecgs(unseen, parameters))
+    return replace(parameters, network=final, ecg_calibration=calibrate_ecgs(unseen, parameters))
 
 
 def main() -> None:
@@ -74,8 +100,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "models")
     args = parser.parse_args()
     material = gather(args.data)
-    network = build_network(material.part(validation=False), args.work)
-    Model(build_hybrid(material, network), material.trained_on).save(args.out / "hybrid.hmm")
+    Model(build_hybrid(material, args.work), material.trained_on).save(args.out / "hybrid.hmm")
 
 
 if __name__ == "__main__":

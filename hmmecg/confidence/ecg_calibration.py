@@ -51,7 +51,7 @@ class Spread(NamedTuple):
 class EcgCalibration:
     """Weights on `Clues.logs`, then an intercept: for the mode, and for the log of each scale.
 
-    `tangent_pull` is the share of the way that the T end moves toward the tangent's.
+    `tangent_pull` is the share of the way that the T end moves toward a later tangent's.
     """
 
     weights: Floats

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +18,25 @@ from hmmecg.fitting.targets import ANY, bits
 from hmmecg.hmm.encoding import encode, frame_times
 from hmmecg.hmm.topology import PQ, QRS, ST, TP, P, T
 
-# Shares of the windows.
-RETIMED, RESHAPED, DRUGGED, WITH_U = 0.5, 0.3, 0.35, 0.2
-GRAFTED = 0.4
 WINDOW_FRAMES = 512
 WINDOW_S = WINDOW_FRAMES / RATE_HZ
 _TIMES_S = np.arange(round(WINDOW_S * EXAMPLE_HZ)) / EXAMPLE_HZ
 _FRAME_TIMES_S = frame_times(WINDOW_FRAMES)
 _FRAME_PLACES = _FRAME_TIMES_S * EXAMPLE_HZ
+
+
+class Alterations(NamedTuple):
+    """The share of the windows that get each."""
+
+    retimed: float
+    reshaped: float
+    drugged: float
+    with_u: float
+    grafted: float
+
+
+STRONG = Alterations(retimed=0.5, reshaped=0.3, drugged=0.35, with_u=0.2, grafted=0.4)
+MILD = Alterations(retimed=0.25, reshaped=0.15, drugged=0.25, with_u=0.1, grafted=0.2)
 
 
 @dataclass(frozen=True)
@@ -41,15 +53,15 @@ class Window:
 class Augmenter:
     """`noises` are recordings of noise alone at EXAMPLE_HZ."""
 
-    def __init__(self, noises: Sequence[Floats], seed: int) -> None:
-        self.rng = np.random.default_rng(seed)
+    def __init__(self, noises: Sequence[Floats], seed: int, often: Alterations = STRONG) -> None:
+        self.rng, self.often = np.random.default_rng(seed), often
         self.noise = artefacts.Noise(noises, self.rng)
 
     def window(self, example: Example, donor: Example, n_leads: int) -> Window:
         """Up to `n_leads` of `example`, perhaps with some of the donor's ST-T grafted in."""
         leads = self._leads(example, n_leads)
         sinus = example.has_p_waves
-        drugged = example.exact_t_ends and self._chance(DRUGGED * (1 if sinus else 0.25))
+        drugged = example.exact_t_ends and self._chance(self.often.drugged * (1 if sinus else 0.25))
         source_s = self._source_times(example, drugged)
         frames_s = np.interp(_FRAME_TIMES_S, _TIMES_S, source_s)
         targets = [*(example.target_of(lead) for lead in leads), example.targets[None]]
@@ -64,9 +76,9 @@ class Augmenter:
             change = alter_t_waves(signal, marks, self.rng)
             if change is not None:
                 _relabel(allowed, marks, change, self.rng.random())
-        elif self._chance(RESHAPED):
+        elif self._chance(self.often.reshaped):
             self._reshape(signal, marks, allowed)
-        if self._chance(WITH_U):
+        if self._chance(self.often.with_u):
             self._add_u_waves(signal, marks)
         if sinus and self._chance(0.07):
             self._replace_p_waves(signal, marks, allowed)
@@ -102,7 +114,7 @@ class Augmenter:
         marks = example.marks[None]
         duration_s = (example.signal.shape[1] - 1) / EXAMPLE_HZ
         centre_s = self.rng.choice(beat_times(marks))
-        retimed = self._chance(RETIMED)
+        retimed = self._chance(self.often.retimed)
         qrs, rest = self._factor(0.8, 1.9, 0.25 * retimed), self._factor(0.12, 2.5, 0.5 * retimed)
         st = t = self._factor(0.7, 1.25 if drugged else 1.7, 0.6 * retimed)
         if retimed and self._chance(0.15):
@@ -153,7 +165,9 @@ class Augmenter:
         self, signal: Floats, example: Example, leads: list[int], source_s: Floats, donor: Example
     ) -> None:
         """Mostly where each lead has its own marks: few people were labelled so."""
-        if self._chance(GRAFTED * (0.25 if example.joint_only and example.exact_t_ends else 1)):
+        if self._chance(
+            self.often.grafted * (0.25 if example.joint_only and example.exact_t_ends else 1)
+        ):
             for trace, lead in zip(signal, leads, strict=True):
                 theirs = int(self.rng.choice(donor.labelled_leads))
                 graft(trace, _moved(example.marks_of(lead), source_s), donor, theirs, self.rng)

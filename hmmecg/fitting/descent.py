@@ -14,7 +14,7 @@ from torch import Tensor
 from hmmecg.core.arrays import Floats
 from hmmecg.core.files import atomic_path
 from hmmecg.core.progress import track
-from hmmecg.fitting.augment import Augmenter, Window
+from hmmecg.fitting.augment import STRONG, Alterations, Augmenter, Window
 from hmmecg.fitting.examples import Example
 from hmmecg.fitting.muon import Muon
 from hmmecg.fitting.targets import ANY, bits
@@ -39,6 +39,7 @@ class Schedule:
     steps: int
     learning_rate: float
     seed: int = 0
+    alterations: Alterations = STRONG
 
 
 @torch.random.fork_rng()  # leaves the caller's random numbers alone
@@ -62,7 +63,7 @@ def train_network(
         done, *states = torch.load(checkpoint, weights_only=True)
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
-    augmenter = Augmenter(noises, schedule.seed + done)
+    augmenter = Augmenter(noises, schedule.seed + done, schedule.alterations)
     # Half precision is several times faster where the processor has it, and far slower elsewhere.
     half = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
     steps = range(done, schedule.steps)

@@ -19,7 +19,7 @@ from hmmecg.hmm.method import HmmMethod
 from hmmecg.hmm.parameters import Parameters
 from hmmecg.measures.surroundings import look_around
 
-TANGENT_PULL = 0.2  # ours, from validation records and the strips of a drug study
+TANGENT_PULL = 0.5  # ours, from validation records and the strips of a drug study
 UNIT_MS = 10.0
 # On the squared weights of standardised clues: for the mode, the log scale and the lopsidedness.
 # Ours, by cross-validation over records.

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hmmecg.core.progress import track
+from hmmecg.fitting.augment import MILD
 from hmmecg.fitting.calibrate import Errors, adjust_calibration, errors_of
 from hmmecg.fitting.descent import Schedule, train_network
 from hmmecg.fitting.examples import Example, equal_records
@@ -41,7 +42,7 @@ def fine_tune(
 
     used = [example for example in examples if example.record not in held_out]
     steps = int(np.clip(STEPS_PER_RECORD * len({e.record for e in used}), *STEP_LIMITS))
-    schedule = Schedule(steps, LEARNING_RATE)
+    schedule = Schedule(steps, LEARNING_RATE, alterations=MILD)
     network = train_network(
         used, equal_records(used), schedule, start=start.network, progress=progress
     )

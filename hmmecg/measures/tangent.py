@@ -23,7 +23,7 @@ SHOULDER, PAUSE = 0.5, 0.6  # of the steepest fall, and of the shoulder's own, j
 SHOULDER_HEIGHT = 0.08  # of the T's
 BASELINE_REACH_S = 0.15  # after the T end
 MAX_BEYOND_S = 0.2  # a tangent that lands this long after the T end is too flat to mean anything
-HEEDED_MS = (-30.0, 50.0)
+MAX_HEEDED_MS = 40.0
 
 
 class Tangent(NamedTuple):
@@ -65,12 +65,13 @@ def draw_tangent(signal: Floats, fs: float, marks: Mapping[str, float]) -> Tange
 def heeded_distance_ms(marks: Mapping[str, float], tangent: Tangent) -> float:
     """How much later the tangent ends than the marked T wave, as far as that is worth heeding.
 
-    Without a P wave, what is left of the atrial waves makes the tangent too poor a guide.
+    An earlier tangent is usual on an ordinary T wave, and says nothing against the mark. Without a
+    P wave, what is left of the atrial waves makes the tangent too poor a guide.
     """
     distance_ms = 1000 * (tangent.end_s - marks["t_offset_s"])
     if math.isnan(distance_ms + marks["p_onset_s"]):
         return 0.0
-    return min(max(distance_ms, HEEDED_MS[0]), HEEDED_MS[1])
+    return min(max(distance_ms, 0.0), MAX_HEEDED_MS)
 
 
 @kernel
