@@ -147,7 +147,7 @@ def analyze(
         A model from `train`, in place of the shipped one.
     min_confidence : float, optional
         A beat with less confidence is flagged ``uncertain``, and an ECG with less is sent to
-        review. By default 0.75 for a beat, and for an ECG 0.75 to 0.9 by its number of leads.
+        review. By default 0.68 for a beat, and for an ECG 0.75 to 0.92 by its number of leads.
     progress : bool
         Show the progress of a long recording on standard error.
     override_fs : float, optional

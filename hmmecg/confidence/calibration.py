@@ -15,7 +15,8 @@ from hmmecg.dsp.rolling import rolling_median
 
 TOLERANCE_MS = 25.0
 INTERVAL_LEVEL = 0.9
-DEFAULT_THRESHOLD = 0.75
+DEFAULT_THRESHOLD = 0.68  # ours, from the validation records of LUDB
+FORMAT_1_THRESHOLD = 0.75
 CLUES = (
     "t_spread",
     "onset_spread",

@@ -18,7 +18,7 @@ from hmmecg.measures.surroundings import look_around
 
 # All ours, from validation records.
 # By the least number of leads. With more of them, a stricter threshold costs no more reviews.
-THRESHOLDS = {1: 0.75, 2: 0.85, 8: 0.9}
+THRESHOLDS = {1: 0.75, 2: 0.85, 8: 0.92}
 MAX_CHANCE_LONGER = 0.1  # a QT that is too short may hide a long one, so less doubt is allowed
 RR_LIMITS_MS = (300.0, USUAL_RR_LIMITS_MS[1])
 NOT_ECG_SHARE = 0.25  # of all the beats: false ones spoil the mean RR
@@ -63,7 +63,7 @@ def default_threshold(n_leads: float) -> float:
 
 
 def doubts_of(spread: Spread, threshold: float) -> list[str]:
-    """A threshold under every default asks for fewer reviews, and so decides alone."""
+    """A threshold under every default for ECGs asks for fewer reviews, and so decides alone."""
     doubts = ["uncertain"] if spread.confidence() < threshold else []
     if threshold >= THRESHOLDS[1] and spread.chance_longer() > MAX_CHANCE_LONGER:
         doubts.append("may_be_longer")

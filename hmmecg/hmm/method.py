@@ -8,7 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hmmecg.confidence.beats import Beats, Delineation, Scores, Verdict
-from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, causes_of_doubt, clues, qt_jump_ms
+from hmmecg.confidence.calibration import (
+    DEFAULT_THRESHOLD,
+    FORMAT_1_THRESHOLD,
+    causes_of_doubt,
+    clues,
+    qt_jump_ms,
+)
 from hmmecg.confidence.ecg import Assessment, Ecg
 from hmmecg.confidence.ecg_assessment import assess
 from hmmecg.confidence.flags import Checks
@@ -118,7 +124,8 @@ class HmmMethod(Method[HmmNotes]):
         confidence = np.where(measured, calibration.confidence(known), 0.0)
         half_ms = np.where(measured, calibration.half_width_ms(known), np.nan)
         low_ms, high_ms = np.maximum(qt_ms - half_ms, 0), qt_ms + half_ms
-        threshold = DEFAULT_THRESHOLD if self.min_confidence is None else self.min_confidence
+        default = FORMAT_1_THRESHOLD if self.parameters.novelty is None else DEFAULT_THRESHOLD
+        threshold = default if self.min_confidence is None else self.min_confidence
         flags["uncertain"] = doubt = measured & ~(confidence >= threshold)
         if self.parameters.novelty is not None and flags["novel"].any():
             # The network knows more than normal beats: a steady bundle branch block is no fault.
