@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.dsp.rolling import rolling_median
 
 BOUND_LEVEL = 0.99  # one-sided, from the paper
@@ -54,11 +54,14 @@ class LikelihoodBound:
         critical = stdtrit(self.n_beats - 2, BOUND_LEVEL)
         return self.intercept + self.slope * length_s - critical * self._error(length_s)
 
-    def stands_out(self, length_s: Floats, log_likelihood: Floats) -> Bools:
-        """Which of a recording's beats are far less likely than those around them too."""
+    def stands_out(self, length_s: Floats, log_likelihood: Floats, lead_set: Ints) -> Bools:
+        """Which beats are far less likely than those around them in the same leads, too."""
         expected = self.intercept + self.slope * length_s
         error = self._error(length_s)
-        usual = np.minimum(rolling_median((log_likelihood - expected) / error, NEIGHBOURS, True), 0)
+        scores, usual = (log_likelihood - expected) / error, np.zeros(len(lead_set))
+        for leads in set(lead_set.tolist()):
+            same = lead_set == leads
+            usual[same] = np.minimum(rolling_median(scores[same], NEIGHBOURS, True), 0)
         return log_likelihood < 2 * self.lower(length_s) - expected + STANDS_OUT * usual * error
 
     def _error(self, length_s: Floats) -> Floats:

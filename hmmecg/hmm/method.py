@@ -129,7 +129,8 @@ class HmmMethod(Method[HmmNotes]):
         flags["uncertain"] = doubt = measured & ~(confidence >= threshold)
         if self.parameters.novelty is not None and flags["novel"].any():
             # The network knows more than normal beats: a steady bundle branch block is no fault.
-            flags["novel"] &= doubt | bound.stands_out(length_s, log_likelihood)
+            odd = bound.stands_out(length_s, log_likelihood, beats.evidence.lead_set)
+            flags["novel"] &= doubt | odd
         if doubt.any():
             for name, cause in causes_of_doubt(beats).items():
                 flags[name] = flags.get(name, False) | doubt & cause

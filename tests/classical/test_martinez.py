@@ -113,7 +113,7 @@ def table(lead_qt_ms, rr_ms=1000.0, global_qt_ms=None):
     marks = Marks(*[peak_s] * 7, peak_s + qt_ms / 1000)
     intervals = replace(Intervals.of(marks, rr_ms), qt_ms=qt_ms)
     beats = Beats(marks, MartinezNotes(lead_qt_ms, None), None, intervals, no, no)
-    return beats, Martinez().judge(beats, replace(Checks(*[no] * 10), no_t_wave=np.isnan(qt_ms)))
+    return beats, Martinez().judge(beats, replace(Checks(*[no] * 11), no_t_wave=np.isnan(qt_ms)))
 
 
 def refused_by(rule, judged):

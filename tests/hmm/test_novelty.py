@@ -49,8 +49,9 @@ def test_a_beats_likelihood_is_that_of_gaussians_along_its_path(rng):
 
 def test_an_odd_beat_stands_out_and_a_steadily_odd_heart_does_not():
     bound, length_s = LikelihoodBound(0, 100, 10, 1000, 1, 50), np.ones(20)
+    one_set = np.zeros(len(length_s), int)
     among_normal = np.where(np.arange(20) == 7, 40.0, 100.0)
-    assert np.flatnonzero(bound.stands_out(length_s, among_normal)).tolist() == [7]
+    assert np.flatnonzero(bound.stands_out(length_s, among_normal, one_set)).tolist() == [7]
     steady = np.tile([30.0, 50.0], 10)
     assert (steady < bound.lower(length_s)).all()
-    assert not bound.stands_out(length_s, steady).any()
+    assert not bound.stands_out(length_s, steady, one_set).any()

@@ -89,7 +89,8 @@ def test_ordinary_labels_do_not_undo_the_notched_t_wave(tmp_path):
     for shape in ("notched", "flat, slow fall"):
         recording, true_ms = drawn(shape)
         summary = hmmecg.analyze(recording, model=model).summary
-        assert summary.qt_ms == pytest.approx(true_ms, abs=25)
+        # These labels end a T wave later than readers do, and more so where it falls slowly.
+        assert true_ms - 25 < summary.qt_ms < true_ms + 45
 
 
 def normal_errors(sd_ms, n_records):
