@@ -17,7 +17,7 @@ from hmmecg.batch.task import Outcome, Settings, Task
 from hmmecg.core.errors import HmmecgWarning
 from hmmecg.core.files import hash_files
 from hmmecg.core.progress import track
-from hmmecg.core.provenance import made_by
+from hmmecg.core.provenance import made_by, mixture_warning
 
 MANY = 500  # checking fewer stored results than this is too quick for a progress bar
 
@@ -202,12 +202,8 @@ def _earlier(
             + (f", {different} of them analysed with other settings" if different else "")
             + ". To have this run's alone, give another --out."
         )
-    if len(makers) > 1:
-        kinds = "; ".join(f"{count} by {maker}" for maker, count in makers.items())
-        _warn(
-            f"{writer.folder} mixes versions, methods or models ({kinds}). Their QTs can differ "
-            "systematically, so analyse the whole study in one way."
-        )
+    if mixture := mixture_warning(f"{writer.folder} mixes", makers):
+        _warn(mixture)
     return kept
 
 

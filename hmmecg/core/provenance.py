@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from hmmecg._version import __version__
 
 SHOWN_DIGITS = 12
@@ -10,3 +12,14 @@ SHOWN_DIGITS = 12
 def made_by(method: str, model_hash: str | None, version: str = __version__) -> str:
     model = f", model {model_hash[:SHOWN_DIGITS]}" if model_hash else ""
     return f"hmmecg {version}, {method}{model}"
+
+
+def mixture_warning(lead_in: str, counts: Mapping[str, int]) -> str:
+    """`counts` has the results of each `made_by`. With fewer than two kinds it gives ""."""
+    if len(counts) < 2:
+        return ""
+    kinds = "; ".join(f"{count} by {maker}" for maker, count in counts.items())
+    return (
+        f"{lead_in} versions, methods or models ({kinds}). Their QTs can differ "
+        "systematically, so analyse the whole study in one way."
+    )

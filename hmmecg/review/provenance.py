@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from hmmecg.batch.folder import Entry
+from hmmecg.core.provenance import made_by, mixture_warning
 
 PROVENANCE = ("hmmecg_version", "method", "model_hash")
 
@@ -17,13 +18,5 @@ def provenance(entry: Entry) -> dict[str, str]:
 def mixed(summary: pd.DataFrame) -> str:
     """A warning if the rows come from several versions, methods or models, or else ""."""
     counts = summary.value_counts(list(PROVENANCE))
-    if len(counts) < 2:
-        return ""
-    kinds = [
-        f"{n} by hmmecg {version}, {method}" + f", model {model[:12]}" * bool(model)
-        for n, (version, method, model) in zip(counts, counts.index.tolist(), strict=True)
-    ]
-    return (
-        f"These values mix versions, methods or models ({'; '.join(kinds)}). Their QTs can differ "
-        "systematically, so analyse the whole study in one way."
-    )
+    makers = {made_by(method, model, version): n for (version, method, model), n in counts.items()}
+    return mixture_warning("These values mix", makers)
