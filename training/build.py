@@ -14,15 +14,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-from databases import Material, gather, with_loose_t_ends
+from databases import Material, gather
 from ecg_calibration import calibrate_ecgs
 from normal_beats import with_normal_novelty
 from validation import calibrate
 
 from hmmecg.confidence.likelihood import UNFITTED
 from hmmecg.fitting.augment import MILD, STRONG, Alterations
-from hmmecg.fitting.examples import equal_records
 from hmmecg.fitting.hughes import topology_of
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.network import Network
@@ -58,11 +56,8 @@ def trained(
 ) -> TorchNetwork:
     from hmmecg.fitting.descent import Schedule, train_network
 
-    loose = [with_loose_t_ends(example) for example in material.qtdb]
-    parts = (material.ludb, material.rdb, loose, material.beats_only)
     return train_network(
-        [example for part in parts for example in part],
-        np.concatenate([s * equal_records(p) for s, p in zip(stage.shares, parts, strict=True)]),
+        *material.mixed(stage.shares),
         Schedule(stage.steps, stage.learning_rate, stage.seed, stage.alterations),
         start=deepcopy(start),
         noises=material.noises,

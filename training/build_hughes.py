@@ -10,11 +10,9 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-import numpy as np
-from databases import Material, gather, with_loose_t_ends
+from databases import Material, gather
 from normal_beats import with_normal_novelty
 
-from hmmecg.fitting.examples import equal_records
 from hmmecg.fitting.hughes import draw_windows, fit_segmenter, topology_of
 from hmmecg.hmm.model import Model
 from hmmecg.hmm.parameters import Parameters
@@ -24,15 +22,7 @@ WINDOWS, STEPS = 60_000, 16_000
 
 
 def build_hughes(material: Material) -> Parameters:
-    loose = [with_loose_t_ends(example) for example in material.qtdb]
-    parts = (material.ludb, material.rdb, loose, material.beats_only)
-    windows = draw_windows(
-        [example for part in parts for example in part],
-        np.concatenate([s * equal_records(p) for s, p in zip(SHARES, parts, strict=True)]),
-        WINDOWS,
-        material.noises,
-        progress=True,
-    )
+    windows = draw_windows(*material.mixed(SHARES), WINDOWS, material.noises, progress=True)
     waves = topology_of(material.ludb + material.qtdb)
     return with_normal_novelty(fit_segmenter(windows, waves, STEPS, progress=True), material)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from hmmecg.core.labels import LabelledRecord
 from hmmecg.core.marks import empty_marks
 from hmmecg.dsp.gaps import bridge
 from hmmecg.dsp.resample import resample
-from hmmecg.fitting.examples import EXAMPLE_HZ, Example
+from hmmecg.fitting.examples import EXAMPLE_HZ, Example, equal_records
 from hmmecg.fitting.targets import ANY, Target, bits
 from hmmecg.hmm.topology import QRS, TP, T
 from hmmecg.io import open_stream
@@ -46,6 +47,16 @@ class Material:
         lists = (self.ludb, self.rdb, self.qtdb, self.beats_only)
         kept = [[e for e in one if (e.record in self.validation) == validation] for one in lists]
         return Material(*kept, self.noises, self.validation, self.trained_on)
+
+    def mixed(self, shares: Sequence[float]) -> tuple[list[Example], Floats]:
+        """All the examples to train on, and the chance of drawing each.
+
+        `shares` are those of LUDB, RDB, QTDB's waves and QTDB's beat annotations.
+        """
+        loose = [with_loose_t_ends(example) for example in self.qtdb]
+        parts = (self.ludb, self.rdb, loose, self.beats_only)
+        chances = [share * equal_records(part) for share, part in zip(shares, parts, strict=True)]
+        return [example for part in parts for example in part], np.concatenate(chances)
 
 
 def gather(data: Path) -> Material:
