@@ -18,7 +18,6 @@ MAX_SHIFT_S = 0.05  # an R peak may be marked on the S wave instead
 LEVEL_S = 0.02  # one period of 50 Hz hum
 LEVEL_CLEAR_S = 0.004  # between the PQ level and the QRS onset
 SWEEPS = 4
-CACHED_VALUES, TILE = 1 << 16, 128  # a larger table is sorted this many columns at a time
 
 
 @kernel
