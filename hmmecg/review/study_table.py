@@ -11,11 +11,11 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from hmmecg.batch.folder import Results
 from hmmecg.core.errors import HmmecgWarning, InputError
-from hmmecg.io.tables.reader import find_column, read_table, require_column
+from hmmecg.io.tables.own_names import match_columns
+from hmmecg.io.tables.reader import read_table
 from hmmecg.review.finder import Finder
 
 REPLICATE_LIMIT_MS = 25.0  # the error that the confidence speaks of
@@ -55,7 +55,7 @@ class StudyTable:
         columns: Mapping[str, str] | None = None,
     ) -> None:
         table = read_table(path)
-        found = _match_columns(table, columns or {})
+        found = match_columns(table, _COLUMNS, columns, ("file", "subject"))
         files, subjects = table[found["file"]], table[found["subject"]]
         study, time, hours = map(found.get, ("study", "time", "time_h"))
         occasion = [found[name] for name in _OCCASION if name in found]
@@ -100,26 +100,6 @@ class StudyTable:
             return False
         off_ms = others - qtcf_ms[name]
         return bool(max(np.abs(off_ms).min(), abs(np.median([0, *off_ms]))) > REPLICATE_LIMIT_MS)
-
-
-def _match_columns(table: pd.DataFrame, given: Mapping[str, str]) -> dict[str, str]:
-    if unknown := [repr(name) for name in given if name not in _COLUMNS]:
-        raise InputError(
-            f"No column {' or '.join(unknown)} is used here. In --column NAME=THEIRS, "
-            f"NAME is one of: {', '.join(_COLUMNS)}."
-        )
-    found = {name: require_column(table, theirs) for name, theirs in given.items()}
-    free = table.drop(columns=list(found.values()))
-    for name, usual in _COLUMNS.items():
-        if name not in found and (column := find_column(free, *usual)):
-            found[name] = column
-    for name in ("file", "subject"):
-        if name not in found:
-            raise InputError(
-                f"{table.attrs['path']}: no column is named '{name}'. Add it, or give the table's "
-                f"own name for it, as in --column {name}=THEIRS."
-            )
-    return found
 
 
 def _person(ecg: Ecg) -> tuple[str, str]:

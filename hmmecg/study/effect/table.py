@@ -14,7 +14,7 @@ from hmmecg.core.errors import InputError
 from hmmecg.io.tables.numbers import parse_numbers
 from hmmecg.io.tables.reader import numbers
 from hmmecg.measures.intervals import correct_qt
-from hmmecg.study.effect.columns import INTERVALS, OTHER_INTERVALS, match_columns, occasion_columns
+from hmmecg.study.effect.columns import INTERVALS, OTHER_INTERVALS, occasion_columns, trial_columns
 from hmmecg.study.effect.files import final_values
 from hmmecg.study.effect.names import day_key, name_key
 from hmmecg.study.source_table import listing, texts, title
@@ -42,7 +42,7 @@ def read_ecgs(
 
     `period` and `day` are "" where the table has none. `concentration` is there if it has one.
     """
-    columns = match_columns(table, names, results is not None)
+    columns = trial_columns(table, names, results is not None)
     ecgs = pd.DataFrame(
         {name: texts(table, columns[name]) if name in columns else "" for name in _REPLICATES[:-1]}
     )
