@@ -28,7 +28,7 @@ def match_columns(
         raise InputError("columns maps our names to the table's, as in {'subject': 'RANDID'}.")
     if unknown := [repr(name) for name in given if name not in usual]:
         raise InputError(
-            f"There is no column {' or '.join(unknown)} to name. In --column NAME=THEIRS, "
+            f"No column {' or '.join(unknown)} is used here. In --column NAME=THEIRS, "
             f"NAME is one of: {', '.join(usual)}."
         )
     found = {

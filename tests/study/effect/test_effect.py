@@ -131,7 +131,7 @@ def test_spellings_of_one_name_are_joined(spelling):
         (trial().assign(time_h="predose"), {}, "'predose'"),
         (trial()[["subject", "qt_ms"]], {}, "'treatment', 'time_h', 'rr_ms'.*--column"),
         (trial().drop(columns="rr_ms"), {"columns": {"day": "DY"}}, "'rr_ms', 'DY'"),
-        (trial(), {"columns": {"qt": "QT"}}, "no column 'qt'.*qt_ms"),
+        (trial(), {"columns": {"qt": "QT"}}, "No column 'qt'.*qt_ms"),
         (trial(), {"baseline_time": None}, "--baseline-time or --baseline-day"),
         (trial(), {"baseline_day": -1}, "--column day=THEIRS"),
         (trial()[:0], {}, "no rows"),
