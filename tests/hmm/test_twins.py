@@ -92,7 +92,7 @@ def test_gaps_are_bridged_as_pandas_would(rng):
 
 
 def test_format_1s_mixture_densities_are_those_of_scipy():
-    stored = Path(__file__).parents[1] / "release" / "data" / "hughes.hmm"
+    stored = Path(__file__).parents[1] / "release" / "data" / "6f9806e" / "hughes.hmm"
     mixtures = parameters_of(hmmecg.load_model(stored)).mixtures
     features = encoding.encode(condition(simulate.ecg(12, 250).recording.signal[:, 0], 250))
     densities, log_scale = mixtures.densities(features)

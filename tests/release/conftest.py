@@ -2,12 +2,18 @@ import shutil
 from pathlib import Path
 
 import pytest
+from release import observe
 
 
-@pytest.fixture(scope="session")
-def frozen():
+@pytest.fixture(params=[observe.FIRST, observe.SECOND])
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def frozen(release):
     """What `make.py` made with the release."""
-    return Path(__file__).parent / "data"
+    return Path(__file__).parent / "data" / release
 
 
 @pytest.fixture

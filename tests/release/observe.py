@@ -1,6 +1,6 @@
 """What a program can see of hmmecg. `make.py` stores what the release gave to the same calls.
 
-Only the public interface is used here, so this file runs on the release and on every later version.
+Only the public interface is used here, so this file runs on a release and on every later version.
 """
 
 import inspect
@@ -21,6 +21,7 @@ import hmmecg
 from hmmecg import simulate
 from hmmecg.cli import app
 
+FIRST, SECOND = "6f9806e", "04f4606"
 MARKS = [
     "p_onset_s", "p_offset_s", "qrs_onset_s", "r_peak_s", "qrs_offset_s", "t_onset_s", "t_peak_s",
     "t_offset_s",
@@ -31,6 +32,8 @@ SIGNALS = {
     "ectopic": (360, ["II", "V5"]),
     "three_leads": (500, ["II", "V2", "V5"]),
 }
+# The second release's other signals are at 250 Hz, in these leads.
+TWELVE_LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
 
 
 def run(*arguments):
@@ -49,11 +52,25 @@ def marks(model, signals):
     return pd.concat(tables, ignore_index=True)
 
 
+def answers(model, signals):
+    """The beats and the summary of each twelve-lead signal, and of its lead II alone."""
+    beats, summaries = [], []
+    for name in sorted(signals.keys() - SIGNALS.keys()):
+        recording = hmmecg.Recording(signals[name], 250, TWELVE_LEADS)
+        for leads in (["II"], TWELVE_LEADS):
+            result = hmmecg.analyze(recording, leads=leads, model=model)
+            case = {"signal": name, "n_leads": len(leads)}
+            beats.append(result.beats.assign(**case))
+            values = {field: getattr(result.summary, field) for field in _public(result.summary)}
+            summaries.append(case | values | {"reasons": ";".join(result.summary.reasons)})
+    return {"beats": pd.concat(beats, ignore_index=True), "summary": pd.DataFrame(summaries)}
+
+
 @contextmanager
-def server(folder):
+def server(folder, *options, reviewer="first"):
     """A client of `hmmecg review`."""
-    arguments = ["review", str(folder), "--port", "0", "--no-browser", "--reviewer", "first"]
-    command = [sys.executable, "-m", "hmmecg", *arguments]
+    arguments = ["review", str(folder), "--port", "0", "--no-browser", "--reviewer", reviewer]
+    command = [sys.executable, "-m", "hmmecg", *arguments, *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             address = urlsplit(process.stdout.readline().strip())
@@ -70,10 +87,11 @@ def get(client, route, **query):
     return client.get(f"/api/{route}", params=query).raise_for_status().json()
 
 
-def decide(client, name, action, **fields):
-    revision = get(client, "recording", name=name)["revision"]
+def decide(client, name, action, route="decisions", **fields):
+    read = {"base": fields["base"]} if "base" in fields else {}
+    revision = get(client, "recording", name=name, **read)["revision"]
     body = {"name": name, "revision": revision, "action": action, "reviewer": "first"}
-    answer = client.post("/api/decisions", json=body | fields)
+    answer = client.post(f"/api/{route}", json=body | fields)
     assert answer.status_code == 200, answer.text
     return answer.json()
 
@@ -88,10 +106,28 @@ def shown(client):
     }
 
 
+def medians(client, name):
+    """The final marks and values of each window's median beat."""
+    count = len(get(client, "recording", name=name)["windows"]["start_s"])
+    found = (get(client, "median", name=name, window=k)["median"] for k in range(count))
+    keys = (*MARKS, "qt_ms", "qtcf_ms", "n_beats", "state", "reviewer")
+    return [{key: median[key] for key in keys} for median in found]
+
+
 def effect(study):
     return hmmecg.drug_effect(
         study / "trial.csv", placebo="placebo", baseline_time=0, results=study / "results"
     )
+
+
+def _exposure():
+    """A crossover with concentrations, in which QT grows by 2 ms for each unit."""
+    levels = [range(8), ["drug", "placebo"], [0, 1, 2, 4]]
+    table = pd.MultiIndex.from_product(levels, names=["subject", "treatment", "time_h"])
+    table, rng = table.to_frame(index=False), np.random.default_rng(0)
+    level = (table["treatment"] == "drug") * table["time_h"] * rng.uniform(1, 2, len(table))
+    qt_ms = 400 + 2 * level + rng.normal(0, 3, len(table)) + rng.normal(0, 9, 8)[table["subject"]]
+    return table.assign(concentration=level, qt_ms=qt_ms, rr_ms=1000, pr_ms=qt_ms - 240)
 
 
 def interface(study, scratch):
@@ -145,7 +181,13 @@ def _results(study, scratch):
     hmmecg.export(folder, table, table="by_lead")
     analysis = hmmecg.analyze(ecg)
     synced = hmmecg.synchronise(table, orders=2, min_leads=1)
+    schedule = pd.DataFrame({"file": [ecg], "start_s": 0, "end_s": 10, "time_h": 0})
+    schedule.to_csv(scratch / "schedule.csv", index=False)
+    strips = hmmecg.extract(schedule, scratch / "strips", replicates=1, length_s=4)
+    yield from (f"extract column {column}" for column in strips)
     objects = {
+        "median_beat": analysis.median_beat,
+        "exposure": hmmecg.drug_effect(_exposure(), placebo="placebo", baseline_time=0),
         "Analysis": analysis,
         "Summary": analysis.summary,
         "across_leads": analysis.across_leads,
@@ -159,7 +201,7 @@ def _results(study, scratch):
         "effect": effect(study),
     }
     for label, thing in objects.items():
-        for name in (name for name in dir(thing) if not name.startswith("_")):
+        for name in _public(thing):
             value = getattr(thing, name)
             yield f"{label}.{name}"
             if isinstance(value, pd.DataFrame):
@@ -180,14 +222,20 @@ def _results(study, scratch):
     run("export", folder, "--out", out / "export")
     trial = ["--results", folder, "--placebo", "placebo", "--baseline-time=0"]
     run("study", study / "trial.csv", *trial, "--out", out / "study")
+    run("extract", scratch / "schedule.csv", "--length", 4, "--out", out / "extract")
+    objects["exposure"].save(out / "exposure")
     for path in out.rglob("[!.]*.*"):
         label = f"file {path.relative_to(out).as_posix()}"
-        if path.parent.name != "records":
+        if path.parent.name != "records" and path.suffix not in (".hea", ".dat"):
             yield label
             if path.suffix == ".csv":
                 yield from (f"{label} column {column}" for column in pd.read_csv(path))
             elif path.suffix == ".json":
                 yield from _keys(f"{label} ", json.loads(path.read_bytes()))
+            elif path.suffix == ".npz":
+                with np.load(path) as arrays:
+                    for key, array in arrays.items():
+                        yield from (f"{label} {key} {part}" for part in array.dtype.names or "*")
 
 
 def _routes(study):
@@ -198,6 +246,9 @@ def _routes(study):
             "queue": get(client, "queue"),
             "recording": get(client, "recording", name=name),
             "stretch": get(client, "stretch", name=name, start_s=0, end_s=3),
+            "median": get(client, "median", name=name, window=0, base=0),
+            "behind": get(client, "behind", name=name, window=0, lead=1),
+            "preview": decide(client, "b-drug-0", "accept", "preview", scope="recording"),
         }
         for go in ("nearest", "next", "previous", "next_doubtful", "previous_doubtful"):
             answers[f"beat?go={go}"] = list(get(client, "beat", name=name, at_s=4, go=go))
@@ -211,9 +262,23 @@ def _routes(study):
                 answers["decisions"] = decide(client, "b-drug-0", action, scope=scope, **fields)
                 yield f"route /api/decisions takes {action} on a {scope}"
                 decide(client, "b-drug-0", "undo", note="a test")
+        for action, fields in [
+            ("leave_out", {"beat": beat["row"]}),
+            ("include", {"beat": beat["row"]}),
+            ("add", {"at_s": beat["r_peak_s"] + 0.7}),
+            ("delete", {"beat": 1}),
+            ("unmeasurable", {"scope": "stretch", "at_s": 7, "end_s": 9}),
+            ("accept", {"scope": "windows", "windows": [0]}),
+        ]:
+            decide(client, "b-drug-0", action, **fields)
+            yield f"route /api/decisions takes {action} with {', '.join(fields)}"
     for route, answer in answers.items():
         yield f"route /api/{route}"
         yield from _keys(f"route /api/{route} ", answer)
+
+
+def _public(thing):
+    return [name for name in dir(thing) if not name.startswith("_")]
 
 
 def _keys(label, value):

@@ -1,4 +1,4 @@
-"""A reviewed folder of the release opens in a new place, with the values and the trail it had."""
+"""A reviewed folder of a release opens in a new place, with the values and the trail it had."""
 
 import json
 
@@ -8,12 +8,10 @@ import wfdb
 from release import observe
 
 import hmmecg
-from hmmecg.batch.folder import open_results
-from hmmecg.batch.run import Batch
-from hmmecg.batch.sources import find_sources
-from hmmecg.batch.task import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
+first_only = pytest.mark.parametrize("release", [observe.FIRST])
+second_only = pytest.mark.parametrize("release", [observe.SECOND])
 
 
 def assert_same_table(path, expected):
@@ -23,10 +21,16 @@ def assert_same_table(path, expected):
     pd.testing.assert_frame_equal(now, was, check_dtype=False, rtol=0, atol=1e-5, obj=path.name)
 
 
-def assert_same_export(study, tables=("summary", "audit", "beats", "by_lead")):
-    hmmecg.export(study / "results", study / "final")
+def assert_same_tables(folder, expected):
+    tables = list(expected.glob("*.csv"))
+    assert len(tables) >= 4
     for table in tables:
-        assert_same_table(study / "final" / f"{table}.csv", study / "expected" / f"{table}.csv")
+        assert_same_table(folder / table.name, table)
+
+
+def assert_same_export(study):
+    hmmecg.export(study / "results", study / "final")
+    assert_same_tables(study / "final", study / "expected")
 
 
 def assert_holds(now, was):
@@ -42,13 +46,28 @@ def test_the_review_has_every_kind_of_decision(study):
     assert "undo" in set(audit["action"])
 
 
+@second_only
+def test_the_review_has_beat_edits_windows_a_blinded_second_read_and_a_dispute(study):
+    audit, reads, summary, windows = (
+        pd.read_csv(study / "expected" / f"{table}.csv")
+        for table in ("audit", "reads", "summary", "windows")
+    )
+    assert set(audit["action"]) >= {"leave_out", "include", "add", "delete"}
+    assert set(audit["scope"]) >= {"stretch", "windows"}
+    assert set(reads["read"]) == {"first", "second", "adjudication"}
+    assert reads["blind"].any()
+    assert "disputed" in set(summary["state"])
+    assert set(windows.query("name == 'holter'")["state"]) >= {"accepted", "corrected"}
+
+
 def test_export_gives_the_final_values_and_the_audit_trail(study):
     assert_same_export(study)
 
 
 def test_the_signal_formats_are_exported_with_the_final_marks(study):
     written = hmmecg.export(study / "results", study / "aecg", format="aecg")
-    assert len([path for path in written if path.suffix == ".xml"]) == 10
+    n_recordings = len(pd.read_csv(study / "expected" / "summary.csv"))
+    assert len([path for path in written if path.suffix == ".xml"]) == n_recordings
     hmmecg.export(study / "results", study / "wfdb", format="wfdb")
     [notes] = (p for p in study.glob("wfdb/a-drug-2.*") if p.suffix not in (".hea", ".dat"))
     marks = wfdb.rdann(str(notes.with_suffix("")), notes.suffix[1:])
@@ -70,6 +89,19 @@ def test_the_review_shows_the_final_values_and_changes_none(study):
     assert_same_export(study)
 
 
+@second_only
+def test_the_median_beats_are_shown_as_they_were_and_the_dispute_can_be_settled(study):
+    expected = json.loads((study / "expected" / "medians.json").read_text())
+    with observe.server(study / "results") as client:
+        for name, medians in expected.items():
+            for now, was in zip(observe.medians(client, name), medians, strict=True):
+                assert_holds(now, was)
+        answer = observe.decide(client, "b-drug-0", "accept", scope="recording", base=1)
+    reads = pd.read_csv(study / "expected" / "reads.csv", index_col=["name", "read"])
+    settled = {"qt_ms": reads["qt_ms"]["b-drug-0", "second"], "needs_review": False}
+    assert_holds(answer["recording"]["summary"], settled)
+
+
 def test_a_decision_of_the_release_can_be_undone(study):
     with observe.server(study / "results") as client:
         summary = observe.decide(client, "a-drug-2", "undo")["recording"]["summary"]
@@ -86,32 +118,43 @@ def test_train_learns_from_the_same_beats(study):
 
 def test_study_gives_the_same_effect(study):
     observe.effect(study).save(study / "effect")
-    for table in ("effects.csv", "changes.csv", "outliers.csv", "missing.csv"):
-        assert_same_table(study / "effect" / table, study / "expected" / "effect" / table)
+    assert_same_tables(study / "effect", study / "expected" / "effect")
 
 
-def test_each_recording_is_one_window_without_a_median_beat(study):
-    results = open_results(study / "results")
+@first_only
+def test_each_recording_is_one_window(study):
+    hmmecg.export(study / "results", study / "windows.csv", table="windows")
+    windows = pd.read_csv(study / "windows.csv", index_col="name")
     was = pd.read_csv(study / "results" / "summary.csv", index_col="name")
-    assert results.windows("a-drug-2")["qt_ms"].item() == was["qt_ms"]["a-drug-2"]
-    assert results.window_beats("a-drug-2") == [None]
+    assert windows.index.is_unique
+    assert windows["program_qt_ms"]["a-drug-2"] == pytest.approx(was["qt_ms"]["a-drug-2"])
 
 
-def test_analysing_again_keeps_the_old_tables_and_the_decisions(study):
+@first_only
+def test_analysing_again_keeps_the_old_tables_and_the_decisions(study, cli):
     folder, old = study / "results", ("summary.csv", "beats/a-drug-2.csv", "by_lead/a-drug-2.csv")
     before = {path: (folder / path).read_bytes() for path in (*old, "review.sqlite")}
-    results = open_results(folder)
-    options = results.entries["a-drug-2"].options
-    batch = Batch(find_sources([results.source("a-drug-2")])[0], Settings.of(fs=options["fs"]))
-    with pytest.warns(hmmecg.HmmecgWarning, match="earlier hmmecg were made anew: 1"):
-        list(batch.run_into(folder))
+    done = cli("analyze", study / "ecgs" / "a-drug-2.csv", "--out", folder, "--no-plot")
+    assert "earlier hmmecg were made anew: 1" in " ".join(done.stderr.split())
     assert (folder / "review.sqlite").read_bytes() == before["review.sqlite"]
     assert all((folder / "removed" / path).read_bytes() == before[path] for path in old)
-    now = open_results(folder)
-    assert now.entries.keys() == results.entries.keys()
-    assert [name for name in now.entries if now.median_beat(name)] == ["a-drug-2"]
-    was, table = (
+    assert [path.stem for path in folder.glob("median_beats/*")] == ["a-drug-2"]
+    was, now = (
         pd.read_csv(f / "summary.csv", index_col="name") for f in (folder / "removed", folder)
     )
-    others, columns = [name for name in now.entries if name != "a-drug-2"], was.columns
-    pd.testing.assert_frame_equal(table.loc[others, columns], was.loc[others], check_dtype=False)
+    was = was[was["error"].isna()]
+    assert set(now.index[now["error"].isna()]) == set(was.index)
+    others = was.index.drop("a-drug-2")
+    pd.testing.assert_frame_equal(now.loc[others, was.columns], was.loc[others], check_dtype=False)
+
+
+@second_only
+def test_analysing_again_keeps_the_decisions_and_the_other_recordings_values(study, cli):
+    done = cli("analyze", study / "ecgs" / "a-drug-2.csv", "--out", study / "results", "--no-plot")
+    assert done.returncode == 0, done.stderr
+    hmmecg.export(study / "results", study / "summary.csv", table="summary")
+    was, now = (
+        pd.read_csv(f / "summary.csv", index_col="name") for f in (study / "expected", study)
+    )
+    kept = ["qt_ms", "qtcf_ms", "state", "reviewer"]
+    pd.testing.assert_frame_equal(now.loc[was.index, kept], was[kept], rtol=0, atol=1e-3)

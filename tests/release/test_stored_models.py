@@ -1,6 +1,7 @@
-"""Models that the release saved load, and give the marks that they gave."""
+"""Models that a release saved load, and give the values that they gave."""
 
 import json
+from functools import cache
 
 import pandas as pd
 import pytest
@@ -25,3 +26,26 @@ def test_a_model_gives_the_marks_that_it_gave(method, frozen):
     was = pd.read_csv(frozen / f"{method}-marks.csv")
     # A tenth of a millisecond allows for another processor's rounding.
     pd.testing.assert_frame_equal(marks, was, check_dtype=False, rtol=0, atol=1e-4)
+
+
+@cache
+def answers(method, frozen):
+    return observe.answers(frozen / f"{method}.hmm", observe.load_signals(frozen / "signals.npz"))
+
+
+@pytest.mark.parametrize("release", [observe.SECOND])
+@pytest.mark.parametrize("n_leads", [1, 12])
+@pytest.mark.parametrize("table", ["beats", "summary"])
+def test_a_model_gives_the_intervals_confidence_and_verdicts_that_it_gave(
+    method, frozen, table, n_leads
+):
+    was = pd.read_csv(frozen / f"{method}-{table}.csv").query("n_leads == @n_leads")
+    now = answers(method, frozen)[table].query("n_leads == @n_leads")
+    assert len(now) == len(was) > 0
+    for column in was:
+        if column in ("flags", "reasons", "t_shape", "signal"):
+            assert now[column].tolist() == was[column].astype(object).fillna("").tolist(), column
+        else:
+            leeway = 1e-4 if column.endswith("_s") else 2e-3 if column == "confidence" else 0.1
+            expected = pytest.approx(was[column].tolist(), abs=leeway, nan_ok=True)
+            assert now[column].tolist() == expected, column

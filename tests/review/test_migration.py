@@ -20,7 +20,9 @@ FIGURES = ["heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms"]
 
 @pytest.fixture
 def old(tmp_path):
-    shutil.unpack_archive(Path(__file__).parents[1] / "release" / "data" / "study.zip", tmp_path)
+    shutil.unpack_archive(
+        Path(__file__).parents[1] / "release" / "data" / "6f9806e" / "study.zip", tmp_path
+    )
     return Study(tmp_path)
 
 
