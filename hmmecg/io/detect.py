@@ -22,7 +22,7 @@ _SIGNATURES = (
     (rb"ISHNE1\.0", "ishne"),
     (rb".{128}DICM", "dicom"),
     (rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\D\d\d\D.{10}|.{16}) *\d+ ", "edf"),
-    (rb"\x93NUMPY|MATLAB \d", "matrices"),
+    (rb"\x93NUMPY|MATLAB \d", "arrays"),
     (rb".{16}SCPECG", "scp"),
     (rb".{8}\0\0(.{4}).{8}\0\0\1\x07\0{3}", "scp"),  # unsigned: section 0 points at itself
     (rb"%PDF-", "pdf"),
@@ -30,12 +30,12 @@ _SIGNATURES = (
     (rb".{4}ftyp(hei|mif|avif)", "image"),
     (rb"\xd0\xcf\x11\xe0", "xls"),
     (rb"\x89HDF", "hdf5"),
-    (rb"PK\x03\x04.{26}[^\0]{1,200}\.npy", "matrices"),
-    (rb"PK\x03\x04.*?(\[Content_Types\]\.xml|xl/|docProps/|_rels/)", "signal_table"),
+    (rb"PK\x03\x04.{26}[^\0]{1,200}\.npy", "arrays"),
+    (rb"PK\x03\x04.*?(\[Content_Types\]\.xml|xl/|docProps/|_rels/)", "tabular.signal_table"),
     (rb"PK\x03\x04|\x1f\x8b\x08|7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ", "archive"),
     (rb"[\x02\x08]\0[\0-\x20]\0([A-Z]{2}|.\0\0\0)", "dicom"),  # without the preamble
     # MATLAB version 4 has no signature: type, rows, columns, a complex flag, a name.
-    (rb"[\0\x0a\x14\x1e\x28\x32]\0{3}.{8}\0{4}[\x02-\x40]\0{3}[A-Za-z]\w*\0", "matrices"),
+    (rb"[\0\x0a\x14\x1e\x28\x32]\0{3}.{8}\0{4}[\x02-\x40]\0{3}[A-Za-z]\w*\0", "arrays"),
 )
 _NOT_READ = {
     "pdf": f"this is a PDF, and printed ECGs are not read yet. {_EXPORT}",
@@ -50,9 +50,9 @@ _SUFFIXES = {".hea", ".dat", ".edf", ".bdf", ".dcm", ".ecg", ".scp", ".mat", ".n
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
 XML_ROOTS = {
     "AnnotatedECG": "aecg",
-    "RestingECG": "muse",
-    "restingecgdata": "philips",
-    "CardiologyXML": "cardiosoft",
+    "RestingECG": "carts.muse",
+    "restingecgdata": "carts.philips",
+    "CardiologyXML": "carts.cardiosoft",
 }
 _EXTRACTED = re.compile(rb"(\xef\xbb\xbf)?(file|line)[,;]source[,;]start_s[,;]")
 _ECG_XML = re.compile(rf"<(\w+:)?({'|'.join(XML_ROOTS)})\b")
@@ -69,7 +69,7 @@ def identify(path: Path) -> tuple[str, Path]:
     kind = _kind(_head(path))
     if kind != "wfdb" and (header := wfdb_files.header_of(path, search=kind == "unknown")):
         return "wfdb", header
-    if kind in ("unknown", "empty", "signal_table") and path.suffix.lower() == ".hea":
+    if kind in ("unknown", "empty", "tabular.signal_table") and path.suffix.lower() == ".hea":
         return "wfdb", path
     if kind == "unknown" and path.suffix.lower() == ".dat":
         raise InputError(
@@ -116,7 +116,7 @@ def _verdict(file: Path) -> bool | str:
         return tried or f"cannot be read ({error.strerror})"
     kind = _kind(head)
     reason = None if suffix in _SUFFIXES else _other_content(file, kind, head)
-    if reason and kind in ("unknown", "empty", "signal_table", "wfdb"):
+    if reason and kind in ("unknown", "empty", "tabular.signal_table", "wfdb"):
         return not wfdb_files.accompanies(file, head) and reason
     return reason or True
 
@@ -129,11 +129,11 @@ def _other_content(file: Path, kind: str, head: bytes) -> str | None:
         return None if suffix in _TABLE_SUFFIXES | {".xml"} else cause
     if kind == "wfdb":
         return "a WFDB header whose name does not end in .hea"
-    if kind == "xml" and not _ECG_XML.search(decode(head)):
+    if kind == "carts" and not _ECG_XML.search(decode(head)):
         return "XML or HTML, but not of an ECG format that can be read"
     if _EXTRACTED.match(head):
         return "a table from `hmmecg extract`"
-    if kind != "signal_table" or suffix in _TABLE_SUFFIXES:
+    if kind != "tabular.signal_table" or suffix in _TABLE_SUFFIXES:
         return None
     if head.startswith(b"PK"):
         return "a document" if suffix in (".docx", ".pptx") else None
@@ -157,10 +157,10 @@ def _kind(head: bytes) -> str:
     if not is_text(text):
         return "unknown"
     if re.match(r"<(\?xml|!|[\w:]+[\s>])", text):
-        return "xml"
+        return "carts"
     if text.startswith("# OpenSignals"):
-        return "opensignals"
-    return "wfdb" if wfdb_files.is_header(text) else "signal_table"
+        return "tabular.opensignals"
+    return "wfdb" if wfdb_files.is_header(text) else "tabular.signal_table"
 
 
 def _mostly_numbers(text: str) -> bool:

@@ -1,4 +1,4 @@
-"""One module for each format, or one folder where it has a writer too."""
+"""One module or folder for each format, with those of a kind together."""
 
 from importlib import import_module
 from types import ModuleType

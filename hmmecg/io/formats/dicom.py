@@ -30,10 +30,10 @@ from hmmecg.io.channels import (
     resting_ecg,
     with_chest_leads,
 )
-from hmmecg.io.formats.clock import compact_time, later
-from hmmecg.io.formats.lead_codes import LEAD_BY_CODE
-from hmmecg.io.formats.machine import measurements
-from hmmecg.io.formats.strips import Strip, in_time
+from hmmecg.io.formats.common.clock import compact_time, later
+from hmmecg.io.formats.common.lead_codes import LEAD_BY_CODE
+from hmmecg.io.formats.common.machine import measurements
+from hmmecg.io.formats.common.strips import Strip, in_time
 from hmmecg.io.gaps import UNKNOWN_PAUSE_S
 from hmmecg.io.limits import DAMAGED, check_channels, check_size, stated_rate
 

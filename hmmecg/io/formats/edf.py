@@ -20,7 +20,7 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.leads import unique_names
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg, with_chest_leads
-from hmmecg.io.formats.clock import later, start_time
+from hmmecg.io.formats.common.clock import later, start_time
 from hmmecg.io.gaps import with_gaps
 from hmmecg.io.limits import DAMAGED, check_channels, check_shape, whole_rate
 from hmmecg.io.text import decode

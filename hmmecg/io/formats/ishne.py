@@ -12,7 +12,7 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.leads import STANDARD_LEADS, unique_names
 from hmmecg.core.recording import Stream
-from hmmecg.io.formats.clock import start_time
+from hmmecg.io.formats.common.clock import start_time
 from hmmecg.io.limits import DAMAGED, stated_rate
 
 # The samples' count and offset, the number of leads, their codes, their nV per count, the rate.

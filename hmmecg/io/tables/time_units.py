@@ -52,7 +52,8 @@ def clock_seconds(cells: pd.Series) -> Floats:
     period = 86_400 if hours.notna().any() else 3600
     turns = np.diff(times[known], prepend=times[known][:1]) < -period / 2
     # Which of day and month comes first does not matter: a new date is taken as the next day.
-    dates = parts["date"].fillna(parts["after"])[known].ffill().bfill().fillna("").to_numpy()
-    turns[1:] |= dates[1:] != dates[:-1]
+    dates = pd.factorize(np.where(parts["date"].isna(), parts["after"], parts["date"])[known])[0]
+    dated = np.flatnonzero(dates >= 0)
+    turns[dated[1:]] |= np.diff(dates[dated]) != 0
     times[known] += period * np.cumsum(turns)
     return times

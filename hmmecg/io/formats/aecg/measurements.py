@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from hmmecg.io.formats.aecg.elements import code_of, quantity
-from hmmecg.io.formats.machine import measurements
+from hmmecg.io.formats.common.machine import measurements
 
 _MEASUREMENTS = {
     "TIME_PD_QT": "qt_ms", "TIME_PD_QTC": "qtc_ms", "TIME_PD_QTCB": "qtcb_ms",

@@ -27,8 +27,8 @@ from hmmecg.io.channels import (
 )
 from hmmecg.io.formats.aecg.elements import code_of, quantity
 from hmmecg.io.formats.aecg.measurements import device_measurements
-from hmmecg.io.formats.clock import compact_time
-from hmmecg.io.formats.strips import Strip, in_time
+from hmmecg.io.formats.common.clock import compact_time
+from hmmecg.io.formats.common.strips import Strip, in_time
 from hmmecg.io.limits import DAMAGED, check_channels, stated_rate, whole_rate
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 
 from hmmecg.core.errors import InputError
-from hmmecg.io.formats.clock import start_time
+from hmmecg.io.formats.common.clock import start_time
 from hmmecg.io.formats.scp.sections import Section
 
 _DEVICE, _DATE, _TIME, _END = 14, 25, 26, 255

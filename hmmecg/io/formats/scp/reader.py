@@ -13,13 +13,13 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.leads import unique_names
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import resting_ecg
-from hmmecg.io.formats.lead_codes import LEAD_BY_CODE
-from hmmecg.io.formats.machine import measurements
+from hmmecg.io.formats.common.lead_codes import LEAD_BY_CODE
+from hmmecg.io.formats.common.machine import measurements
+from hmmecg.io.formats.common.strips import Strip, in_time
 from hmmecg.io.formats.scp import sections as scp
 from hmmecg.io.formats.scp.coding import Table, decode_lead, read_tables
 from hmmecg.io.formats.scp.details import device_and_start, global_measurements
 from hmmecg.io.formats.scp.sections import CONVERT, Section
-from hmmecg.io.formats.strips import Strip, in_time
 from hmmecg.io.limits import DAMAGED, check_channels, check_size, stated_rate, whole_rate
 
 # The format allows a lead 64 kB, so twelve leads stay far below these.

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from hmmecg.core.errors import InputError
 from hmmecg.io.channels import Channel, describe, with_chest_leads
-from hmmecg.io.formats.clock import numbers_in, start_time
+from hmmecg.io.formats.common.clock import numbers_in, start_time
 from hmmecg.io.formats.wfdb.files import MAX_HEADER_BYTES, is_inside, read_lines
 from hmmecg.io.limits import DAMAGED, check_channels, check_size
 

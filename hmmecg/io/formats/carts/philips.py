@@ -18,8 +18,8 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.leads import STANDARD_LEADS
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import lead_name, resting_ecg
-from hmmecg.io.formats.clock import numbers_in, start_time
-from hmmecg.io.formats.machine import measurements
+from hmmecg.io.formats.common.clock import numbers_in, start_time
+from hmmecg.io.formats.common.machine import measurements
 from hmmecg.io.limits import DAMAGED, check_channels, stated_rate
 
 _MEASUREMENTS = {

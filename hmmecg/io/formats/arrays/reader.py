@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import MAX_LEADS, Stream
 from hmmecg.io.channels import describe, pick_ecg
-from hmmecg.io.formats.variables import (
+from hmmecg.io.formats.arrays.variables import (
     TIME_VARIABLE,
     Variables,
     ecg_variables,
@@ -51,7 +51,7 @@ def open_stream(path: Path, fs: float | None) -> Stream:
     elif magic.startswith(b"PK"):
         name, variables = "NumPy", _read_npz(path)
     else:
-        from hmmecg.io.formats.matlab import read_variables
+        from hmmecg.io.formats.arrays.matlab import read_variables
 
         name, variables = "MATLAB", read_variables(path)
     variables = dict(flatten(variables))
