@@ -156,8 +156,9 @@ def _stretch(
 def _lengths_ms(beats: pd.DataFrame, duration_s: float) -> pd.Series:
     """The spans that the likelihoods cover: from a beat's first mark to the next beat's."""
     start_s = beats["p_onset_s"].fillna(beats["qrs_onset_s"])
-    length_s = start_s.shift(-1) - start_s
-    length_s.iloc[-1:] = np.fmin(duration_s - start_s, start_s.diff()).iloc[-1:]
+    is_last = np.arange(len(beats)) == len(beats) - 1
+    last_s = np.fmin(duration_s - start_s, start_s.diff())
+    length_s = (start_s.shift(-1) - start_s).mask(is_last, last_s)
     return 1000 * length_s.clip(upper=LONGEST_BEAT_FRAMES / RATE_HZ)
 
 
