@@ -148,7 +148,7 @@ def ecg(
     times_s[times_s > (len(time_s) - 1) / fs] = np.nan
     inside = np.isfinite(times_s[:, MARKS.index("r_peak_s")])
     marks = dict(zip(MARKS, times_s[inside].T, strict=True))
-    recording = Recording(signal, fs, [STANDARD_LEADS[k] for k in columns])
+    recording = Recording(signal, fs, [STANDARD_LEADS[k] for k in columns], {"unit": "mV"})
     return Simulation(recording, true_beats(marks, is_ectopic[inside]))
 
 

@@ -118,7 +118,7 @@ def repeated_beat(
         "qrs_offset_s": r_peak_s + junction_s,
         "t_offset_s": r_peak_s + end_s + changes_s,
     }
-    return Simulation(Recording(signal, fs, name), true_beats(marks, False))
+    return Simulation(Recording(signal, fs, name, {"unit": "mV"}), true_beats(marks, False))
 
 
 def _one_beat(

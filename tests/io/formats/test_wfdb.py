@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hmmecg
 from hmmecg.io import is_recording, open_stream
+from hmmecg.io.formats.wfdb.writer import write_record
 
 LEADS = ["I", "II", "V5"]
 
@@ -160,3 +161,11 @@ def test_flac_with_several_samples_in_a_frame(tmp_path, signal, fmt):
         adc_gain=[50] * 3, baseline=[0] * 3, write_dir=str(tmp_path),
     )  # fmt: skip
     assert_allclose(open_stream(tmp_path / "a").read(101, 998), signal[101:998], atol=0.0101)
+
+
+@pytest.mark.parametrize(("gain", "unit"), [("100/uV", "mV"), ("0", "unknown"), ("", "unknown")])
+def test_only_a_stated_gain_gives_millivolts_also_when_written_again(save, tmp_path, gain, unit):
+    save(np.arange(100, dtype="<i2").tobytes(), "a.dat")
+    stream = open_stream(save(f"a 1 500\na.dat 16 {gain}\n", "a.hea"))
+    write_record(stream, tmp_path / "b")
+    assert stream.metadata["unit"] == hmmecg.read(tmp_path / "b").metadata["unit"] == unit

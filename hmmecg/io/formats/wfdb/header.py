@@ -44,6 +44,7 @@ class Signal:
     skew: int
     offset: int
     gain: float
+    calibrated: bool
     baseline: int
     initial: int
 
@@ -109,6 +110,7 @@ def _signal(fields: re.Match[str]) -> Signal:
         skew=int(fields["skew"] or 0),
         offset=int(fields["offset"] or 0),
         gain=float(fields["gain"] or 0) or DEFAULT_GAIN,
+        calibrated=bool(float(fields["gain"] or 0)),
         baseline=int(fields["baseline"] or zero),
         initial=integers[2] if len(integers) > 2 else zero,
     )

@@ -65,6 +65,8 @@ def open_stream(path: Path, fs: float | None) -> Stream:
 
     files = [file for part in parts for file in (part.segment.header.path, *part.segment.files)]
     metadata = {"format": "WFDB", **channel_metadata(channels, picked)}
+    if not all(signal.calibrated for name, signal in signals.items() if name in leads):
+        metadata["unit"] = "unknown"
     own_files = (*dict.fromkeys([path, *files]),)
     return Stream(rate, leads, n_frames * step, read, metadata, own_files, header.start_time)
 

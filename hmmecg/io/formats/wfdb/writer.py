@@ -56,10 +56,11 @@ def write_record(
     if start_time:
         lines[0] += f" {start_time:%H:%M:%S.%f}".removesuffix(".000000")
         lines[0] += f" {start_time:%d/%m/%Y}" if start_time.date() != NO_DATE else ""
+    unit = "NU" if stream.metadata.get("unit") == "unknown" else "mV"
     for k, lead in enumerate(stream.leads):
         lines.append(
-            f"{record.name}.dat 16 {np.format_float_positional(gain[k], trim='-')}(0)/mV 16 0 "
-            f"{0 if first is None else first[k]} {checksum[k].astype(np.int16)} 0 "
+            f"{record.name}.dat 16 {np.format_float_positional(gain[k], trim='-')}(0)/{unit} "
+            f"16 0 {0 if first is None else first[k]} {checksum[k].astype(np.int16)} 0 "
             + " ".join(lead.split())
         )
     lines += ["# " + " ".join(comment.split()) for comment in comments]
