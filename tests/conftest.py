@@ -40,6 +40,35 @@ def cli():
     return run
 
 
+def pytest_configure(config):
+    if path := os.environ.get("HMMECG_PASSED"):
+        config.pluginmanager.register(RunOnce(Path(path)))
+
+
+class RunOnce:
+    """Leaves out the tests that a file lists, and adds to it those that pass."""
+
+    def __init__(self, path):
+        self.path, self.passed, self.others = path, set(), set()
+
+    def pytest_collection_modifyitems(self, config, items):
+        done = set(self.path.read_text("utf-8").splitlines()) if self.path.exists() else ()
+        config.hook.pytest_deselected(items=[item for item in items if item.nodeid in done])
+        items[:] = [item for item in items if item.nodeid not in done]
+
+    def pytest_runtest_logreport(self, report):
+        if not report.passed:
+            self.others.add(report.nodeid)
+        elif report.when == "call":
+            self.passed.add(report.nodeid)
+
+    def pytest_sessionfinish(self, session):
+        if hasattr(session.config, "workerinput"):
+            return  # the main process hears of every test
+        with self.path.open("a", encoding="utf-8") as file:
+            file.writelines(f"{test}\n" for test in sorted(self.passed - self.others))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     return _unless_skips_are_forbidden((yield))
