@@ -22,7 +22,7 @@ from timing import parser_with_data
 
 import hmmecg
 from hmmecg.analysis.methods import METHODS
-from hmmecg.confidence.calibration import DEFAULT_THRESHOLD, TOLERANCE_MS
+from hmmecg.judge.beat_confidence import DEFAULT_THRESHOLD, TOLERANCE_MS
 from hmmecg.plots import SERIES, new_figure, save_figure, style_axes
 
 THRESHOLDS = (0.0, 0.5, DEFAULT_THRESHOLD, 0.85, 0.9, 0.95)

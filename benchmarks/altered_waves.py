@@ -15,10 +15,10 @@ import pandas as pd
 from timing import parser_with_data
 
 import hmmecg
-from hmmecg.fitting.drug_waves import KINDS, with_drug_waves
-from hmmecg.fitting.examples import EXAMPLE_HZ
 from hmmecg.io.labels import read_labels
-from hmmecg.learning.train import load_examples
+from hmmecg.trainer.api import load_examples
+from hmmecg.trainer.augmentation.drug_waves import KINDS, with_drug_waves
+from hmmecg.trainer.examples import EXAMPLE_HZ
 
 LEADS = {"12 leads": slice(None), "II": slice(1, 2)}
 DRAWS = 2

@@ -10,7 +10,7 @@ from timing import parser_with_data
 
 import hmmecg
 from hmmecg.analysis.methods import METHODS
-from hmmecg.measures.pairing import pair_times
+from hmmecg.measure.pairing import pair_times
 
 ADDED_MS = (10, 160)
 

@@ -16,7 +16,7 @@ from strips import Strip, error_figures, labelled_qts, strips, with_noise
 from timing import parser_with_data
 
 import hmmecg
-from hmmecg.measures.pairing import pair_times
+from hmmecg.measure.pairing import pair_times
 
 N_RECORDS, BEATS_EACH = 20, 5
 

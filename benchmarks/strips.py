@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 
 import hmmecg
 from hmmecg.io.labels import read_labels
-from hmmecg.measures.pairing import pair_times
+from hmmecg.measure.pairing import pair_times
 
 CONTEXT_S = 20.0
 NOISE_DB = 6.0

@@ -17,7 +17,7 @@ from timing import parser_with_data
 
 import hmmecg
 from hmmecg.analysis.methods import METHODS
-from hmmecg.measures.pairing import pair_times
+from hmmecg.measure.pairing import pair_times
 
 BEAT_SYMBOLS = set("NLRBaJASVrFejnE/fQ?")
 FLUTTER_START, FLUTTER_END = "[", "]"

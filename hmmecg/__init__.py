@@ -12,16 +12,16 @@ from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
-    "Analysis": "analysis.api",
+    "Analysis": "analysis.result",
     "analyze": "analysis.api",
     "FLAGS": "analysis.methods",
-    "Summary": "measures.summary",
+    "Summary": "measure.summary",
     "Recording": "core.recording",
     "read": "io",
-    "Model": "hmm.model",
-    "load_model": "hmm.model",
-    "train": "learning.train",
-    "evaluate": "learning.evaluate",
+    "Model": "model.model",
+    "load_model": "model.model",
+    "train": "trainer.api",
+    "evaluate": "evaluation.api",
     "export": "review.export",
     "qt_variability": "qtv",
     "QTVariability": "qtv",

@@ -14,21 +14,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 from databases import Material, gather
 from ecg_calibration import calibrate_ecgs
-from normal_beats import with_normal_novelty
+from normal_beats import normal_beats
 from validation import calibrate
 
-from hmmecg.confidence.likelihood import UNFITTED
-from hmmecg.fitting.augment import MILD, STRONG, Alterations
-from hmmecg.fitting.hughes import topology_of
-from hmmecg.hmm.model import Model
-from hmmecg.hmm.network import Network
-from hmmecg.hmm.parameters import Parameters
+from hmmecg.hmm.emissions.network import Network
+from hmmecg.hmm.hybrid import HybridHmm
 from hmmecg.hmm.topology import T
+from hmmecg.judge.beat_confidence import CLUES, Calibration
+from hmmecg.judge.ecg_confidence import SHAPE, EcgCalibration
+from hmmecg.judge.methods.hybrid import HybridJudge
+from hmmecg.model.model import Model
+from hmmecg.model.parameters import HybridParameters
+from hmmecg.trainer.augmentation.augment import MILD, STRONG, Alterations
+from hmmecg.trainer.calibration.ecgs import TANGENT_PULL
+from hmmecg.trainer.calibration.normal_beats import UNFITTED
+from hmmecg.trainer.hughes import topology_of
 
 if TYPE_CHECKING:
-    from hmmecg.fitting.torch_network import TorchNetwork
+    from hmmecg.trainer.network.torch_network import TorchNetwork
 
 
 class Stage(NamedTuple):
@@ -54,7 +60,7 @@ LONGEST_MINIMA = (5, 1, 6, 1, 10, 1)
 def trained(
     material: Material, stage: Stage, checkpoint: Path, start: TorchNetwork | None = None
 ) -> TorchNetwork:
-    from hmmecg.fitting.descent import Schedule, train_network
+    from hmmecg.trainer.network.descent import Schedule, train_network
 
     return train_network(
         *material.mixed(stage.shares),
@@ -74,16 +80,23 @@ def exported(network: TorchNetwork) -> Network:
     return Network(weights)
 
 
-def build_hybrid(material: Material, work: Path) -> Parameters:
+def build_hybrid(material: Material, work: Path) -> HybridParameters:
     """The last stage runs twice. The twin that never sees the validation records is calibrated."""
     fitting, unseen = material.part(validation=False), material.part(validation=True)
     first = trained(fitting, FIRST, work / "first.pt")
     twin = exported(trained(fitting, LAST, work / "twin.pt", first))
     final = exported(trained(material, LAST, work / "final.pt", first))
     topology = topology_of(fitting.ludb + fitting.qtdb, LONGEST_MINIMA)
-    parameters = with_normal_novelty(Parameters(topology, None, UNFITTED, network=twin), fitting)
-    parameters = replace(parameters, calibration=calibrate(unseen, parameters))
-    return replace(parameters, network=final, ecg_calibration=calibrate_ecgs(unseen, parameters))
+    hmm = HybridHmm(topology, UNFITTED, twin)
+    densities, bound = normal_beats(hmm, fitting)
+    blank = (
+        Calibration(*np.zeros((2, len(CLUES) + 1))),
+        EcgCalibration(np.zeros(SHAPE), TANGENT_PULL),
+    )
+    parameters = HybridParameters(replace(hmm, normal_beats=densities), HybridJudge(bound, *blank))
+    judge = replace(parameters.judge, calibration=calibrate(unseen, parameters))
+    judge = replace(judge, ecg_calibration=calibrate_ecgs(unseen, replace(parameters, judge=judge)))
+    return HybridParameters(replace(parameters.hmm, network=final), judge)
 
 
 def main() -> None:

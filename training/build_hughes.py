@@ -8,23 +8,27 @@ DATA is as for build.py. The validation records are left out, as they are for hy
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from databases import Material, gather
-from normal_beats import with_normal_novelty
+from normal_beats import normal_beats
 
-from hmmecg.fitting.hughes import draw_windows, fit_segmenter, topology_of
-from hmmecg.hmm.model import Model
-from hmmecg.hmm.parameters import Parameters
+from hmmecg.judge.methods.hughes import HughesJudge
+from hmmecg.model.model import Model
+from hmmecg.model.parameters import HughesParameters
+from hmmecg.trainer.hughes import draw_windows, fit_segmenter, topology_of
 
 SHARES = (0.4, 0.4, 0.1, 0.1)  # of LUDB, RDB, QTDB's waves and QTDB's beat annotations
 WINDOWS, STEPS = 60_000, 16_000
 
 
-def build_hughes(material: Material) -> Parameters:
+def build_hughes(material: Material) -> HughesParameters:
     windows = draw_windows(*material.mixed(SHARES), WINDOWS, material.noises, progress=True)
     waves = topology_of(material.ludb + material.qtdb)
-    return with_normal_novelty(fit_segmenter(windows, waves, STEPS, progress=True), material)
+    hmm = fit_segmenter(windows, waves, STEPS, progress=True)
+    densities, bound = normal_beats(hmm, material)
+    return HughesParameters(replace(hmm, normal_beats=densities), HughesJudge(bound))
 
 
 def main() -> None:

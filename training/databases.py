@@ -13,14 +13,14 @@ import wfdb
 from hmmecg.core.arrays import Floats
 from hmmecg.core.labels import LabelledRecord
 from hmmecg.core.marks import empty_marks
-from hmmecg.dsp.gaps import bridge
-from hmmecg.dsp.resample import resample
-from hmmecg.fitting.examples import EXAMPLE_HZ, Example, equal_records
-from hmmecg.fitting.targets import ANY, Target, bits
 from hmmecg.hmm.topology import QRS, TP, T
 from hmmecg.io import open_stream
 from hmmecg.io.labels import read_labels
-from hmmecg.learning.train import load_examples
+from hmmecg.prepare.gaps import bridge
+from hmmecg.prepare.resample import resample
+from hmmecg.trainer.api import load_examples
+from hmmecg.trainer.examples import EXAMPLE_HZ, Example, equal_records
+from hmmecg.trainer.targets import ANY, Target, bits
 
 VALIDATION_EVERY = 5
 RDB_HABIT, QTDB_HABIT = 1, 2  # LUDB's is 0

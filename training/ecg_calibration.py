@@ -9,18 +9,18 @@ import numpy as np
 from databases import Material
 from validation import noisy
 
-from hmmecg.confidence.ecg_assessment import default_threshold, doubts_of
-from hmmecg.confidence.ecg_calibration import EcgCalibration, Spread
-from hmmecg.confidence.ecg_clues import Clues
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.leads import STANDARD_LEADS
 from hmmecg.core.recording import Recording
-from hmmecg.fitting.artefacts import add_flutter, add_pacing
-from hmmecg.fitting.calibrate import Errors
-from hmmecg.fitting.drug_waves import with_drug_waves
-from hmmecg.fitting.ecg_calibration import ecg_errors, fit_ecg_calibration
-from hmmecg.fitting.examples import EXAMPLE_HZ, Example
-from hmmecg.hmm.parameters import Parameters
+from hmmecg.judge.ecg_clues import Clues
+from hmmecg.judge.ecg_confidence import EcgCalibration, Spread
+from hmmecg.judge.ecg_review import default_threshold, doubts_of
+from hmmecg.model.parameters import Parameters
+from hmmecg.trainer.augmentation.artefacts import add_flutter, add_pacing
+from hmmecg.trainer.augmentation.drug_waves import with_drug_waves
+from hmmecg.trainer.calibration.beats import Errors
+from hmmecg.trainer.calibration.ecgs import ecg_errors, fit_ecg_calibration
+from hmmecg.trainer.examples import EXAMPLE_HZ, Example
 
 # How much each way of using hmmecg counts.
 SHARES = {

@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 from databases import Material
 
-from hmmecg.fitting.examples import Example
-from hmmecg.fitting.novelty import with_novelty
-from hmmecg.hmm.parameters import Parameters
+from hmmecg.hmm.delineator import Hmm
+from hmmecg.hmm.normal_beats import NormalBeats
+from hmmecg.judge.likelihood import LikelihoodBound
+from hmmecg.trainer.calibration.normal_beats import fit_normal_beats
+from hmmecg.trainer.examples import Example
 
 SINUS = ("SR", "SB", "SI", "ST")  # how RDB's names begin
 MAX_QRS_S = 0.12
@@ -17,10 +19,10 @@ MAX_HISS = 0.048  # leaves out the noisiest 6% of the leads
 MAX_CHANGE = 0.06  # and 1% of the beats, which are far from both their neighbours
 
 
-def with_normal_novelty(parameters: Parameters, material: Material) -> Parameters:
+def normal_beats(hmm: Hmm, material: Material) -> tuple[NormalBeats, LikelihoodBound]:
     sinus = [e for e in material.rdb if e.record.rpartition("/")[2].startswith(SINUS)]
     normal = [example for example in sinus + material.ludb if is_normal(example)]
-    return with_novelty(parameters, normal, MAX_HISS, MAX_CHANGE, progress=True)
+    return fit_normal_beats(hmm, normal, MAX_HISS, MAX_CHANGE, progress=True)
 
 
 def is_normal(example: Example) -> bool:

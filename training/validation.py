@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from databases import Material
 
-from hmmecg.confidence.calibration import CLUES, Calibration
 from hmmecg.core.arrays import Columns, Floats
-from hmmecg.fitting.calibrate import Errors, errors_of, fit_calibration
-from hmmecg.fitting.drug_waves import with_drug_waves
-from hmmecg.hmm.parameters import Parameters
+from hmmecg.judge.beat_confidence import Calibration
+from hmmecg.model.parameters import Parameters
+from hmmecg.trainer.augmentation.drug_waves import with_drug_waves
+from hmmecg.trainer.calibration.beats import Errors, errors_of, fit_calibration
 
 # How much each way of using hmmecg counts.
 SHARES = {
@@ -55,10 +55,9 @@ def fit(errors: dict[str, Errors]) -> Calibration:
 
 
 def unseen_errors(material: Material, parameters: Parameters) -> dict[str, Errors]:
-    blank = replace(parameters, calibration=Calibration(*np.zeros((2, len(CLUES) + 1))))
     parts: dict[str, list[Errors]] = {use: [] for use in SHARES}
     for use, signal, marks in _uses(material, np.random.default_rng(0)):
-        parts[use].append(errors_of(blank, signal, marks))
+        parts[use].append(errors_of(parameters, signal, marks))
     return {use: Errors.join(found) for use, found in parts.items()}
 
 

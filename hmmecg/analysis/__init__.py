@@ -1,1 +1,1 @@
-"""`analyze`: a recording in pieces, the methods by name, and the judging that they share."""
+"""`analyze`: the steps in order, and the methods by name."""

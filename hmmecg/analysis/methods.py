@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
 from hmmecg.classical.flags import FLAGS as CLASSICAL_FLAGS
-from hmmecg.confidence.ecg_reasons import FLAGS as ECG_FLAGS
-from hmmecg.confidence.flags import FLAGS as SHARED_FLAGS
-from hmmecg.confidence.method import Method
+from hmmecg.core.delineation import Delineator
 from hmmecg.core.errors import InputError
-from hmmecg.hmm.method import HmmMethod
-from hmmecg.hmm.model import HMM_METHODS, Model, load_model, parameters_of
+from hmmecg.judge.flags import FLAGS as SHARED_FLAGS
+from hmmecg.judge.reasons import FLAGS as ECG_FLAGS
+from hmmecg.judge.verdict import Judge
+from hmmecg.measure.beats import Beats
+from hmmecg.measure.kinds import Kinds
+from hmmecg.model.model import HMM_METHODS, Model, load_model, parameters_of
 
 METHODS = (*HMM_METHODS, "martinez", "christov")
 DEFAULT_METHOD = "hybrid"
@@ -22,17 +24,23 @@ FLAGS = MappingProxyType(SHARED_FLAGS | ECG_FLAGS | CLASSICAL_FLAGS)
 
 
 @dataclass(frozen=True)
-class Choice:
+class Method:
+    """A method's part in each step of the pipeline. The rest is shared by all methods."""
+
     name: str
     model: Model | None
-    method: Method[Any]
+    delineator: Delineator[Any]
+    judge: Judge
+
+    def finalise(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
+        return parameters_of(self.model).finalise(beats, kinds) if self.model else beats
 
 
 def choose(
     method: str | None = None,
     model: Model | str | os.PathLike[str] | None = None,
     min_confidence: float | None = None,
-) -> Choice:
+) -> Method:
     """Check the options, and load the model."""
     if method is not None and method not in METHODS:
         raise InputError(f"Method {method!r} not found. Choose from: {', '.join(METHODS)}.")
@@ -46,19 +54,24 @@ def choose(
                 f"{method} has no model and no confidence. Leave those options out, "
                 f"or choose from: {', '.join(HMM_METHODS)}."
             )
-        return Choice(method, None, _classical(method))
+        return _classical(method)
     loaded = model if isinstance(model, Model) else load_model(model or method or DEFAULT_METHOD)
     if method not in (None, loaded.method):
         name = "The model" if isinstance(model, Model) else f"{model}: this"
         raise InputError(f"{name} is a {loaded.method} model, not {method}. Leave the method out.")
-    return Choice(loaded.method, loaded, HmmMethod(parameters_of(loaded), min_confidence))
+    parameters = parameters_of(loaded)
+    judge = replace(parameters.judge, min_confidence=min_confidence)
+    return Method(loaded.method, loaded, parameters.hmm, judge)
 
 
-def _classical(name: str) -> Method[Any]:
+def _classical(name: str) -> Method:
+    """Imported only now, since SciPy's filters are slow to load."""
     if name == "martinez":
         from hmmecg.classical.martinez import Martinez
+        from hmmecg.judge.methods.martinez import MartinezJudge
 
-        return Martinez()
+        return Method(name, None, Martinez(), MartinezJudge())
     from hmmecg.classical.christov import Christov
+    from hmmecg.judge.methods.christov import ChristovJudge
 
-    return Christov()
+    return Method(name, None, Christov(), ChristovJudge())

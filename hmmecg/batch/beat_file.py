@@ -11,7 +11,7 @@ import numpy as np
 
 from hmmecg.core.errors import InputError
 from hmmecg.core.marks import MARKS
-from hmmecg.measures.median_beat import MedianBeat
+from hmmecg.measure.median.beat import MedianBeat
 
 WHOLE = "whole"  # the key of a long recording's own beat; a window's key is its row
 _TIMES = np.dtype([(name, "<f8") for name in (*MARKS, "fiducial_s")])

@@ -10,15 +10,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hmmecg.analysis.api import Analysis
+from hmmecg.analysis.result import Analysis
 from hmmecg.batch.beat_file import WHOLE, pack_beats
 from hmmecg.batch.folder import MEDIAN_BEATS
 from hmmecg.batch.table_text import ROWS_AT_ONCE, csv_blocks, csv_line
-from hmmecg.confidence.ecg_reasons import long_runs_span_s
 from hmmecg.core.arrays import Columns
-from hmmecg.measures.across_leads import compare_leads
-from hmmecg.measures.median_beat import MedianBeat
-from hmmecg.measures.summary import Summary, has_long_qtc
+from hmmecg.judge.reasons import long_runs_span_s
+from hmmecg.measure.across_leads import compare_leads
+from hmmecg.measure.median.beat import MedianBeat
+from hmmecg.measure.summary import Summary, has_long_qtc
 
 SUMMARY_FIELDS = tuple(item.name for item in fields(Summary))
 # By subfolder. A table's text is made as it is read, since a day's would fill 250 MB.

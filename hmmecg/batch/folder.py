@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hmmecg.core.recording import Stream
-    from hmmecg.measures.median_beat import MedianBeat
+    from hmmecg.measure.median.beat import MedianBeat
 
 FORMAT = "hmmecg-results"
 FORMAT_VERSION = 2
@@ -133,7 +133,7 @@ class Results:
 
     @cached_property
     def _as_windows(self) -> pd.DataFrame:
-        from hmmecg.measures.summary import Summary
+        from hmmecg.measure.summary import Summary
 
         table = self.summary().set_index("name")
         table = table.assign(start_s=0.0, end_s=table["duration_s"], confidence=math.nan)

@@ -14,16 +14,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hmmecg._version import __version__
-from hmmecg.analysis.api import Analysis, analyze
-from hmmecg.analysis.methods import Choice, choose
-from hmmecg.analysis.pieces import PIECE_SAMPLES
+from hmmecg.analysis.api import analyze
+from hmmecg.analysis.methods import Method, choose
+from hmmecg.analysis.result import Analysis
 from hmmecg.batch.contents import Contents, contents_of, describe
 from hmmecg.batch.folder import FORMAT_VERSION, PLOTS
 from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
 from hmmecg.core.files import hash_files
 from hmmecg.core.provenance import made_by
-from hmmecg.hmm.model import HMM_METHODS
 from hmmecg.io import open_stream
+from hmmecg.model.model import HMM_METHODS
+from hmmecg.prepare.pieces import PIECE_SAMPLES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -176,7 +177,7 @@ def _keep_freed_memory() -> None:
 
 
 @lru_cache(maxsize=4)
-def _same_choice(method: str, model: str | None, model_hash: str | None, version: str) -> Choice:
+def _same_choice(method: str, model: str | None, model_hash: str | None, version: str) -> Method:
     """Load the model once per process, and refuse to stand in for another one."""
     if version != __version__:
         raise InputError(

@@ -9,14 +9,12 @@ from scipy.signal import filtfilt, savgol_filter
 
 from hmmecg.classical import angle_marks as angle
 from hmmecg.classical import prepare, threshold_qrs
-from hmmecg.confidence.beats import Beats, Delineation, Scores, Verdict
-from hmmecg.confidence.flags import Checks
-from hmmecg.confidence.method import Method
 from hmmecg.core.arrays import Bools, Floats
-from hmmecg.core.marks import MARKS, QRS_ONSET, R_PEAK, T_OFFSET, T_PEAK, Marks, Representative
+from hmmecg.core.delineation import Delineation, Delineator
+from hmmecg.core.marks import MARKS, QRS_ONSET, R_PEAK, T_OFFSET, T_PEAK, Marks
 from hmmecg.core.rows import Rows
-from hmmecg.dsp.piece import Piece
-from hmmecg.dsp.resample import resample
+from hmmecg.prepare.pieces import Piece
+from hmmecg.prepare.resample import resample
 
 # Sections 3.3 and 4 of the paper.
 SMOOTHING_MS = 31
@@ -24,7 +22,6 @@ DRIFT_HZ = 0.64
 LEAST_T_SHARE = 0.03  # the paper's 0.03 mV, beside a QRS of 1 mV, so that gain does not matter
 
 # Ours.
-TYPICAL_QT_MS = 10.0  # from the median, so that one bad mark cannot stand for a recording
 DETECTOR_HZ = 250.0
 DRIFT_PADDING_S = 2.0
 GAP_MARGIN_S = 0.05
@@ -38,7 +35,7 @@ class ChristovNotes(Rows):
     lead_off: Bools  # the main lead has a gap in this beat
 
 
-class Christov(Method[ChristovNotes]):
+class Christov(Delineator[ChristovNotes]):
     """Detects beats in all the leads, and marks QRS onset and T end in lead II."""
 
     def delineate(self, piece: Piece) -> Delineation[ChristovNotes]:
@@ -68,34 +65,6 @@ class Christov(Method[ChristovNotes]):
         marks, lead_off = _where_lead_is_on(Marks(*times_s), beats_s, piece, main)
         isoelectric = np.isfinite(qrs[:, angle.QRS_ONSET] + qrs[:, angle.J_POINT])
         return Delineation(marks, ChristovNotes(borrowed, isoelectric, lead_off))
-
-    def judge(self, beats: Beats[ChristovNotes], checks: Checks) -> Verdict:
-        notes = beats.notes
-        lost = beats.cut_off | beats.gap | notes.lead_off
-        own = {
-            "gap": notes.lead_off,
-            "no_isoelectric": ~(notes.isoelectric | lost),
-            "t_from_other_lead": notes.borrowed & ~lost,
-        }
-        return Verdict(
-            beats.marks, beats.intervals, Scores.none(len(beats)), checks.with_flags(own)
-        )
-
-    def represent(self, beats: Beats[ChristovNotes], verdict: Verdict) -> Representative | None:
-        """Of the beats with a typical QT, the one between the most alike RR intervals."""
-        qt_ms = verdict.intervals.qt_ms
-        change_ms = np.abs(np.diff(verdict.intervals.rr_ms, append=np.nan))
-        usable = np.isfinite(change_ms) & np.isfinite(qt_ms)
-        borrowed = usable & (verdict.flag_texts() == "t_from_other_lead")
-        trusted = usable & verdict.reliable
-        # Where most beats have no T in lead II, the few that seem to have one are doubtful.
-        rows = np.flatnonzero(borrowed if borrowed.sum() > trusted.sum() else trusted)
-        if not len(rows):
-            return None
-        distance_ms = np.abs(qt_ms[rows] - np.median(qt_ms[rows]))
-        rows = rows[distance_ms <= max(TYPICAL_QT_MS, distance_ms.min())]
-        row = int(rows[np.argmin(change_ms[rows].round(6))])
-        return Representative(row, reasons=("t_from_other_lead",) if borrowed[row] else ())
 
 
 def apply_filters(lead: Floats, fs: float, mains_hz: float) -> Floats:

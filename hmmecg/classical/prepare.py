@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from hmmecg.core.arrays import Bools, Floats, Ints
-from hmmecg.dsp.piece import Piece
+from hmmecg.prepare.pieces import Piece
 
 LEAD_II_NAMES = ("II", "MLII")
 

@@ -92,7 +92,7 @@ def command(
     from hmmecg.batch.sources import find_sources
     from hmmecg.batch.task import Settings
     from hmmecg.cli.results import report
-    from hmmecg.hmm.model import HMM_METHODS
+    from hmmecg.model.model import HMM_METHODS
 
     _require(method is None or method in METHODS, "--method", f"choose from {', '.join(METHODS)}.")
     if method not in (None, *HMM_METHODS):

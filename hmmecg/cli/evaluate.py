@@ -14,7 +14,7 @@ from hmmecg.cli.output import MISSING, number, print_json, print_table, printabl
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hmmecg.learning.evaluate import Evaluation
+    from hmmecg.evaluation.api import Evaluation
 
 QT_ROWS = {
     "measured_pct": "Measured (%)",
@@ -74,7 +74,7 @@ def command(
 ) -> None:
     """Compare the methods with a person's marks."""
     from hmmecg.analysis.methods import METHODS
-    from hmmecg.learning.evaluate import evaluate
+    from hmmecg.evaluation.api import evaluate
 
     names = [name.strip() for given in method or [] for name in given.split(",")]
     for name in names:

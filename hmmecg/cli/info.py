@@ -38,9 +38,9 @@ def command(
     ] = None,
 ) -> None:
     """Show what is read from a file: format, rate, leads and the device's own measurements."""
-    from hmmecg.analysis.screening import without_other_signals
     from hmmecg.cli.output import print_json, printable
     from hmmecg.io import open_stream
+    from hmmecg.prepare.screening import without_other_signals
 
     for option, rate in (("--fs", fs), ("--override-fs", override_fs)):
         if rate is not None and not 0 < rate < float("inf"):

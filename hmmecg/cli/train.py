@@ -33,8 +33,8 @@ def command(
     ] = "hybrid",
 ) -> None:
     """Make a model from labelled beats."""
-    from hmmecg.hmm.model import HMM_METHODS
-    from hmmecg.learning.train import train
+    from hmmecg.model.model import HMM_METHODS
+    from hmmecg.trainer.api import train
 
     if method not in HMM_METHODS:
         remedy = f"'{printable(method)}' cannot be trained. Choose from {', '.join(HMM_METHODS)}."

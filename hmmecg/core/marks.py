@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -37,16 +37,3 @@ BEAT_COLUMNS = (*MARKS, *INTERVALS, *SCORES, "reliable", "flags", "t_shape")
 
 def empty_marks(n_beats: int = 0) -> Columns:
     return {mark: np.full(n_beats, np.nan) for mark in MARKS}
-
-
-@dataclass(frozen=True)
-class Representative:
-    """A method's own answer for a whole recording, in place of the median over reliable beats.
-
-    ``beat`` is the row that stands for the recording, or None where the method's rules give no
-    QT. ``qt_ms`` replaces that row's QT if it is not NaN. Any ``reasons`` ask for review.
-    """
-
-    beat: int | None
-    qt_ms: float = np.nan
-    reasons: tuple[str, ...] = field(default=())

@@ -14,6 +14,12 @@ def made_by(method: str, model_hash: str | None, version: str = __version__) -> 
     return f"hmmecg {version}, {method}{model}"
 
 
+def provenance(method: str = "", model_hash: str = "") -> list[str]:
+    """For an exported file: a phrase for the package, and for the method and model if given."""
+    given = {"hmmecg": __version__, "method": method, "model": model_hash}
+    return [f"{name} {value}" for name, value in given.items() if value]
+
+
 def mixture_warning(lead_in: str, counts: Mapping[str, int]) -> str:
     """`counts` has the results of each `made_by`. With fewer than two kinds it gives ""."""
     if len(counts) < 2:

@@ -1,1 +1,1 @@
-"""The duration-constrained hidden Markov model: encoding, emissions, decoding and fitting."""
+"""Steps 2 and 3, encode and decode: from traces to wavelet features, states and marks."""

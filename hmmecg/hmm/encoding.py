@@ -13,7 +13,7 @@ import pywt
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.jit import kernel
-from hmmecg.dsp.conditioning import RATE_HZ
+from hmmecg.prepare.conditioning import RATE_HZ
 
 # All ours, chosen on training records.
 WAVELET = "haar"

@@ -6,8 +6,8 @@ import numpy as np
 
 from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.jit import kernel
-from hmmecg.dsp.rolling import rolling_median
-from hmmecg.hmm.marking import QRS_OFF, QRS_ON, T_OFF, T_ON
+from hmmecg.core.rolling import rolling_median
+from hmmecg.hmm.boundaries import QRS_OFF, QRS_ON, T_OFF, T_ON
 
 OTHER_SIDE = 2.0  # how much larger a QRS's other side must be to take the peak from the usual one
 LEAST_SHARE = 0.25  # of an equal weight, for a lead to give the R peak

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class Topology:
 
     trans: Floats
     min_frames: Ints
+
+    @cached_property
+    def log_trans(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self.trans)
 
     def unconstrained(self) -> Topology:
         """The plain HMM with the same mean durations."""

@@ -15,14 +15,14 @@ from matplotlib.ticker import MaxNLocator
 
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Stream
-from hmmecg.dsp.conditioning import RATE_HZ
-from hmmecg.hmm.method import LONGEST_BEAT_FRAMES
-from hmmecg.measures.median_beat import MedianBeat
-from hmmecg.measures.summary import Summary
+from hmmecg.hmm.normal_beats import LONGEST_BEAT_FRAMES
+from hmmecg.measure.median.beat import MedianBeat
+from hmmecg.measure.summary import Summary
 from hmmecg.plots import BLUE, GREY, INK, RED, new_figure, style_axes
 from hmmecg.plots.median_beat import draw_median_beat
 from hmmecg.plots.trace import MAX_LABELLED_BEATS, draw_trace
 from hmmecg.plots.trend import draw_trend
+from hmmecg.prepare.conditioning import RATE_HZ
 
 WHOLE_UP_TO_S = 31.0  # a watch's recording is 30 s
 STRETCH_S = 10.0

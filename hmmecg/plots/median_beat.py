@@ -12,9 +12,9 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import MultipleLocator
 
 from hmmecg.core.arrays import Floats
-from hmmecg.measures.median_beat import MedianBeat
-from hmmecg.measures.summary import Summary
-from hmmecg.measures.tangent import draw_tangent
+from hmmecg.measure.median.beat import MedianBeat
+from hmmecg.measure.median.tangent import draw_tangent
+from hmmecg.measure.summary import Summary
 from hmmecg.plots import BLUE, INK, RED, SERIES, plain, style_axes
 
 SQUARE_MS = 20  # as at 50 mm/s

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from hmmecg.analysis.source import open_source
 from hmmecg.core.errors import HmmecgWarning, InputError
+from hmmecg.prepare.source import open_source
 from hmmecg.qtv.doubts import doubts
 from hmmecg.qtv.measure import METHODS, measure_beats
 from hmmecg.qtv.result import QTVariability, summarise

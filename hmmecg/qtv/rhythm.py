@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from hmmecg.core.arrays import Bools, Floats
-from hmmecg.dsp.rolling import following, previous
+from hmmecg.core.rolling import following, previous
 
 # Ours, chosen on the QT Database's training records. Intervals are shares of the usual RR nearby.
 PREMATURE = 0.8

@@ -14,7 +14,7 @@ from hmmecg.analysis.api import analyze
 from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.recording import Stream
-from hmmecg.dsp.gaps import bridge
+from hmmecg.prepare.gaps import bridge
 from hmmecg.qtv.beats import Beats, cut_beats
 from hmmecg.qtv.measure import t_to_noise
 from hmmecg.qtv.methods import TemplateMarks

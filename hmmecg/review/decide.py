@@ -14,7 +14,7 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Columns, Ints
 from hmmecg.core.marks import MARKS
-from hmmecg.measures.summary import mean_rr_ms
+from hmmecg.measure.summary import mean_rr_ms
 from hmmecg.review import final, windows
 from hmmecg.review.beat_edits import edit_beats
 from hmmecg.review.final import DECIMALS, blank, differ, has_flag, middle, take, usual

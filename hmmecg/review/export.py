@@ -14,11 +14,11 @@ from hmmecg.batch import folder as layout
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.files import atomic_path
 from hmmecg.core.progress import track
+from hmmecg.core.provenance import provenance
 from hmmecg.io.formats.aecg.writer import write_aecg
-from hmmecg.io.formats.provenance import provenance
 from hmmecg.io.formats.wfdb.writer import ANNOTATOR, record_name, write_annotations, write_record
 from hmmecg.io.tables.writer import csv_text
-from hmmecg.measures.windows import window_edges_s
+from hmmecg.measure.windows import window_edges_s
 from hmmecg.review import export_tables as tables
 from hmmecg.review.medians import Medians
 from hmmecg.review.provenance import mixed

@@ -9,8 +9,8 @@ import pandas as pd
 
 from hmmecg.core.arrays import Columns
 from hmmecg.core.marks import BEAT_COLUMNS, INTERVALS, MARKS, SCORES
-from hmmecg.measures.intervals import intervals
-from hmmecg.measures.pairing import TOLERANCE_S, pair_times
+from hmmecg.measure.intervals import intervals
+from hmmecg.measure.pairing import TOLERANCE_S, pair_times
 from hmmecg.review import blinding
 from hmmecg.review.final import DECIMALS, blank, differ, measure_again
 from hmmecg.review.provenance import PROVENANCE, provenance

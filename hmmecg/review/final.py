@@ -9,8 +9,8 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Columns, Floats, Ints
 from hmmecg.core.marks import MARKS, SCORES
-from hmmecg.measures.intervals import intervals
-from hmmecg.measures.pairing import pair_times
+from hmmecg.measure.intervals import intervals
+from hmmecg.measure.pairing import pair_times
 from hmmecg.review.store import Decision
 
 # What a decision keeps of each beat. `beat_s`, the program's R peak, identifies the beat.

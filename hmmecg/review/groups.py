@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats
-from hmmecg.measures.median_beat import MedianBeat
+from hmmecg.measure.median.beat import MedianBeat
 from hmmecg.review.final import differ
 from hmmecg.review.medians import Medians
 from hmmecg.review.reading import Reading

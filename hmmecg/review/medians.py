@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from hmmecg.batch.folder import Results
-from hmmecg.confidence.ecg_members import choose_members
 from hmmecg.core.arrays import Bools, Columns, Floats, Ints
 from hmmecg.core.marks import MARKS, Marks
 from hmmecg.core.recording import Stream
-from hmmecg.measures.median_beat import MedianBeat, build_median_beat
-from hmmecg.measures.pairing import pair_times
-from hmmecg.measures.tangent import Tangent, draw_tangent
-from hmmecg.measures.windows import SHORTEST_S, WINDOW_S
+from hmmecg.measure.median.beat import MedianBeat, build_median_beat
+from hmmecg.measure.median.members import choose_members
+from hmmecg.measure.median.tangent import Tangent, draw_tangent
+from hmmecg.measure.pairing import pair_times
+from hmmecg.measure.windows import SHORTEST_S, WINDOW_S
 from hmmecg.review.final import differ, has_flag
 from hmmecg.review.reading import Reading, typical_window
 from hmmecg.review.windows import giving, marks_of, undecided_windows

@@ -15,8 +15,8 @@ import numpy as np
 
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.marks import MARKS
-from hmmecg.dsp.rolling import rolling_median
-from hmmecg.measures.intervals import BAZETT_EXPONENT, correct_qt
+from hmmecg.core.rolling import rolling_median
+from hmmecg.measure.intervals import BAZETT_EXPONENT, correct_qt
 from hmmecg.review.final import blank, doubtful, has_flag, lay_over, middle, remeasure, sign, usual
 from hmmecg.review.store import Decision
 

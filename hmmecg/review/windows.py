@@ -13,9 +13,9 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Columns, Floats, Ints
 from hmmecg.core.marks import MARKS
-from hmmecg.measures.intervals import intervals
-from hmmecg.measures.summary import LONG_QTC_MS, Summary
-from hmmecg.measures.windows import pool
+from hmmecg.measure.intervals import intervals
+from hmmecg.measure.summary import LONG_QTC_MS, Summary
+from hmmecg.measure.windows import pool
 from hmmecg.review.final import DECIMALS, middle
 
 VALUES = (

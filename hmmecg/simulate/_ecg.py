@@ -13,7 +13,7 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.leads import STANDARD_LEADS, find_leads
 from hmmecg.core.marks import MARKS
 from hmmecg.core.recording import Recording, checked_rate
-from hmmecg.measures.intervals import FRIDERICIA_EXPONENT
+from hmmecg.measure.intervals import FRIDERICIA_EXPONENT
 from hmmecg.simulate import _noise, _waves
 from hmmecg.simulate._result import Simulation, check_range, true_beats
 

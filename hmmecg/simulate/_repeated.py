@@ -135,7 +135,7 @@ def _one_beat(
         known_s = [marks[mark] - r_peak_s for mark in _KNOWN]
         return drawn.recording.leads[0], time_s, np.roll(beat, -skipped), known_s
 
-    from hmmecg.analysis.source import open_source
+    from hmmecg.prepare.source import open_source
     from hmmecg.qtv.template import make_template
 
     template = make_template(open_source(source, None), lead, {})

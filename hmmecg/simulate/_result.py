@@ -12,7 +12,7 @@ import numpy as np
 from hmmecg.core.arrays import Bools, Columns
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Recording
-from hmmecg.measures.intervals import intervals
+from hmmecg.measure.intervals import intervals
 
 if TYPE_CHECKING:
     import pandas as pd

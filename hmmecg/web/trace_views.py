@@ -12,7 +12,7 @@ import pandas as pd
 
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.marks import BEAT_COLUMNS, MARKS
-from hmmecg.measures.summary import LONG_QTC_MS
+from hmmecg.measure.summary import LONG_QTC_MS
 from hmmecg.review.final import REVIEW_COLUMNS, RHYTHM_FLAGS, doubtful, has_flag, usual
 from hmmecg.review.rules import Refused
 from hmmecg.web.desk import Desk, Opened

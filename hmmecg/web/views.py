@@ -10,7 +10,7 @@ from typing import Any
 
 from hmmecg.analysis.methods import FLAGS
 from hmmecg.core.leads import STANDARD_LEADS
-from hmmecg.measures.summary import LONG_QTC_MS
+from hmmecg.measure.summary import LONG_QTC_MS
 from hmmecg.review import reads
 from hmmecg.review.final import RHYTHM_FLAGS, doubtful
 from hmmecg.review.groups import open_groups

@@ -6,7 +6,8 @@ import pytest
 
 import hmmecg
 from hmmecg import simulate
-from hmmecg.analysis import pieces
+from hmmecg.analysis import by_lead
+from hmmecg.prepare import pieces
 
 
 def unlike_leads(duration_s):
@@ -41,5 +42,5 @@ def test_no_lead_affects_another(method):
 
 def test_beats_that_wait_on_disk_come_back_whole(monkeypatch):
     monkeypatch.setattr(pieces, "PIECE_LIMITS_S", (64.0, 64.0))
-    monkeypatch.setattr(pieces, "HELD_S", 0)
+    monkeypatch.setattr(by_lead, "HELD_S", 0)
     assert_as_alone(unlike_leads(150), "hybrid")

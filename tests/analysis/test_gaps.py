@@ -5,7 +5,7 @@ import pytest
 
 import hmmecg
 from hmmecg import simulate
-from hmmecg.confidence.flags import _premature
+from hmmecg.measure.rhythm import is_premature
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 
@@ -49,4 +49,4 @@ def test_lost_packets_make_no_beat_ectopic(data):
 )
 def test_an_unknown_rr_is_no_evidence(rr_ms, early):
     rr_ms = np.array(rr_ms, float)
-    assert np.flatnonzero(_premature(rr_ms, np.full(len(rr_ms), 850.0))).tolist() == early
+    assert np.flatnonzero(is_premature(rr_ms, np.full(len(rr_ms), 850.0))).tolist() == early

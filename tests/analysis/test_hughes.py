@@ -10,9 +10,9 @@ from strips import strips
 
 import hmmecg
 from hmmecg import simulate
-from hmmecg.dsp.conditioning import condition
-from hmmecg.hmm.emission import emit
-from hmmecg.hmm.model import parameters_of
+from hmmecg.hmm.encoding import encode
+from hmmecg.model.model import parameters_of
+from hmmecg.prepare.conditioning import condition
 
 
 def flagged(beats, flag):
@@ -49,15 +49,17 @@ def test_beats_in_muscle_noise_are_novel():
 def test_a_lead_that_has_come_off_counts_for_under_half_a_good_one():
     lead = simulate.ecg(20, 250).recording.signal[:, 0]
     noise = np.random.default_rng(0).normal(size=len(lead)).cumsum()
-    parameters = parameters_of(hmmecg.load_model("hughes"))
-    good, off = (emit(condition(signal, 250), parameters).log_weight for signal in (lead, noise))
+    hmm = parameters_of(hmmecg.load_model("hughes")).hmm
+    good, off = (hmm.emit(encode(condition(signal, 250))).log_weight for signal in (lead, noise))
     assert np.median(np.exp(off - good)) < 0.5
 
 
 def test_hybrid_keeps_a_steadily_wide_beat_that_is_under_the_bound():
     hughes, hybrid = (parameters_of(hmmecg.load_model(name)) for name in ("hughes", "hybrid"))
-    strict = replace(hughes.bound, intercept=hughes.bound.intercept + 3 * hughes.bound.residual_sd)
-    model = hmmecg.Model(replace(hybrid, novelty=hughes.novelty, bound=strict))
+    bound = hughes.judge.bound
+    strict = replace(bound, intercept=bound.intercept + 3 * bound.residual_sd)
+    hmm = replace(hybrid.hmm, normal_beats=hughes.hmm.normal_beats)
+    model = hmmecg.Model(replace(hybrid, hmm=hmm, judge=replace(hybrid.judge, bound=strict)))
     recording = simulate.ecg(20, 500, qrs_ms=150, qt_ms=450, t_mv=-0.6).recording
     beats = hmmecg.analyze(recording, model=model).beats[1:-1]
     assert (beats["log_likelihood"] < beats["log_likelihood_bound"]).all()

@@ -3,7 +3,7 @@ import pytest
 
 import hmmecg
 from hmmecg import simulate
-from hmmecg.analysis import pieces
+from hmmecg.prepare import pieces
 
 
 @pytest.mark.parametrize("method", ["hybrid", "hughes", "martinez", "christov"])

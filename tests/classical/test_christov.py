@@ -8,8 +8,9 @@ import pytest
 import hmmecg
 from hmmecg import simulate
 from hmmecg.classical import angle_marks
-from hmmecg.classical.christov import Christov, apply_filters
-from hmmecg.confidence.beats import Verdict
+from hmmecg.classical.christov import apply_filters
+from hmmecg.judge.methods.christov import ChristovJudge
+from hmmecg.judge.verdict import Verdict
 
 
 def analyze(source, fs=None):
@@ -77,7 +78,11 @@ def test_v2_locates_the_t_wave_where_lead_ii_has_none_to_use():
 def representative(rr_ms, qt_ms, reliable=True):
     intervals = SimpleNamespace(rr_ms=np.array(rr_ms, float), qt_ms=np.array(qt_ms, float))
     flags = {"noisy": ~np.broadcast_to(reliable, len(rr_ms))}
-    return Christov().represent(None, Verdict(None, intervals, None, flags)).beat
+    return (
+        ChristovJudge()
+        .represent(None, SimpleNamespace(intervals=intervals), Verdict(None, flags))
+        .beat
+    )
 
 
 def test_the_representative_beat_lies_between_the_two_most_alike_rr_intervals():

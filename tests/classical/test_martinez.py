@@ -12,11 +12,13 @@ from hypothesis import strategies as st
 import hmmecg
 from hmmecg import simulate
 from hmmecg.classical import multilead, wavelet_qrs
-from hmmecg.classical.martinez import Martinez, MartinezNotes
-from hmmecg.confidence.beats import Beats
-from hmmecg.confidence.flags import Checks
+from hmmecg.classical.martinez import MartinezNotes
 from hmmecg.core.marks import Marks
-from hmmecg.measures.intervals import Intervals
+from hmmecg.judge.methods.martinez import MartinezJudge, refusals
+from hmmecg.judge.verdict import Verdict
+from hmmecg.measure.beats import Beats
+from hmmecg.measure.intervals import Intervals
+from hmmecg.measure.kinds import Kinds
 
 NAN = np.nan
 
@@ -112,8 +114,9 @@ def table(lead_qt_ms, rr_ms=1000.0, global_qt_ms=None):
     peak_s, no = np.cumsum(rr_ms) / 1000, np.zeros(len(rr_ms), bool)
     marks = Marks(*[peak_s] * 7, peak_s + qt_ms / 1000)
     intervals = replace(Intervals.of(marks, rr_ms), qt_ms=qt_ms)
-    beats = Beats(marks, MartinezNotes(lead_qt_ms, None), None, intervals, no, no)
-    return beats, Martinez().judge(beats, replace(Checks(*[no] * 11), no_t_wave=np.isnan(qt_ms)))
+    beats = Beats(marks, MartinezNotes(lead_qt_ms, None), None, intervals, no, no, 0 * peak_s)
+    flags = replace(Kinds(*[no] * 8), no_t_wave=np.isnan(qt_ms)).columns()
+    return beats, Verdict(None, flags | refusals(intervals, beats.notes))
 
 
 def refused_by(rule, judged):
@@ -151,7 +154,7 @@ def test_a_lead_qt_5_ms_over_or_100_ms_under_the_global_one_is_refused():
     ],
 )
 def test_the_representative_beat(qt_ms, beat, reasons):
-    chosen = Martinez().represent(*table(qt_ms))
+    chosen = MartinezJudge().represent(None, *table(qt_ms))
     assert (chosen.beat, chosen.reasons) == (beat, reasons)
 
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmecg.hmm.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_projection, layer
-from hmmecg.hmm.network import ALL_LAYERS
-from hmmecg.hmm.winograd import add_residual, transformed
+from hmmecg.hmm.emissions.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_projection, layer
+from hmmecg.hmm.emissions.network import ALL_LAYERS
+from hmmecg.hmm.emissions.winograd import add_residual, transformed
 
 ACTIVATIONS = {LINEAR: np.positive, RECTIFIED: lambda x: np.maximum(x, 0), ABSOLUTE: np.abs}
 

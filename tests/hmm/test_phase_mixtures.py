@@ -8,10 +8,10 @@ from scipy import stats
 
 import hmmecg
 from hmmecg import simulate
-from hmmecg.dsp.conditioning import condition
-from hmmecg.hmm import context
+from hmmecg.hmm.emissions import context
 from hmmecg.hmm.encoding import N_FEATURES, encode
-from hmmecg.hmm.model import parameters_of
+from hmmecg.model.model import parameters_of
+from hmmecg.prepare.conditioning import condition
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
@@ -35,7 +35,7 @@ def test_the_context_is_the_features_and_their_sizes_at_each_lag(rng):
 
 
 def test_a_phases_density_is_that_of_its_likeliest_gaussian_for_either_sign():
-    mixtures = parameters_of(hmmecg.load_model("hughes")).phase_mixtures
+    mixtures = parameters_of(hmmecg.load_model("hughes")).hmm.mixtures
     features = encode(condition(simulate.ecg(3, 250).recording.signal[:, 0], 250))
     signed, sizes = np.split(context.Context(features).between(0, 375), [context.N_SIGNED])
     gaussians = stats.norm(mixtures.centres[..., None], mixtures.widths[..., None])

@@ -14,18 +14,19 @@ from scipy import stats
 
 import hmmecg
 from hmmecg import simulate
-from hmmecg.confidence.evidence import gather_evidence
-from hmmecg.confidence.likelihood import LikelihoodBound
 from hmmecg.core.marks import MARKS, Marks
-from hmmecg.dsp.conditioning import condition
-from hmmecg.dsp.gaps import bridge
-from hmmecg.dsp.piece import Piece
-from hmmecg.dsp.resample import resample
-from hmmecg.dsp.rolling import moving_mean, rolling_median
-from hmmecg.hmm import encoding, marking, network
-from hmmecg.hmm.model import parameters_of
+from hmmecg.core.rolling import moving_mean, rolling_median
+from hmmecg.hmm import boundaries, encoding
+from hmmecg.hmm.emissions import network
 from hmmecg.hmm.peaks import peaks
-from hmmecg.hmm.steadying import steadied_t_ends
+from hmmecg.judge.likelihood import LikelihoodBound
+from hmmecg.measure.evidence import gather_evidence
+from hmmecg.measure.t_end import steadied_t_ends
+from hmmecg.model.model import parameters_of
+from hmmecg.prepare.conditioning import condition
+from hmmecg.prepare.gaps import bridge
+from hmmecg.prepare.pieces import Piece
+from hmmecg.prepare.resample import resample
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
@@ -93,7 +94,7 @@ def test_gaps_are_bridged_as_pandas_would(rng):
 
 def test_format_1s_mixture_densities_are_those_of_scipy():
     stored = Path(__file__).parents[1] / "release" / "data" / "6f9806e" / "hughes.hmm"
-    mixtures = parameters_of(hmmecg.load_model(stored)).mixtures
+    mixtures = parameters_of(hmmecg.load_model(stored)).hmm.mixtures
     features = encoding.encode(condition(simulate.ecg(12, 250).recording.signal[:, 0], 250))
     densities, log_scale = mixtures.densities(features)
     for state, density in enumerate(densities):
@@ -108,9 +109,9 @@ def test_format_1s_mixture_densities_are_those_of_scipy():
 @pytest.mark.parametrize("n_frames", [16, 1264, network.BLOCK_FRAMES + 1600])
 def test_the_network_runs_as_it_was_trained(n_frames):
     torch = pytest.importorskip("torch", reason="needs the train extra")
-    from hmmecg.fitting.torch_network import TorchNetwork
+    from hmmecg.trainer.network.torch_network import TorchNetwork
 
-    shipped = parameters_of(hmmecg.load_model("hybrid")).network
+    shipped = parameters_of(hmmecg.load_model("hybrid")).hmm.network
     features = np.random.default_rng(0).normal(size=(3, encoding.N_FEATURES, n_frames))
     features = features.astype(np.float32)
     with torch.no_grad():
@@ -129,9 +130,9 @@ def test_the_network_runs_as_it_was_trained(n_frames):
 def test_a_mark_lies_at_the_median_of_its_posterior(true_frame):
     posterior = np.zeros((6, 60), np.float32)
     posterior[4, 10:] = stats.norm(true_frame, 2).sf(np.arange(10, 60) + 0.5)
-    places, spreads = marking.refine(np.array([[-1, -1, 2, 6, 10, 30]]), posterior)
-    assert places[0, marking.T_OFF] == pytest.approx(true_frame, abs=0.02)
-    assert spreads[0, marking.T_OFF] == pytest.approx(2 / np.sqrt(np.pi), abs=0.02)
+    places, spreads = boundaries.refine(np.array([[-1, -1, 2, 6, 10, 30]]), posterior)
+    assert places[0, boundaries.T_OFF] == pytest.approx(true_frame, abs=0.02)
+    assert spreads[0, boundaries.T_OFF] == pytest.approx(2 / np.sqrt(np.pi), abs=0.02)
 
 
 @given(st.floats(8, 12), st.sampled_from([0, 1]))

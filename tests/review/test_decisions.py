@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hmmecg import HmmecgWarning, InputError, evaluate
-from hmmecg.learning.labels import collect_labels
+from hmmecg.evaluation.labels import collect_labels
 from hmmecg.review.reviewed import Reviewed
 from hmmecg.review.store import Conflict, Values
 

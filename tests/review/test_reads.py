@@ -3,7 +3,7 @@ import pytest
 
 import hmmecg
 from hmmecg import HmmecgWarning, InputError
-from hmmecg.learning.labels import collect_labels
+from hmmecg.evaluation.labels import collect_labels
 from hmmecg.review.export import final_summary
 from hmmecg.review.store import Store
 

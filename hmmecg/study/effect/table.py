@@ -13,7 +13,7 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.io.tables.numbers import parse_numbers
 from hmmecg.io.tables.reader import numbers
-from hmmecg.measures.intervals import correct_qt
+from hmmecg.measure.intervals import correct_qt
 from hmmecg.study.effect.columns import INTERVALS, OTHER_INTERVALS, occasion_columns, trial_columns
 from hmmecg.study.effect.files import final_values
 from hmmecg.study.effect.names import day_key, name_key

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from hmmecg._version import __version__
-from hmmecg.analysis.source import open_source
 from hmmecg.batch.sources import choose_names
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.files import check_writable
@@ -24,6 +23,7 @@ from hmmecg.core.recording import Stream
 from hmmecg.io.formats.wfdb.writer import record_name, write_record
 from hmmecg.io.limits import given_rate
 from hmmecg.io.tables.writer import write_csv
+from hmmecg.prepare.source import open_source
 from hmmecg.review.finder import locate
 from hmmecg.study.extraction.choice import MIN_HISTORY_S, Strip, choose_strips
 from hmmecg.study.extraction.schedule import Window, read_schedule

@@ -14,8 +14,8 @@ from scipy import ndimage
 from scipy import signal as dsp
 
 from hmmecg.core.arrays import Bools, Floats, Ints
-from hmmecg.dsp.gaps import bridge
-from hmmecg.dsp.resample import resample
+from hmmecg.prepare.gaps import bridge
+from hmmecg.prepare.resample import resample
 
 # All ours, set on simulated signals and the QT Database's training records.
 RATE_HZ = 200.0

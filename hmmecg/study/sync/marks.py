@@ -14,10 +14,10 @@ from hmmecg.core.errors import InputError
 from hmmecg.core.leads import find_leads
 from hmmecg.core.progress import track
 from hmmecg.core.recording import Stream
-from hmmecg.dsp.resample import resample
 from hmmecg.io import open_stream
 from hmmecg.io.channels import describe
 from hmmecg.io.tables.reader import find_column, mark_times, numbers, require_column
+from hmmecg.prepare.resample import resample
 from hmmecg.review.finder import locate
 from hmmecg.study.source_table import texts
 from hmmecg.study.sync.groups import QRS_ONSET, T_END

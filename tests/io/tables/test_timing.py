@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import hmmecg
-from hmmecg.analysis.source import open_source
+from hmmecg.prepare.source import open_source
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 SEEDS = st.integers(0, 10_000)

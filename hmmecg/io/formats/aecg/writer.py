@@ -13,9 +13,9 @@ import numpy as np
 
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.files import atomic_path
+from hmmecg.core.provenance import provenance
 from hmmecg.core.recording import NO_DATE, Recording
 from hmmecg.io.formats.common.lead_codes import LEAD_BY_CODE
-from hmmecg.io.formats.provenance import provenance
 
 _MDC = {"codeSystem": "2.16.840.1.113883.6.24", "codeSystemName": "MDC"}
 _ACT = {"codeSystem": "2.16.840.1.113883.5.4", "codeSystemName": "ActCode"}

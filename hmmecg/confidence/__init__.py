@@ -1,1 +1,0 @@
-"""Which beats to trust, and why not."""

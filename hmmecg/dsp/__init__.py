@@ -1,1 +1,0 @@
-"""Conditioning, resampling, gaps and rolling statistics."""

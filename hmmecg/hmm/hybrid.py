@@ -1,0 +1,63 @@
+"""The HMM of `hybrid`, whose emissions come from a network."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.hmm.boundaries import T_OFF, refine
+from hmmecg.hmm.delineator import MS_PER_FRAME, Decoded, Hmm, HmmNotes
+from hmmecg.hmm.emissions.emission import Emission
+from hmmecg.hmm.emissions.network import Inner, Network
+from hmmecg.hmm.emissions.softmax import softmax
+from hmmecg.hmm.inference import viterbi
+from hmmecg.hmm.topology import N_STATES
+from hmmecg.prepare.pieces import Piece
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkEmission(Emission):
+    inner: Inner
+
+
+@dataclass(frozen=True, eq=False)
+class HybridNotes(HmmNotes):
+    lead_scatter_ms: Floats  # of each lead's own T end about the joint one
+    n_leads: Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HybridHmm(Hmm[NetworkEmission]):
+    network: Network
+
+    def emit(self, features: Floats) -> NetworkEmission:
+        outputs, inner = self.network(features)
+        return NetworkEmission(outputs[:N_STATES], outputs[N_STATES], inner)
+
+    def fuse(self, emissions: Sequence[NetworkEmission], lead_weights: Floats) -> Floats:
+        return self.network.together([lead.inner for lead in emissions], lead_weights)
+
+    def infer(self, log_emit: Floats, alone: NetworkEmission | None) -> tuple[Ints, Floats]:
+        """The network has already seen both sides of each frame, so its chances place the marks."""
+        path = viterbi(log_emit, self.topology.log_trans, self.topology.min_frames)[0]
+        return path, alone.chances if alone else softmax(log_emit)
+
+    def notes(
+        self, piece: Piece, decoded: Decoded, emissions: Sequence[NetworkEmission]
+    ) -> HybridNotes:
+        return HybridNotes(
+            **vars(super().notes(piece, decoded, emissions)),
+            lead_scatter_ms=_lead_scatter(decoded, emissions) * MS_PER_FRAME,
+            n_leads=np.full(len(decoded.edges), len(piece.leads)),
+        )
+
+
+def _lead_scatter(decoded: Decoded, emissions: Sequence[Emission]) -> Floats:
+    """Weighted RMS distance, in frames, of each lead's own T end from the joint one."""
+    if len(emissions) == 1:
+        return np.zeros(len(decoded.edges))
+    ends = np.array([refine(decoded.edges, lead.chances)[0][:, T_OFF] for lead in emissions])
+    return np.sqrt((decoded.end_weights * (ends - decoded.places[:, T_OFF]) ** 2).sum(axis=0))

@@ -1,0 +1,108 @@
+"""What is known about a whole ECG that bears on whether its QT is right."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.jit import kernel
+from hmmecg.hmm.hybrid import HybridNotes
+from hmmecg.judge.verdict import Ecg
+from hmmecg.measure.median.stacking import column_medians
+from hmmecg.measure.median.surroundings import Surroundings
+
+FAR_MS = 100.0  # a greater distance tells no more
+NO_TANGENT_MS = 30.0
+
+
+class Clues(NamedTuple):
+    """None of them is QT itself, so that a long one is not doubted for being long."""
+
+    # Medians over the beats that went into the median beat, but for the mean.
+    t_spread_ms: float
+    mean_t_spread_ms: float
+    onset_spread_ms: float
+    lead_scatter_ms: float
+    t_mismatch: float  # as a share of the T's height
+    # The mean of how much longer, and shorter, those beats' QTs are than the ECG's.
+    longer_ms: float
+    shorter_ms: float
+    rr_variation: float  # SD over mean
+    n_leads: float  # recorded at once
+    clipped: float  # as a share of the median's beats
+    tangent_later_ms: float
+    tangent_earlier_ms: float
+    # As in `Surroundings`.
+    before_qrs: float
+    last_fall: float
+    after_t: float
+    room_ms: float
+
+    def logs(self) -> Floats:
+        """As the calibration takes them: bounded, so that it never has to reach far."""
+        return np.log(np.minimum(np.fmax(self, 0.0), _LARGEST) + _SMALLEST)
+
+
+# Stored models depend on these.
+_SMALLEST, _LARGEST = np.array(
+    [
+        Clues(1, 1, 1, 5, 0.05, 2, 2, 0.02, 0, 0.2, 10, 10, 0.2, 0.1, 0.05, 50),
+        Clues(80, 80, 20, 150, 1.5, 60, 60, 0.3, 12, 1, FAR_MS, FAR_MS, 2, 1, 2, 300),
+    ]
+)
+
+
+def gather_clues(ecg: Ecg[HybridNotes], around: Surroundings) -> Clues:
+    """The ECG must have a QT."""
+    notes, evidence, intervals = ecg.beats.notes, ecg.beats.evidence, ecg.beats.intervals
+    table = np.array(
+        [
+            notes.t_spread_ms,
+            notes.onset_spread_ms,
+            notes.lead_scatter_ms,
+            evidence.t_mismatch / (evidence.t_height + 0.01),
+            intervals.qt_ms - ecg.qt_ms,
+            intervals.rr_ms / ecg.rr_ms - 1,
+        ]
+    )
+    later_ms = ecg.tangent.qt_ms - ecg.qt_ms
+    later_ms = NO_TANGENT_MS if math.isnan(later_ms) else later_ms
+    return Clues._make(
+        (
+            *_over_beats(table, ecg.members).tolist(),
+            max(1, *(leads.bit_count() for leads in set(evidence.lead_set[ecg.members].tolist()))),
+            np.count_nonzero(evidence.clipped[ecg.members]) / len(ecg.members),
+            max(later_ms, 0.0),
+            max(-later_ms, 0.0),
+            *around,
+        )
+    )
+
+
+@kernel
+def _over_beats(table: Floats, members: Ints) -> Floats:
+    """The first eight clues."""
+    own = np.empty((len(members), 4), np.float32)
+    spread = longer = shorter = variance = 0.0
+    n_qts = n_rrs = 0
+    for i in range(len(members)):
+        for row in range(4):
+            own[i, row] = table[row, members[i]]
+        difference = table[4, members[i]]
+        if not np.isnan(difference):
+            spread += table[0, members[i]]
+            longer += min(max(difference, 0.0), FAR_MS)
+            shorter += min(max(-difference, 0.0), FAR_MS)
+            n_qts += 1
+    for i in range(table.shape[1]):
+        if not np.isnan(table[5, i]):
+            variance += table[5, i] ** 2
+            n_rrs += 1
+    medians, out = column_medians(own), np.empty(8)
+    out[0], out[1], out[2] = medians[0], spread / n_qts, medians[1]
+    out[3], out[4], out[5] = medians[2], medians[3], longer / n_qts
+    out[6], out[7] = shorter / n_qts, np.sqrt(variance / n_rrs)
+    return out

@@ -1,0 +1,88 @@
+"""Why a whole ECG, or a window of a long one, should go to a person."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hmmecg.core.arrays import Bools, Columns, Floats
+from hmmecg.core.jit import kernel
+from hmmecg.judge.verdict import Verdict
+from hmmecg.measure.intervals import FRIDERICIA_EXPONENT, Intervals
+from hmmecg.measure.summary import LONG_QTC_MS, has_long_qtc
+
+FLAGS = {
+    "too_short": "The recording is too short to hold a heartbeat.",
+    "no_signal": "Every lead is flat or missing.",
+    "no_beats": "No heartbeat was found. Check the channel and the sampling rate.",
+    "no_reliable_beats": "No beat is reliable, so the figures are from doubtful beats.",
+    "few_reliable_beats": "Under three beats, or under a third of them, are reliable.",
+    "few_beats": "Under three whole, ordinary beats went into the median beat.",
+    "unclear_onset": "Something steep, such as a pacing spike, comes shortly before the QRS.",
+    "may_be_longer": "The QT may well be over 25 ms longer than it is marked.",
+    "beats_disagree": "The beats' own QTs differ widely.",
+    "wave_after_t": "Another wave follows the T wave: a second lobe, a U wave or flutter.",
+    "tangent_disagrees": "The tangent method puts the T end far from the mark.",
+    "few_usable_windows": "Most of this long recording's windows are in doubt.",
+    "lost_samples": "The file has lost samples at unknown times, so intervals may be too short.",
+    "long_qt": "QTc is over 500 ms, overall or in a run of beats.",
+}
+
+MIN_RELIABLE_BEATS = 3
+MIN_RELIABLE_SHARE = 1 / 3
+RUN_BEATS = 5  # a long QTc in most of this many beats in a row is no odd beat
+RR_REACH = 4  # QT follows the recent rate, not one RR interval
+
+
+def reasons_from_flags(verdict: Verdict) -> list[str]:
+    """The rule for methods without a confidence for the ECG."""
+    n_beats, n_reliable = len(verdict.scores), np.count_nonzero(verdict.reliable)
+    if n_reliable >= max(MIN_RELIABLE_BEATS, MIN_RELIABLE_SHARE * n_beats):
+        return []
+    return ["few_reliable_beats" if n_reliable else "no_reliable_beats", *common_flags(verdict)]
+
+
+def common_flags(verdict: Verdict) -> list[str]:
+    """Up to three flags that a quarter of the beats have, the commonest first."""
+    counts = {name: np.count_nonzero(raised) for name, raised in verdict.flags.items()}
+    commonest = sorted(counts, key=lambda name: -counts[name])[:3]
+    return [name for name in commonest if 4 * counts[name] >= len(verdict.scores)]
+
+
+def is_long(values: Mapping[str, float], intervals: Intervals, verdict: Verdict) -> bool:
+    """Doubtful beats count too: a long QT is itself a common cause of doubt."""
+    others = verdict.flags["ectopic"] | verdict.flags["not_ecg"]
+    if has_long_qtc(values):
+        return True
+    return bool(_in_long_runs(intervals.qt_ms.copy(), intervals.rr_ms.copy(), others).any())
+
+
+def long_runs_span_s(table: Columns, start_s: float, end_s: float) -> tuple[float, float]:
+    """From the first to the last beat in a run of long QTcs, in a window that has such a run."""
+    rows = slice(*np.searchsorted(table["r_peak_s"], (start_s, end_s)))
+    others = [not {"ectopic", "not_ecg"}.isdisjoint(f.split(";")) for f in table["flags"][rows]]
+    long = _in_long_runs(table["qt_ms"][rows].copy(), table["rr_ms"][rows].copy(), np.array(others))
+    return table["qrs_onset_s"][rows][long][0], table["t_offset_s"][rows][long][-1]
+
+
+@kernel
+def _in_long_runs(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> Bools:
+    """The beats with a long QTcF that make up most of some RUN_BEATS measured beats in a row."""
+    rows, long, n = np.empty(len(qt_ms), np.int64), np.zeros(len(qt_ms), np.bool_), 0
+    for i in range(len(qt_ms)):
+        if skipped[i] or np.isnan(qt_ms[i]):
+            continue
+        total, count = 0.0, 0
+        for j in range(max(0, i - RR_REACH), min(len(rr_ms), i + RR_REACH + 1)):
+            if not np.isnan(rr_ms[j]):
+                total, count = total + rr_ms[j], count + 1
+        rr_s = total / count / 1000 if count else 1.0
+        rows[n], long[n] = i, qt_ms[i] > LONG_QTC_MS * rr_s**FRIDERICIA_EXPONENT
+        n += 1
+    out, width = np.zeros(len(qt_ms), np.bool_), min(RUN_BEATS, n)
+    for first in range(n - width + 1):
+        if 2 * long[first : first + width].sum() > width:
+            for k in range(first, first + width):
+                out[rows[k]] = long[k]
+    return out

@@ -1,0 +1,71 @@
+"""What lies on each side of a median beat's QT, and might belong to it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmecg.core.arrays import Floats
+from hmmecg.core.jit import kernel
+from hmmecg.measure.median.beat import MedianBeat
+from hmmecg.measure.median.tangent import SLOPE_S, ST_S, USUAL_QRS_S, smoothed
+
+# All ours.
+BEFORE_QRS_S = (0.17, 0.025)
+LAST_FALL_S = 0.08
+AFTER_T_S = 0.2
+CLEAR_OF_QRS_S = 0.02
+
+
+class Surroundings(NamedTuple):
+    """Heights are distances, over all the leads, from the level at the T end."""
+
+    before_qrs: float  # the steepest slope shortly before the QRS, over the steepest within it
+    last_fall: float  # the height just before the T end, over the T's: low in a drawn-out tail
+    after_t: float  # the height between the T end and the next P, over the T's
+    room_ms: float  # from the T end to the next QRS
+
+
+def look_around(beat: MedianBeat, rr_ms: float) -> Surroundings:
+    """The beat must have a QT."""
+    marks = beat.marks
+    onset_s, j_s, end_s = marks["qrs_onset_s"], marks["qrs_offset_s"], marks["t_offset_s"]
+    j_s = onset_s + USUAL_QRS_S if math.isnan(j_s) else j_s
+    rr_s = 1.0 if math.isnan(rr_ms) else rr_ms / 1000
+    start_s = onset_s - CLEAR_OF_QRS_S if math.isnan(marks["p_onset_s"]) else marks["p_onset_s"]
+    times_s = (
+        *(onset_s - before_s for before_s in BEFORE_QRS_S),
+        *(onset_s, j_s + ST_S, end_s - LAST_FALL_S, end_s, min(end_s + AFTER_T_S, start_s + rr_s)),
+    )
+    places = np.array([min(max(int(s * beat.fs), 0), len(beat.signal) - 1) for s in times_s])
+    leads = smoothed(np.array(beat.signal.T, np.float64, order="C"), beat.fs)
+    shares = _shares(leads, places, max(1, round(2 * SLOPE_S * beat.fs)))
+    return Surroundings(*shares, 1000 * (onset_s + rr_s - end_s))
+
+
+@kernel
+def _shares(leads: Floats, places: np.ndarray, lag: int) -> tuple[float, float, float]:
+    early, late, onset, st = places[0], places[1], places[2], places[3]
+    fall, end, stop = places[4], places[5], places[6]
+    before = within = height = last = after = 1e-30
+    for t in range(max(early, lag), min(st, leads.shape[1] - lag)):
+        slope = _squared_distance(leads, t - lag // 2, t - lag // 2 + lag)
+        before = max(before, slope) if t < late else before
+        within = max(within, slope) if t >= onset else within
+    for t in range(min(st, fall), max(stop, end)):
+        own = _squared_distance(leads, t, end)
+        height = max(height, own) if st <= t < end else height
+        last = max(last, own) if fall <= t < end else last
+        after = max(after, own) if t > end else after
+    return np.sqrt(before / within), np.sqrt(last / height), np.sqrt(after / height)
+
+
+@kernel
+def _squared_distance(leads: Floats, a: int, b: int) -> float:
+    total = 0.0
+    for k in range(len(leads)):
+        square = (leads[k, a] - leads[k, b]) ** 2
+        total += 0.0 if np.isnan(square) else square
+    return total

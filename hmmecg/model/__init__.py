@@ -1,0 +1,1 @@
+"""A trained model: its parts for each step, and its file."""

@@ -1,0 +1,1 @@
+"""Fitting the likelihoods, the confidences and the intervals."""

@@ -1,0 +1,1 @@
+"""The emission network in PyTorch, and its descent."""
