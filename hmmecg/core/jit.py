@@ -27,7 +27,7 @@ def kernel(function: F) -> F:
 
     Numba caches beside the source or, where that is read-only, in the user's cache folder.
     """
-    compiled = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
+    compiled: Any = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
     if compiled is not function:
         with suppress(RuntimeError):  # neither place can be written to
             compiled._cache = _Cache(function)
