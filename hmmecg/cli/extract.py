@@ -32,7 +32,8 @@ def command(
 ) -> None:
     """Cut steady, clean strips from Holters at a trial's planned times."""
     from hmmecg.cli.output import printable
-    from hmmecg.study.extraction.run import ECGS_FILE, extract
+    from hmmecg.study.extraction.run import extract
+    from hmmecg.study.extraction.strip_folder import ECGS_FILE
 
     ecgs = extract(
         schedule,

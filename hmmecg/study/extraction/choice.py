@@ -12,6 +12,7 @@ from hmmecg.core.recording import Stream
 from hmmecg.study.extraction.survey import MIN_BEATS, RATE_HZ, Survey, survey
 
 HISTORY_S = 120.0  # QT takes about two minutes to follow a change of rate
+LAG_S = HISTORY_S / 3  # the time constant by which it has then come 95% of the way
 # The rest are ours, set on simulated signals and the QT Database's training records.
 MIN_HISTORY_S = 60.0
 SMOOTHING_S = 20.0  # averages out breathing
@@ -28,12 +29,16 @@ STRETCH_S = 600.0  # bounds the memory that a long window takes
 
 @dataclass(frozen=True)
 class Strip:
-    """`cost` ranks the strips that have no `fault`. `checked`: the rate before it is known."""
+    """`cost` ranks the strips that have no `fault`. `checked`: the rate before it is known.
+
+    `lagged_rr_ms` is the RR that its QT has had time to follow, and NaN unless it is checked.
+    """
 
     start_idx: int
     fault: str = ""
     cost: int = 0
     checked: bool = False
+    lagged_rr_ms: float = np.nan
 
 
 def choose_strips(
@@ -84,24 +89,36 @@ def _judge(seen: Survey, start_idx: int, start_s: float, length_s: float) -> Str
     spoilt = (noise > NOISE[1]) | (wander > WANDER[1])
     if spoilt.sum() > allowed:
         return Strip(start_idx, "baseline wander")
-    drift, checked = _drift(seen, start_s, end_s, rr_s)
+    time_s, rrs_s = _history(seen, start_s, end_s)
+    drift, checked = _drift(time_s, rrs_s, rr_s), rrs_s[time_s < start_s].sum() >= MIN_HISTORY_S
     if drift > DRIFT[1]:
         return Strip(start_idx, "an unsteady heart rate")
     cost = _grade(drift, DRIFT) + _grade(noise[~spoilt].max(), NOISE)
     cost += _grade(wander[~spoilt].max(), WANDER) + LAST_RESORT * int(spoilt.sum() + (not checked))
-    return Strip(start_idx, "", cost, checked)
+    lagged_ms = 1000 * _lagged_rr(time_s, rrs_s, beat_s) if checked else np.nan
+    return Strip(start_idx, "", cost, bool(checked), lagged_ms)
 
 
-def _drift(seen: Survey, start_s: float, end_s: float, rr_s: float) -> tuple[float, bool]:
-    """How far the smoothed RR was from the strip's, as an RMS share; and if enough is known."""
+def _history(seen: Survey, start_s: float, end_s: float) -> tuple[Floats, Floats]:
+    """The time and the RR of each normal beat of a strip, and of the minutes before it."""
     recent = (seen.beat_s > start_s - HISTORY_S) & (seen.beat_s < end_s)
     normal = ~(seen.odd | np.roll(seen.odd, 1)) & np.isfinite(seen.rr_s)
-    time_s, rrs_s = seen.beat_s[recent & normal], seen.rr_s[recent & normal]
+    return seen.beat_s[recent & normal], seen.rr_s[recent & normal]
+
+
+def _lagged_rr(time_s: Floats, rrs_s: Floats, beat_s: Floats) -> float:
+    """The mean, over a strip's beats, of an exponentially weighted mean in time of the RRs."""
+    ago_s = beat_s[:, None] - time_s
+    weights = rrs_s * np.exp(-np.abs(ago_s) / LAG_S) * (ago_s >= 0)
+    return float(np.mean(weights @ rrs_s / weights.sum(axis=1)))
+
+
+def _drift(time_s: Floats, rrs_s: Floats, rr_s: float) -> float:
+    """How far the smoothed RR was from the strip's, as an RMS share."""
     sums_s: Floats = np.append(0, np.cumsum(rrs_s))
     low, high = (np.searchsorted(time_s, time_s + side * SMOOTHING_S / 2) for side in (-1, 1))
     smooth_s = (sums_s[high] - sums_s[low]) / (high - low)
-    drift = np.sqrt(np.mean((smooth_s / rr_s - 1) ** 2))
-    return float(drift), bool(rrs_s[time_s < start_s].sum() >= MIN_HISTORY_S)
+    return float(np.sqrt(np.mean((smooth_s / rr_s - 1) ** 2)))
 
 
 def _grade(value: float, limits: tuple[float, float]) -> int:

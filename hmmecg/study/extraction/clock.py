@@ -76,8 +76,8 @@ def find_start(start: Clock, span_s: float, began: datetime | None, duration_s: 
     if dated and start.dates:
         days = [(day - began.date()).days for day in start.dates]
     starts_s = [first_s + DAY_S * day for day in days]
-    whole = [s for s in starts_s if 0 <= s <= duration_s - span_s]
-    fitting = whole or [s for s in starts_s if -span_s < s < duration_s]
+    # A window that overhangs an end counts too: the Holter may have begun late or stopped early.
+    fitting = [s for s in starts_s if -span_s < s < duration_s]
     if len(fitting) > 1:
         remedy = "Add its date, as in 2024-03-31 08:00, or give" if dated else "Give"
         raise InputError(

@@ -15,33 +15,42 @@ import numpy as np
 import pandas as pd
 
 from hmmecg._version import __version__
-from hmmecg.batch.sources import choose_names
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.files import check_writable
 from hmmecg.core.progress import track
 from hmmecg.core.recording import Stream
-from hmmecg.io.formats.wfdb.writer import record_name, write_record
 from hmmecg.io.limits import given_rate
+from hmmecg.io.tables.reader import find_column
 from hmmecg.io.tables.writer import write_csv
 from hmmecg.prepare.source import open_source
 from hmmecg.review.finder import locate
 from hmmecg.study.extraction.choice import MIN_HISTORY_S, Strip, choose_strips
+from hmmecg.study.extraction.clock import DAY_S, Clock
 from hmmecg.study.extraction.schedule import Window, read_schedule
+from hmmecg.study.extraction.strip_folder import ECGS_FILE, WINDOWS_FILE, StripFolder
 from hmmecg.study.source_table import TableSource, listing, open_table, title
 
-ECGS_FILE, WINDOWS_FILE = "ecgs.csv", "windows.csv"
 LENGTH_LIMITS_S = (3, 600)
+_LAGGED = "lagged_rr_ms"
 _SHOWN = 5
 
 
 @dataclass(frozen=True)
+class _Written:
+    file: str
+    start_s: float
+    end_s: float
+    lagged_rr_ms: float
+
+
+@dataclass(frozen=True)
 class _Outcome:
-    """What became of one window. `written` has each strip's header, start and end in seconds."""
+    """What became of one window."""
 
     source: str
     start_s: float = np.nan
     end_s: float = np.nan
-    written: tuple[tuple[str, float, float], ...] = ()
+    written: tuple[_Written, ...] = ()
     problem: str = ""
     failed: bool = False
     unchecked: bool = False
@@ -86,7 +95,8 @@ def extract(
     -------
     DataFrame
         The rows of ``ecgs.csv``: ``file`` (here as an absolute path), ``source``, ``start_s``
-        within the source, ``replicate`` from 1, and the carried columns.
+        within the source, ``replicate`` from 1, the carried columns, and ``lagged_rr_ms``: the RR
+        of the last two minutes, weighted for the lag with which QT follows it.
 
     Raises
     ------
@@ -106,7 +116,8 @@ def extract(
     paths = [os.path.abspath(locate(folder, window.file)) for window in windows]  # noqa: PTH100 (folds "..")
     # The last file stays open.
     opener = lru_cache(1)(partial(open_source, fs=fs, override_fs=override_fs))
-    cutter = _Cutter(opener, out, _stems(paths), replicates, length_s)
+    strips = StripFolder(out)
+    cutter = _Cutter(opener, strips, replicates, length_s)
     done = {}
     # File by file, as some formats are read whole.
     for k in track(
@@ -116,9 +127,11 @@ def extract(
     outcomes = [done[k] for k in range(len(paths))]
 
     ecgs = _ecgs_table(outcomes, carried)
+    notes = strips.keep_former_table(paths) + _notes(windows, outcomes, out)
+    notes += _wrong_days(windows, outcomes, carried)
     write_csv(_windows_table(windows, outcomes, carried), out / WINDOWS_FILE)
     write_csv(ecgs, out / ECGS_FILE)
-    for note in _notes(windows, outcomes, out):
+    for note in notes:
         warnings.warn(note, HmmecgWarning, stacklevel=2)
     if failed := [(w, o) for w, o in zip(windows, outcomes, strict=True) if o.failed]:
         raise InputError(_problems("could not be read or placed", failed, len(windows), out))
@@ -142,26 +155,12 @@ def _check_options(replicates: object, length_s: object) -> None:
         raise InputError(f"The strips' length is {length_s!r}. Give {low} to {high} seconds.")
 
 
-def _stems(paths: list[str]) -> dict[str, str]:
-    """What each source's strips are named after: unique, even in the characters that WFDB has."""
-    stems: dict[str, str] = {}
-    taken = set()
-    for path, name in choose_names(set(paths), {}, ()).items():
-        stem, count = record_name(name), 1
-        while stem.lower() in taken:
-            stem = f"{record_name(name)}-{(count := count + 1)}"
-        taken.add(stem.lower())
-        stems[path] = stem
-    return stems
-
-
 @dataclass(frozen=True)
 class _Cutter:
     """Chooses and writes one window's strips."""
 
     opener: Callable[[str], Stream]
-    out: Path
-    stems: dict[str, str]
+    folder: StripFolder
     count: int
     length_s: float
 
@@ -185,25 +184,22 @@ class _Cutter:
             unchecked=not all(strip.checked for strip in strips),
         )
 
-    def _write(
-        self, stream: Stream, path: str, strip: Strip, length: int
-    ) -> tuple[str, float, float]:
-        """A strip is named by its place, so that the same strip keeps its review in a later run."""
-        start_s = strip.start_idx / stream.fs
-        name = f"{self.stems[path]}_{start_s:09.3f}".removesuffix(".000").replace(".", "_") + "s"
-        excerpt = stream.excerpt(strip.start_idx, strip.start_idx + length)
-        write_record(excerpt, self.out / name, comments=[f"Extracted by hmmecg {__version__}"])
-        return f"{name}.hea", start_s, (strip.start_idx + length) / stream.fs
+    def _write(self, stream: Stream, path: str, strip: Strip, length: int) -> _Written:
+        start_s, stop = strip.start_idx / stream.fs, strip.start_idx + length
+        file = self.folder.save(stream.excerpt(strip.start_idx, stop), path, start_s)
+        return _Written(file, start_s, stop / stream.fs, round(strip.lagged_rr_ms, 1))
 
 
 def _ecgs_table(outcomes: list[_Outcome], carried: pd.DataFrame) -> pd.DataFrame:
     rows = [
-        (k, file, outcome.source, round(start_s, 6), replicate)
+        (k, strip.file, outcome.source, round(strip.start_s, 6), replicate, strip.lagged_rr_ms)
         for k, outcome in enumerate(outcomes)
-        for replicate, (file, start_s, _) in enumerate(outcome.written, 1)
+        for replicate, strip in enumerate(outcome.written, 1)
     ]
-    own = pd.DataFrame(rows, columns=["row", "file", "source", "start_s", "replicate"])
-    return _carry(own.set_index("row"), carried)
+    own = pd.DataFrame(rows, columns=["row", "file", "source", "start_s", "replicate", _LAGGED])
+    table = _carry(own.set_index("row"), carried)
+    table[_LAGGED] = table.pop(_LAGGED)  # last, so that the carried columns keep their places
+    return table
 
 
 def _windows_table(
@@ -237,12 +233,36 @@ def _notes(windows: list[Window], outcomes: list[_Outcome], out: Path) -> list[s
         notes.append(
             f"The strips cannot carry their source's doubts, so review all of: {listing(doubted)}."
         )
-    spans = sorted((o.source, a, b, k) for k, o in enumerate(outcomes) for _, a, b in o.written)
+    spans = sorted(
+        (o.source, s.start_s, s.end_s, k) for k, o in enumerate(outcomes) for s in o.written
+    )
     shared = [(a[3], b[3]) for a, b in pairwise(spans) if a[0] == b[0] and b[1] < a[2]]
     if shared:
         both = (" and ".join(str(windows[k].line) for k in sorted(rows)) for rows in shared)
         notes.append(f"Windows overlap, and their strips share heartbeats: lines {listing(both)}.")
     return notes
+
+
+def _wrong_days(
+    windows: list[Window], outcomes: list[_Outcome], carried: pd.DataFrame
+) -> list[str]:
+    """A time just before a Holter began is found on the next day. Only `time_h` can show that."""
+    hours = find_column(carried, "time_h")
+    if not hours or find_column(carried, "day"):
+        return []
+    starts_s = pd.Series([outcome.start_s for outcome in outcomes])
+    dosed_s = starts_s - 3600 * pd.to_numeric(carried[hours], errors="coerce").astype(float)
+    off_s = dosed_s - dosed_s.groupby(pd.Series([o.source for o in outcomes])).transform("median")
+    lines = [
+        window.line
+        for window, off in zip(windows, off_s, strict=True)
+        if isinstance(window.start, Clock) and not window.start.dates and abs(off) > DAY_S / 3
+    ]
+    note = (
+        f"By their time_h, some windows lie on another day than the rest of their recording's: "
+        f"line {listing(lines)}. Add their dates."
+    )
+    return [note] * bool(lines)
 
 
 def _problems(what: str, pairs: list[tuple[Window, _Outcome]], total: int, out: Path) -> str:
