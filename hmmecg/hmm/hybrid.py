@@ -13,6 +13,7 @@ from hmmecg.hmm.delineator import MS_PER_FRAME, Decoded, Hmm, HmmNotes
 from hmmecg.hmm.emissions.emission import Emission
 from hmmecg.hmm.emissions.network import Inner, Network
 from hmmecg.hmm.emissions.softmax import softmax
+from hmmecg.hmm.encoding import encode
 from hmmecg.hmm.inference import viterbi
 from hmmecg.hmm.topology import N_STATES
 from hmmecg.prepare.pieces import Piece
@@ -34,8 +35,10 @@ class HybridHmm(Hmm[NetworkEmission]):
     network: Network
 
     def emit(self, features: Floats) -> NetworkEmission:
-        outputs, inner = self.network(features)
-        return NetworkEmission(outputs[:N_STATES], outputs[N_STATES], inner)
+        return _emission(*self.network(features))
+
+    def emissions(self, piece: Piece) -> list[NetworkEmission]:
+        return [_emission(*found) for found in self.network.each(map(encode, piece.traces))]
 
     def fuse(self, emissions: Sequence[NetworkEmission], lead_weights: Floats) -> Floats:
         return self.network.together([lead.inner for lead in emissions], lead_weights)
@@ -53,6 +56,10 @@ class HybridHmm(Hmm[NetworkEmission]):
             lead_scatter_ms=_lead_scatter(decoded, emissions) * MS_PER_FRAME,
             n_leads=np.full(len(decoded.edges), len(piece.leads)),
         )
+
+
+def _emission(outputs: Floats, inner: Inner) -> NetworkEmission:
+    return NetworkEmission(outputs[:N_STATES], outputs[N_STATES], inner)
 
 
 def _lead_scatter(decoded: Decoded, emissions: Sequence[Emission]) -> Floats:

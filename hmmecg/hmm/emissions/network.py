@@ -1,4 +1,4 @@
-"""The emission network, run without PyTorch: a U-shaped stack of convolutions along time.
+"""The emission network, run by ONNX Runtime: a U-shaped stack of convolutions along time.
 
 Its first layer has no bias and is followed by an absolute value, so a lead and its inverse give
 the same output. The twin that is trained, `trainer.network`, has the same layers.
@@ -10,18 +10,17 @@ of leads in any order see each other, and each lead's own answer comes at no fur
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.jit import kernel
-from hmmecg.core.lanes import N_LANES
-from hmmecg.hmm.emissions.convolution import ABSOLUTE, LINEAR, RECTIFIED, add_projection, layer
-from hmmecg.hmm.emissions.winograd import add_residual, transformed
+from hmmecg.hmm.emissions.onnx_graph import Graph, Runner
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.topology import N_STATES
 
@@ -31,7 +30,7 @@ WIDTHS = (32, 48, 64, 64)  # channels at 1/2, 1/4, 1/8 and 1/16 of the frame rat
 DILATIONS = ((1,), (1,), (1, 2), (1, 2, 4, 8))
 JOINT_DILATIONS = (1, 2, 4, 8)  # at 1/4 of the frame rate
 STRIDE = 2 ** len(WIDTHS)
-BLOCK_FRAMES = 1024 * STRIDE  # keeps a layer in the processor's cache
+BLOCK_FRAMES = 512 * STRIDE  # keeps a layer in the processor's cache
 HALO_FRAMES = 22 * STRIDE  # more than the network sees to either side
 
 
@@ -81,17 +80,19 @@ class Network:
 
     def __call__(self, features: Floats) -> tuple[Floats, Inner]:
         """(N_FEATURES, frames) to (N_OUTPUTS, frames), and what `together` needs."""
-        n = features.shape[1]
-        padded = np.zeros((-(-n // STRIDE) * STRIDE, N_FEATURES), np.float32)
-        padded[:n] = features.T
-        blocks = []
-        for start in range(0, n, BLOCK_FRAMES):
-            first, stop = max(0, start - HALO_FRAMES), start + BLOCK_FRAMES
-            fine, coarse = self._run(padded[first : stop + HALO_FRAMES])
-            skip, end = start - first, stop - first
-            blocks.append(Inner(fine[skip // 2 : end // 2], coarse[skip // 4 : end // 4]))
-        inner = Inner(*map(np.concatenate, zip(*blocks, strict=True))) if start else blocks[0]
-        return self._head("head", inner.fine, n), inner
+        return self.each([features])[0]
+
+    def each(self, leads: Iterable[Floats]) -> list[tuple[Floats, Inner]]:
+        """The same for several leads of one length. Short ones share a run, which is quicker."""
+        waiting, found = iter(leads), []
+        for first in waiting:
+            n = first.shape[1]
+            some = [first, *islice(waiting, max(0, BLOCK_FRAMES // n - 1))]
+            padded = np.zeros((len(some), N_FEATURES, 1, -(-n // STRIDE) * STRIDE), np.float32)
+            padded[:, :, 0, :n] = some
+            for outputs, fine, coarse in zip(*self._in_blocks(padded), strict=True):
+                found.append((np.ascontiguousarray(outputs[0, :n].T), Inner(fine[0], coarse[0])))
+        return found
 
     def together(self, inners: Sequence[Inner], weights: Floats) -> Floats:
         """Logits (states, frames) of several leads, whose `weights` add up to one in each frame."""
@@ -99,64 +100,88 @@ class Network:
         for inner, weight in zip(inners, weights, strict=True):
             _add_weighted(fine, inner.fine, weight, 2)
             _add_weighted(coarse, inner.coarse, weight, 4)
-        for gap in JOINT_DILATIONS:
-            self._residual(f"joint_block{gap}", coarse)
-        add_projection(fine, coarse, self._prepared["joint_up"])
-        self._residual("joint_merge", fine)
-        return self._head("joint_head", fine, weights.shape[1])
+        (logits,) = self._joint(fine[None, None], coarse[None, None])
+        return np.ascontiguousarray(logits[0, 0, : weights.shape[1]].T)
 
-    def _run(self, x: Floats) -> Inner:
-        x = self._layer("mix", self._layer("stem", x, ABSOLUTE))
-        skips = []
+    def _in_blocks(self, features: Floats) -> list[Floats]:
+        n = features.shape[3]
+        if n <= BLOCK_FRAMES:
+            return self._alone(features)
+        shapes = ((n, N_OUTPUTS), (n // 2, WIDTHS[0]), (n // 4, WIDTHS[1]))
+        wholes = [np.empty((len(features), 1, *shape), np.float32) for shape in shapes]
+        for start in range(0, n, BLOCK_FRAMES):
+            first, stop = max(0, start - HALO_FRAMES), start + BLOCK_FRAMES
+            parts = self._alone(np.ascontiguousarray(features[..., first : stop + HALO_FRAMES]))
+            for whole, part, step in zip(wholes, parts, (1, 2, 4), strict=True):
+                own = part[:, :, (start - first) // step : (stop - first) // step]
+                whole[:, :, start // step : stop // step] = own
+        return wholes
+
+    @cached_property
+    def _alone(self) -> Runner:
+        net, skips = _Layers(self.weights, features=(-1, N_FEATURES, 1, -1)), []
+        # An absolute value, in a form that ONNX Runtime does within the convolution.
+        x = net.rectified("mix", net.add("LeakyRelu", net.linear("stem", "features"), alpha=-1.0))
         for level, gaps in enumerate(DILATIONS):
             if level:
                 skips.append(x)
-                x = self._layer(f"down{level}", x)
+                x = net.rectified(f"down{level}", x)
             for gap in gaps:
-                self._residual(f"block{level}_{gap}", x)
+                x = net.residual(f"block{level}_{gap}", x)
         for level in range(len(skips), 0, -1):
-            coarse, x = x, skips.pop()
-            add_projection(x, coarse, self._prepared[f"up{level}"])
-            self._residual(f"merge{level}", x)
-        return Inner(x, coarse)
-
-    def _head(self, name: str, x: Floats, n_frames: int) -> Floats:
-        outputs = layer(x, self._prepared[name], 1, 1, 1, LINEAR)
-        return _by_frame(outputs, ALL_LAYERS[name].n_out // 2, n_frames)
-
-    def _layer(self, name: str, x: Floats, slope: float = RECTIFIED) -> Floats:
-        _, _, taps, stride, gap = ALL_LAYERS[name]
-        return layer(x, self._prepared[name], taps, stride, gap, slope)
-
-    def _residual(self, name: str, x: Floats) -> None:
-        add_residual(x, self._prepared[name], ALL_LAYERS[name].gap)
+            coarse, x = x, net.residual(f"merge{level}", net.joined(f"up{level}", x, skips.pop()))
+        outputs = net.unfolded("head", x), net.channels_last(x), net.channels_last(coarse)
+        return net.runner(*outputs, keep_memory=True)
 
     @cached_property
-    def _prepared(self) -> dict[str, Floats]:
-        """The weights as the kernels take them: transformed, or padded to whole lanes."""
-        prepared = {}
-        for name, weights in self.weights.items():
-            if ALL_LAYERS[name].taps == 3:
-                weights = transformed(weights)
-            prepared[name] = _aligned(np.pad(weights, ((0, 0), (0, -weights.shape[1] % N_LANES))))
-        return prepared
+    def _joint(self) -> Runner:
+        net = _Layers(self.weights, fine=(1, 1, -1, WIDTHS[0]), coarse=(1, 1, -1, WIDTHS[1]))
+        x = net.channels_first("coarse")
+        for gap in JOINT_DILATIONS:
+            x = net.residual(f"joint_block{gap}", x)
+        x = net.residual("joint_merge", net.joined("joint_up", x, net.channels_first("fine")))
+        return net.runner(net.unfolded("joint_head", x), keep_memory=False)
+
+    def __reduce__(self) -> tuple[type[Network], tuple[Mapping[str, Floats]]]:
+        """The runners cannot be pickled, so another process makes its own."""
+        return Network, (self.weights,)
 
 
-@kernel
-def _aligned(weights: Floats) -> Floats:
-    """Numba starts an array at a multiple of 32 bytes, so that no load spans two cache lines."""
-    return weights.copy()
+class _Layers(Graph):
+    """Values are (leads, channels, 1, steps): ONNX Runtime's fast convolution is for images."""
 
+    def __init__(self, weights: Mapping[str, Floats], **inputs: Sequence[int]) -> None:
+        super().__init__(**inputs)
+        self._weights = weights
 
-@kernel
-def _by_frame(pairs: Floats, n_outputs: int, n_frames: int) -> Floats:
-    """Rows that each hold the outputs of two frames, as (outputs, frames)."""
-    out = np.empty((n_outputs, n_frames), np.float32)
-    for row in range((n_frames + 1) // 2):
-        for half in range(min(2, n_frames - 2 * row)):
-            for k in range(n_outputs):
-                out[k, np.uint64(2 * row + half)] = pairs[row, np.uint64(half * n_outputs + k)]
-    return out
+    def linear(self, name: str, x: str) -> str:
+        (n_in, n_out, taps, stride, gap), matrix = ALL_LAYERS[name], self._weights[name]
+        filters = matrix[:-1].reshape(1, taps, n_in, n_out).transpose(3, 2, 0, 1)
+        pads = [0, gap * (taps - stride) // 2] * 2
+        return self.add(
+            "Conv", x, filters, matrix[-1], strides=[1, stride], dilations=[1, gap], pads=pads
+        )
+
+    def rectified(self, name: str, x: str) -> str:
+        return self.add("Relu", self.linear(name, x))
+
+    def residual(self, name: str, x: str) -> str:
+        return self.add("Add", x, self.rectified(name, x))
+
+    def unfolded(self, name: str, x: str) -> str:
+        """Of a layer that gives two steps for each of its input's; with the channels last."""
+        shape = np.array([0, 1, -1, ALL_LAYERS[name].n_out // 2])
+        return self.add("Reshape", self.channels_last(self.linear(name, x)), shape)
+
+    def joined(self, name: str, coarse: str, fine: str) -> str:
+        return self.add("Add", fine, self.channels_first(self.unfolded(name, coarse)))
+
+    def channels_last(self, x: str) -> str:
+        return self.add("Transpose", x, perm=[0, 2, 3, 1])
+
+    def channels_first(self, x: str) -> str:
+        # The pooling changes no value. It makes ONNX Runtime go back to its fast layout at once.
+        return self.add("MaxPool", self.add("Transpose", x, perm=[0, 3, 1, 2]), kernel_shape=[1, 1])
 
 
 @kernel

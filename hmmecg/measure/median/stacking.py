@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.arrays import Floats
 from hmmecg.core.jit import kernel
-from hmmecg.core.lanes import N_LANES, in_order, load, store
 
 # All ours.
 ALIGN_HZ = 250.0  # faster signals are averaged down to about this for the alignment
@@ -24,48 +23,29 @@ SWEEPS = 4
 def column_medians(table: Floats) -> Floats:
     """The median of each column of a float32 table, passing over NaN.
 
-    A sorting network compares whole rows, so it sorts N_LANES columns at once.
+    Batcher's sorting network compares whole rows, so it sorts many columns at once.
     """
     n, width = table.shape
-    pairs, last = _sorting_network(n) * N_LANES, np.float32(np.inf)
-    out, counts = np.empty(width, np.float32), np.empty(N_LANES, np.int32)
-    tile = np.zeros(n * N_LANES, np.float32)
-    for first in range(0, width, N_LANES):
-        size = min(N_LANES, width - first)
-        counts[:] = 0
-        for i in range(n):
-            for t in range(size):
-                value = table[i, np.uint64(first + t)]
-                counts[t] += value < last
-                tile[np.uint64(i * N_LANES + t)] = value if value < last else last
-        for k in range(0, len(pairs), 2):
-            i, j = pairs[k], pairs[k + 1]
-            low, high = in_order(load(tile, i), load(tile, j))
-            store(tile, i, low)
-            store(tile, j, high)
-        for t in range(size):
-            below, above = (counts[t] - 1) // 2 * N_LANES + t, counts[t] // 2 * N_LANES + t
-            out[first + t] = (tile[below] + tile[above]) / 2 if counts[t] else np.nan
-    return out
-
-
-@kernel
-def _sorting_network(n: int) -> Ints:
-    """Batcher's pairs of rows to put in order, one after the other."""
-    levels = 1
-    while 1 << levels < n:
-        levels += 1
-    pairs, count, run = np.empty(n * levels * (levels + 1) // 2, np.int64), 0, 1
+    rows, out = np.empty((n, width), np.float32), np.empty(width, np.float32)
+    counts, run = np.zeros(width, np.int64), 1
+    for i in range(n):
+        for t in range(width):
+            counts[t] += table[i, t] < np.inf
+            rows[i, t] = table[i, t] if table[i, t] < np.inf else np.float32(np.inf)
     while run < n:
         step = run
         while step:
-            for first in range(step % run, n - step, 2 * step):
-                for i in range(first, min(first + step, n - step)):
-                    if i ^ (i + step) < 2 * run:
-                        pairs[count], pairs[count + 1], count = i, i + step, count + 2
+            for i in range(n - step):
+                if i & step == step % run and i ^ (i + step) < 2 * run:
+                    for t in range(width):
+                        a, b = rows[i, t], rows[i + step, t]
+                        rows[i, t], rows[i + step, t] = min(a, b), max(a, b)
             step //= 2
         run *= 2
-    return pairs[:count]
+    for t in range(width):
+        count = counts[t]
+        out[t] = (rows[(count - 1) // 2, t] + rows[count // 2, t]) / 2 if count else np.nan
+    return out
 
 
 @kernel
