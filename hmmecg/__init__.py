@@ -20,6 +20,8 @@ _HOMES = {
     "read": "io",
     "Model": "model.model",
     "load_model": "model.model",
+    "Segmenter": "toolkit.segmenter",
+    "Segmentation": "toolkit.segmentation",
     "train": "trainer.api",
     "evaluate": "evaluation.api",
     "export": "review.export",
