@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from hmmecg.analysis.methods import choose
@@ -57,5 +59,8 @@ def analyze(
         gives an empty table, and the reason in ``summary.reasons``.
     """
     chosen = choose(method, model, min_confidence)
-    stream = open_source(source, fs, leads, override_fs=override_fs)
-    return Analysis(stream, chosen, progress, by_lead)
+    leads = list(leads) if isinstance(leads, Iterator) else leads  # they may be needed again
+    opener = partial(open_source, fs=fs, leads=leads, override_fs=override_fs)
+    is_file = isinstance(source, str | os.PathLike)
+    reopen = partial(opener, Path(source).expanduser().absolute()) if is_file else None
+    return Analysis(opener(source), chosen, progress, by_lead, reopen)

@@ -35,6 +35,10 @@ class Method:
     def finalise(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
         return parameters_of(self.model).finalise(beats, kinds) if self.model else beats
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the delineator, which is the model's own."""
+        return (_of_model, (self.model, self.judge)) if self.model else (_classical, (self.name,))
+
 
 def choose(
     method: str | None = None,
@@ -59,9 +63,11 @@ def choose(
     if method not in (None, loaded.method):
         name = "The model" if isinstance(model, Model) else f"{model}: this"
         raise InputError(f"{name} is a {loaded.method} model, not {method}. Leave the method out.")
-    parameters = parameters_of(loaded)
-    judge = replace(parameters.judge, min_confidence=min_confidence)
-    return Method(loaded.method, loaded, parameters.hmm, judge)
+    return _of_model(loaded, replace(parameters_of(loaded).judge, min_confidence=min_confidence))
+
+
+def _of_model(model: Model, judge: Judge) -> Method:
+    return Method(model.method, model, parameters_of(model).hmm, judge)
 
 
 def _classical(name: str) -> Method:

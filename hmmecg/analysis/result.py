@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,15 +10,22 @@ import numpy as np
 import pandas as pd
 
 from hmmecg.analysis.beat_table import beat_table
+from hmmecg.analysis.display import summary_html
 from hmmecg.analysis.methods import Method
+from hmmecg.analysis.pickling import portable
 from hmmecg.analysis.pipeline import run
 from hmmecg.core.arrays import Columns
+from hmmecg.core.errors import InputError
 from hmmecg.core.provenance import made_by
 from hmmecg.core.recording import Stream
 from hmmecg.measure.across_leads import AcrossLeads, compare_leads
+from hmmecg.model.model import HMM_METHODS, Model, parameters_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from hmmecg.toolkit.segmentation import Segmentation
 
 
 class Analysis:
@@ -41,8 +48,14 @@ class Analysis:
     """
 
     def __init__(
-        self, stream: Stream, choice: Method, progress: bool = False, by_lead: bool = False
+        self,
+        stream: Stream,
+        choice: Method,
+        progress: bool = False,
+        by_lead: bool = False,
+        reopen: Callable[[], Stream] | None = None,
     ) -> None:
+        self._reopen = reopen
         self._stream, self._method, self._progress = stream, choice, progress
         found = run(stream, choice, progress, by_lead and len(stream.leads) > 1)
         self._table = found.table
@@ -108,6 +121,48 @@ class Analysis:
             summary=self.summary, median_beat=self.median_beat, windows=self.windows,
             maker=made_by(self.method, self.model_hash),
         )  # fmt: skip
+
+    def plot_likelihood(self, ax: Axes | None = None) -> Figure:
+        """Draw each beat's log likelihood against its length, with the line and the 99% bound.
+
+        This is Hughes and Tarassenko's figure. Give `ax` to draw into a figure of your own.
+        """
+        from hmmecg.plots.likelihood import plot_likelihood
+
+        self._hmm_model("likelihood")
+        return plot_likelihood(self.beats, ax)
+
+    def segmentation(
+        self, start_s: float | None = None, end_s: float | None = None
+    ) -> Segmentation:
+        """Run the HMM again, for its path, posteriors, emissions and features every 8 ms.
+
+        The marks lie near the path's boundaries, but are placed finer than a frame.
+
+        Parameters
+        ----------
+        start_s, end_s : float, optional
+            By default the recording's own. Only the minutes around the stretch are read.
+        """
+        from hmmecg.analysis.segmentation import segment
+
+        hmm = parameters_of(self._hmm_model("segmentation")).hmm
+        return segment(self._stream, hmm, start_s, end_s)
+
+    def _hmm_model(self, wanted: str) -> Model:
+        if self._method.model is None:
+            raise InputError(
+                f"{self.method} has no HMM, and so no {wanted}. "
+                f"Analyse with one of: {', '.join(HMM_METHODS)}."
+            )
+        return self._method.model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_stream": portable(self._stream, self._reopen)}
+
+    def _repr_html_(self) -> str:
+        leads = f"{len(self.leads)} leads" if len(self.leads) > 3 else ", ".join(self.leads)
+        return summary_html(self.summary, f"{self.duration_s:g} s of {leads}, by {self.method}")
 
     def __repr__(self) -> str:
         return f"Analysis({self.method!r}, {self.summary})"

@@ -120,10 +120,10 @@ class Results:
         return table.assign(**{name: "" if name in _TEXT_COLUMNS else math.nan for name in absent})
 
     def beats(self, name: str) -> pd.DataFrame:
-        return _read_table(table_path(self.folder, "beats", name), "r_peak_s")
+        return _read_beats(table_path(self.folder, "beats", name))
 
     def by_lead(self, name: str) -> pd.DataFrame:
-        return _read_table(table_path(self.folder, "by_lead", name), "r_peak_s")
+        return _read_beats(table_path(self.folder, "by_lead", name))
 
     def windows(self, name: str) -> pd.DataFrame:
         """`result.windows`. In format 1 the whole recording is one window."""
@@ -246,6 +246,12 @@ def _damaged(folder: Path, error: Exception) -> InputError:
         f"{folder / RUN_FILE} is damaged ({error}). Delete that file and run `hmmecg analyze` "
         "again with the same --out; results and review decisions are kept."
     )
+
+
+def _read_beats(path: Path) -> pd.DataFrame:
+    table = _read_table(path, "r_peak_s")
+    added_later = ("length_s", "log_likelihood_fit")
+    return table.assign(**{column: math.nan for column in added_later if column not in table})
 
 
 def _read_table(path: Path, key: str) -> pd.DataFrame:

@@ -31,7 +31,10 @@ class Marks(Rows):
 MARKS = tuple(mark.name for mark in fields(Marks))
 P_ONSET, P_OFFSET, QRS_ONSET, R_PEAK, QRS_OFFSET, T_ONSET, T_PEAK, T_OFFSET = range(len(MARKS))
 INTERVALS = ("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms")
-SCORES = ("log_likelihood", "log_likelihood_bound", "confidence", "qt_low_ms", "qt_high_ms")
+SCORES = (
+    "log_likelihood", "log_likelihood_bound", "confidence", "qt_low_ms", "qt_high_ms", "length_s",
+    "log_likelihood_fit",
+)  # fmt: skip
 BEAT_COLUMNS = (*MARKS, *INTERVALS, *SCORES, "reliable", "flags", "t_shape")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -24,9 +24,10 @@ from hmmecg.hmm.boundaries import (
 from hmmecg.hmm.emissions.emission import Emission
 from hmmecg.hmm.emissions.softmax import below_best, softmax
 from hmmecg.hmm.encoding import encode
+from hmmecg.hmm.inference import viterbi
 from hmmecg.hmm.normal_beats import LONGEST_BEAT_FRAMES, BeatDensity
 from hmmecg.hmm.peaks import r_peaks, t_peaks
-from hmmecg.hmm.topology import Topology
+from hmmecg.hmm.topology import STATES, Topology
 from hmmecg.prepare.conditioning import RATE_HZ
 from hmmecg.prepare.pieces import Piece
 
@@ -68,6 +69,8 @@ class Hmm(Delineator[HmmNotes], Generic[E]):
 
     topology: Topology
     normal_beats: BeatDensity
+    states: ClassVar[tuple[str, ...]] = STATES
+    waves: ClassVar[tuple[str, ...]] = STATES  # that of each state
 
     @abstractmethod
     def emit(self, features: Floats) -> E:
@@ -79,6 +82,10 @@ class Hmm(Delineator[HmmNotes], Generic[E]):
 
         `alone` is `log_emit`'s only source, if it has one.
         """
+
+    def best_path(self, log_emit: Floats) -> Ints:
+        """Each frame's state."""
+        return viterbi(log_emit, self.topology.log_trans, self.topology.min_frames)[0]
 
     def fuse(self, emissions: Sequence[E], lead_weights: Floats) -> Floats:
         """The logits of several leads together."""

@@ -18,7 +18,8 @@ from hmmecg.prepare.conditioning import RATE_HZ
 # All ours, chosen on training records.
 WAVELET = "haar"
 N_SCALES = 7
-N_FEATURES = N_SCALES + 1
+FEATURE_NAMES = (*(f"detail {scale + 1}" for scale in range(N_SCALES)), "level")
+N_FEATURES = len(FEATURE_NAMES)
 KNEE = 0.02  # coefficients above this share of the range are compressed to their square root
 
 

@@ -12,10 +12,10 @@ from hmmecg.hmm.boundaries import P_OFF, P_ON, QRS_ON
 from hmmecg.hmm.delineator import Decoded, Hmm
 from hmmecg.hmm.emissions.emission import Emission
 from hmmecg.hmm.emissions.mixtures import PhaseMixtures
-from hmmecg.hmm.inference import forward_backward, viterbi
+from hmmecg.hmm.inference import forward_backward
 from hmmecg.hmm.peaks import peaks
-from hmmecg.hmm.phases import IN_WAVE, WAVE_OF
-from hmmecg.hmm.topology import QRS
+from hmmecg.hmm.phases import IN_WAVE, PHASES, WAVE_OF
+from hmmecg.hmm.topology import QRS, STATES
 from hmmecg.prepare.conditioning import RATE_HZ
 from hmmecg.prepare.pieces import Piece
 
@@ -36,6 +36,8 @@ class HughesHmm(Hmm[Emission]):
     """Its `topology` is of phases, and not of whole waves."""
 
     mixtures: PhaseMixtures
+    states = tuple(name for name, _, _ in PHASES)
+    waves = tuple(STATES[wave] for wave in WAVE_OF)
 
     def emit(self, features: Floats) -> Emission:
         logits = self.mixtures.log_densities(features)
@@ -43,13 +45,18 @@ class HughesHmm(Hmm[Emission]):
         return Emission(logits, _log_clarity(logits))
 
     def infer(self, log_emit: Floats, alone: Emission | None) -> tuple[Ints, Floats]:
+        path, posterior = self._phases(log_emit)
+        return WAVE_OF[path], IN_WAVE @ posterior
+
+    def best_path(self, log_emit: Floats) -> Ints:
+        return self._phases(log_emit)[0]
+
+    def _phases(self, log_emit: Floats) -> tuple[Ints, Floats]:
         # A faint beat's chance is spread over many paths, and no one of them beats the path that
         # leaves it out. So Viterbi is given the posterior, which has summed them.
         topology = self.topology
         posterior = forward_backward(np.exp(log_emit), topology.trans, topology.min_frames)[0]
-        log_posterior = np.log(posterior + np.float32(LEAST_CHANCE))
-        path = viterbi(log_posterior, topology.log_trans, topology.min_frames)[0]
-        return WAVE_OF[path], IN_WAVE @ posterior
+        return super().best_path(np.log(posterior + np.float32(LEAST_CHANCE))), posterior
 
     def boundaries_s(self, piece: Piece, decoded: Decoded) -> Floats:
         times_s = super().boundaries_s(piece, decoded)

@@ -14,7 +14,6 @@ from hmmecg.hmm.emissions.emission import Emission
 from hmmecg.hmm.emissions.network import Inner, Network
 from hmmecg.hmm.emissions.softmax import softmax
 from hmmecg.hmm.encoding import encode
-from hmmecg.hmm.inference import viterbi
 from hmmecg.hmm.topology import N_STATES
 from hmmecg.prepare.pieces import Piece
 
@@ -45,8 +44,7 @@ class HybridHmm(Hmm[NetworkEmission]):
 
     def infer(self, log_emit: Floats, alone: NetworkEmission | None) -> tuple[Ints, Floats]:
         """The network has already seen both sides of each frame, so its chances place the marks."""
-        path = viterbi(log_emit, self.topology.log_trans, self.topology.min_frames)[0]
-        return path, alone.chances if alone else softmax(log_emit)
+        return self.best_path(log_emit), alone.chances if alone else softmax(log_emit)
 
     def notes(
         self, piece: Piece, decoded: Decoded, emissions: Sequence[NetworkEmission]

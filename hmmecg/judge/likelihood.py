@@ -37,9 +37,12 @@ class LikelihoodBound:
         sd = float(np.sqrt(residuals @ residuals / (n - 2))) + 1e-9
         return cls(intercept, slope, sd, float(n), float(length_s.mean()), sum_squares)
 
+    def line(self, length_s: Floats) -> Floats:
+        return self.intercept + self.slope * length_s
+
     def score(self, length_s: Floats, log_likelihood: Floats) -> Floats:
         """Student's t of each beat about the line."""
-        return (log_likelihood - self.intercept - self.slope * length_s) / self._error(length_s)
+        return (log_likelihood - self.line(length_s)) / self._error(length_s)
 
     def quantile(self, length_s: Floats, log_likelihood: Floats) -> Floats:
         """The share of training beats of this length with a lower likelihood."""
@@ -52,11 +55,11 @@ class LikelihoodBound:
         from scipy.special import stdtrit
 
         critical = stdtrit(self.n_beats - 2, BOUND_LEVEL)
-        return self.intercept + self.slope * length_s - critical * self._error(length_s)
+        return self.line(length_s) - critical * self._error(length_s)
 
     def stands_out(self, length_s: Floats, log_likelihood: Floats, lead_set: Ints) -> Bools:
         """Which beats are far less likely than those around them in the same leads, too."""
-        expected = self.intercept + self.slope * length_s
+        expected = self.line(length_s)
         error = self._error(length_s)
         scores, usual = (log_likelihood - expected) / error, np.zeros(len(lead_set))
         for leads in set(lead_set.tolist()):

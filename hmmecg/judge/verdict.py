@@ -11,6 +11,7 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.core.delineation import Notes
+from hmmecg.core.marks import SCORES
 from hmmecg.core.rows import Rows
 from hmmecg.measure.beats import Beats
 from hmmecg.measure.kinds import Kinds
@@ -29,10 +30,12 @@ class Scores(Rows):
     confidence: Floats
     qt_low_ms: Floats
     qt_high_ms: Floats
+    length_s: Floats
+    log_likelihood_fit: Floats
 
     @classmethod
     def none(cls, n_beats: int) -> Scores:
-        return cls(*np.full((5, n_beats), np.nan))
+        return cls(*np.full((len(SCORES), n_beats), np.nan))
 
 
 @dataclass(frozen=True, eq=False)

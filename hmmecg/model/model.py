@@ -6,11 +6,13 @@ import os
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsIndex
 
+from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.model.file import Stored, hash_parameters, read_model, write_model
 from hmmecg.model.parameters import Parameters
+from hmmecg.prepare.conditioning import RATE_HZ
 
 HMM_METHODS = ("hybrid", "hughes")
 
@@ -41,6 +43,24 @@ class Model:
         """SHA-256 of the parameters: models with the same hash give the same results."""
         return hash_parameters(self._parameters)
 
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The HMM's states: the six waves and segments, or for `hughes` their twelve phases."""
+        return self._parameters.hmm.states
+
+    @property
+    def transitions(self) -> Floats:
+        """Shape (states, states): the chance of moving from a row's state to a column's.
+
+        It holds for each frame of 8 ms, once the state has lasted its minimum.
+        """
+        return self._parameters.hmm.topology.trans.copy()
+
+    @property
+    def min_durations_s(self) -> Floats:
+        """Shape (states,): the least time that each state lasts."""
+        return self._parameters.hmm.topology.min_frames / RATE_HZ
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, which `load_model` and ``--model`` read."""
         write_model(Stored(self._parameters, self.trained_on, self.notes), path)
@@ -50,6 +70,12 @@ class Model:
         hmm = self._parameters.hmm
         plain = replace(hmm, topology=hmm.topology.unconstrained())
         return replace(self, _parameters=replace(self._parameters, hmm=plain))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """A shipped model is pickled by name, or every result would carry a megabyte of it."""
+        if self is _shipped(self.method):
+            return _same_shipped, (self.method, self.hash)
+        return super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
         return f"Model({self.method!r}, {len(self.trained_on)} records, {self.hash[:12]})"
@@ -73,6 +99,14 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     if source in HMM_METHODS:
         return _shipped(source)
     return Model(*read_model(Path(source).expanduser()))
+
+
+def _same_shipped(method: str, wanted_hash: str) -> Model:
+    if _shipped(method).hash != wanted_hash:
+        raise InputError(
+            f"This was pickled with another hmmecg's {method} model. Load it with that version."
+        )
+    return _shipped(method)
 
 
 @cache

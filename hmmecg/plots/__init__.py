@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import io
 import os
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hmmecg.core.errors import InputError
 from hmmecg.core.files import atomic_path
 
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -37,6 +38,16 @@ def new_figure(
     figure = _Figure(figsize=(width_in, height_in), facecolor="white")
     figure.set_layout_engine(layout)
     return figure
+
+
+def one_panel(axes: Axes | None, width_in: float, height_in: float) -> tuple[Figure, Axes]:
+    """The user's axes and their figure, or else new ones."""
+    if axes is None:
+        figure = new_figure(width_in, height_in)
+        return figure, figure.subplots()
+    if not isinstance(axes, Axes):
+        raise InputError(f"ax is a {type(axes).__name__}. Give one of Matplotlib's Axes.")
+    return cast(Figure, axes.figure.figure), axes  # a subfigure's figure is the whole
 
 
 def style_axes(axes: Axes, x_label: str = "", y_label: str = "", title: str = "") -> Axes:

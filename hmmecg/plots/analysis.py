@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import MaxNLocator
 
-from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Stream
-from hmmecg.hmm.normal_beats import LONGEST_BEAT_FRAMES
+from hmmecg.core.stretch import checked_stretch
 from hmmecg.measure.median.beat import MedianBeat
 from hmmecg.measure.summary import Summary
-from hmmecg.plots import BLUE, GREY, INK, RED, new_figure, style_axes
+from hmmecg.plots import BLUE, GREY, INK, RED, likelihood, new_figure, style_axes
 from hmmecg.plots.median_beat import draw_median_beat
 from hmmecg.plots.trace import MAX_LABELLED_BEATS, draw_trace
 from hmmecg.plots.trend import draw_trend
-from hmmecg.prepare.conditioning import RATE_HZ
 
 WHOLE_UP_TO_S = 31.0  # a watch's recording is 30 s
 STRETCH_S = 10.0
@@ -47,8 +46,7 @@ def plot_analysis(
     """Draw a stretch of up to three leads, or of those named. Only that stretch is read."""
     start_s, end_s = _stretch(beats, stream.duration_s, start_s, end_s)
     stream = stream.select(_usual_leads(stream, start_s) if leads is None else leads)
-    length_ms = _lengths_ms(beats, stream.duration_s)
-    beats = beats.assign(number=np.arange(1, len(beats) + 1), length_ms=length_ms)
+    beats = beats.assign(number=np.arange(1, len(beats) + 1))
     shown = beats[beats["r_peak_s"].between(start_s, end_s)]
 
     has_windows = windows is not None and len(windows) > 1
@@ -76,11 +74,11 @@ def plot_analysis(
         draw_trend(figure, places["trend"], beats, several, stream.duration_s, (start_s, end_s))
     draw_trace(figure.add_subplot(places["trace"]), beats, stream, start_s, end_s)
     if len(shown):
-        scored = shown.dropna(subset=["length_ms", "log_likelihood", "log_likelihood_bound"])
+        scored = shown.dropna(subset=likelihood.COLUMNS)
         row = places["scores"].subgridspec(1, 2 if len(scored) else 1, wspace=0.16)
         _draw_qt(figure.add_subplot(row[0]), shown)
         if len(scored):
-            _draw_likelihood(figure.add_subplot(row[1]), scored)
+            likelihood.draw_likelihood(figure.add_subplot(row[1]), scored)
     return figure
 
 
@@ -138,37 +136,7 @@ def _stretch(
         # A Holter often starts before the electrodes are on.
         trusted = beats.loc[beats["reliable"], "r_peak_s"]
         start_s = max(math.floor(trusted.iloc[0] - 1), 0) if len(trusted) else 0
-    try:
-        end = math.nan if end_s is None else float(end_s)
-        start = max(end - STRETCH_S, 0) if start_s is None else float(start_s)
-    except (TypeError, ValueError):
-        raise InputError(f"The stretch is {start_s!r} to {end_s!r}. Give seconds.") from None
-    if end_s is None:
-        end = start + STRETCH_S
-    if not 0 <= start < min(end, duration_s) or math.isnan(end):
-        raise InputError(
-            f"The stretch from {start:g} s to {end:g} s is not in the recording. "
-            f"Give a start before the end, between 0 and {duration_s:g} s."
-        )
-    return start, min(end, duration_s)
-
-
-def _lengths_ms(beats: pd.DataFrame, duration_s: float) -> pd.Series:
-    """The spans that the likelihoods cover: from a beat's first mark to the next beat's."""
-    start_s = beats["p_onset_s"].fillna(beats["qrs_onset_s"])
-    is_last = np.arange(len(beats)) == len(beats) - 1
-    last_s = np.fmin(duration_s - start_s, start_s.diff())
-    length_s = (start_s.shift(-1) - start_s).mask(is_last, last_s)
-    return 1000 * length_s.clip(upper=LONGEST_BEAT_FRAMES / RATE_HZ)
-
-
-def _dots(axes: Axes, beats: pd.DataFrame, x: str, y: str) -> None:
-    size = 5.5 if len(beats) <= MAX_LABELLED_BEATS else 2
-    for reliable, colour, marker in ((True, BLUE, "o"), (False, RED, "D")):
-        part = beats[beats["reliable"] == reliable]
-        axes.plot(
-            part[x], part[y], marker, color=colour, markersize=size, mec="white", mew=size / 10
-        )
+    return checked_stretch(start_s, end_s, (0, duration_s), STRETCH_S)
 
 
 def _draw_qt(axes: Axes, beats: pd.DataFrame) -> None:
@@ -178,7 +146,16 @@ def _draw_qt(axes: Axes, beats: pd.DataFrame) -> None:
         low, high = beats["qt_low_ms"], beats["qt_high_ms"]
         axes.vlines(beats["number"], low, high, colors=colours, linewidth=2, alpha=0.4)
         title += ", with its 90% interval"
-    _dots(axes, beats, "number", "qt_ms")
+    size = 5.5 if len(beats) <= MAX_LABELLED_BEATS else 2
+    for reliable, colour, marker in ((True, BLUE, "o"), (False, RED, "D")):
+        part = beats[beats["reliable"] == reliable]
+        dots: dict[str, Any] = {
+            "color": colour,
+            "markersize": size,
+            "mec": "white",
+            "mew": size / 10,
+        }
+        axes.plot(part["number"], part["qt_ms"], marker, **dots)
     style_axes(axes, "Beat", "QT (ms)", title)
     axes.set_xlim(beats["number"].iloc[0] - 0.6, beats["number"].iloc[-1] + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, min_n_ticks=1))
@@ -190,26 +167,3 @@ def _draw_qt(axes: Axes, beats: pd.DataFrame) -> None:
     else:
         axes.set_yticks([])
         axes.text(0.5, 0.5, "No QT was measured", color=GREY, ha="center", transform=axes.transAxes)
-
-
-def _draw_likelihood(axes: Axes, beats: pd.DataFrame) -> None:
-    beats = beats.sort_values("length_ms")
-    length, bound = beats["length_ms"], beats["log_likelihood_bound"]
-    style = "_" if length.nunique() == 1 else "--"
-    axes.plot(length, bound, style, color=RED, linewidth=1.2, ms=12, label="99% lower bound")
-    _dots(axes, beats, "length_ms", "log_likelihood")
-    axes.margins(0.03, 0.15)
-    bottom, top = axes.get_ylim()
-    axes.fill_between(length, bottom, bound, color=RED, alpha=0.07, linewidth=0)
-    axes.set_ylim(bottom, top)
-    doubtful = beats[~beats["reliable"]]
-    if len(doubtful) <= MAX_LABELLED_BEATS / 4:
-        for beat in doubtful.itertuples():
-            place = (beat.length_ms, beat.log_likelihood)
-            axes.annotate(
-                str(beat.number), place, (5, 3), textcoords="offset points", size=8, color=INK
-            )
-    style_axes(axes, "Beat length (ms)", "Log likelihood", "Likelihood against length")
-    axes.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, borderaxespad=0
-    )

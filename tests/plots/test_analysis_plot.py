@@ -71,10 +71,10 @@ def test_the_median_beat_is_drawn_with_its_leads_overlaid_under_the_files_name(t
 
 def test_every_beat_is_in_the_plot_of_likelihood_against_length():
     result = analyze(simulate.ecg(heart_rate_bpm=60).recording, method="hughes")
-    _, *dots = result.plot().axes[-1].lines
-    length_ms, likelihood = np.concatenate([line.get_xydata() for line in dots]).T
+    _, _, *dots = result.plot().axes[-1].lines
+    length_s, likelihood = np.concatenate([line.get_xydata() for line in dots]).T
     assert sorted(likelihood) == sorted(result.beats["log_likelihood"])
-    assert np.median(length_ms) == pytest.approx(1000, abs=50)
+    assert np.median(length_s) == pytest.approx(1, abs=0.05)
 
 
 def test_a_long_recording_gets_a_trend_and_only_the_stretch_is_read():
@@ -92,7 +92,7 @@ def test_a_long_recording_gets_a_trend_and_only_the_stretch_is_read():
 
 def test_a_thinned_trace_keeps_its_peaks():
     beats, stream = truth(200, 500)
-    (line,) = trace_of(plot_analysis(beats, stream, 0, 200)).lines
+    line, _scale_bar = trace_of(plot_analysis(beats, stream, 0, 200)).lines
     assert len(line.get_ydata()) < stream.n_samples / 4
     assert np.ptp(line.get_ydata()) == pytest.approx(np.ptp(stream.load().signal))
 

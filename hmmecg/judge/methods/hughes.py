@@ -32,8 +32,9 @@ class HughesJudge(Judge):
         confidence = self.bound.quantile(length_s, log_likelihood)
         flags = with_outliers(shared_flags(beats, kinds), beats, log_likelihood < lower)
         flags["uncertain"] = confidence < (self.min_confidence or 0.0)
-        no_interval = np.full((2, len(beats)), np.nan)
-        return Verdict(Scores(log_likelihood, lower, confidence, *no_interval), flags)
+        low_ms, high_ms = np.full((2, len(beats)), np.nan)
+        line = length_s, self.bound.line(length_s)
+        return Verdict(Scores(log_likelihood, lower, confidence, low_ms, high_ms, *line), flags)
 
 
 def with_outliers(

@@ -40,7 +40,8 @@ class BeatJudge(HughesJudge):
         if doubt.any():
             flags = joined(flags, {name: doubt & c for name, c in causes_of_doubt(beats).items()})
         low_ms, high_ms = np.maximum(qt_ms - half_ms, 0), qt_ms + half_ms
-        return Verdict(Scores(log_likelihood, lower, confidence, low_ms, high_ms), flags)
+        line = beats.notes.length_s, self.bound.line(beats.notes.length_s)
+        return Verdict(Scores(log_likelihood, lower, confidence, low_ms, high_ms, *line), flags)
 
     def novel(self, beats: Beats[HybridNotes], below: Bools, doubt: Bools) -> Bools:
         """The network knows more than normal beats: a steady bundle branch block is no fault."""
