@@ -10,10 +10,11 @@ import numpy as np
 
 from hmmecg.core.arrays import Columns, Floats, Ints
 from hmmecg.hmm.encoding import encode, frame_times
-from hmmecg.hmm.topology import PQ, QRS, ST, TP, P, T
+from hmmecg.hmm.topology import PQ, ST, TP, P, T
 from hmmecg.prepare.conditioning import RATE_HZ, condition
-from hmmecg.trainer.augmentation import artefacts
-from hmmecg.trainer.augmentation.drug_waves import Change, alter_t_waves
+from hmmecg.trainer.augmentation import artefacts, relabelling
+from hmmecg.trainer.augmentation.conduction import add_blocked_p_waves, add_delta_waves
+from hmmecg.trainer.augmentation.drug_waves import alter_t_waves
 from hmmecg.trainer.augmentation.grafts import graft
 from hmmecg.trainer.examples import EXAMPLE_HZ, Example, beat_times
 from hmmecg.trainer.targets import ANY, bits
@@ -22,7 +23,6 @@ WINDOW_FRAMES = 512
 WINDOW_S = WINDOW_FRAMES / RATE_HZ
 _TIMES_S = np.arange(round(WINDOW_S * EXAMPLE_HZ)) / EXAMPLE_HZ
 _FRAME_TIMES_S = frame_times(WINDOW_FRAMES)
-_FRAME_PLACES = _FRAME_TIMES_S * EXAMPLE_HZ
 
 
 class Alterations(NamedTuple):
@@ -33,6 +33,8 @@ class Alterations(NamedTuple):
     drugged: float
     with_u: float
     grafted: float
+    pre_excited: float = 0.07
+    blocked: float = 0.16
 
 
 STRONG = Alterations(retimed=0.5, reshaped=0.3, drugged=0.35, with_u=0.2, grafted=0.4)
@@ -66,21 +68,30 @@ class Augmenter:
         frames_s = np.interp(_FRAME_TIMES_S, _TIMES_S, source_s)
         targets = [*(example.target_of(lead) for lead in leads), example.targets[None]]
         allowed = np.array([target.at(frames_s) for target in targets])
-        allowed[:-1][~np.isin(leads, example.labelled_leads)] = ANY
+        allowed[:-1][[lead not in example.labelled_leads for lead in leads]] = ANY
         signal = self._sample(example, leads, source_s)
         marks = _moved(example.marks[None], source_s)
 
         if len(leads) <= 2 and donor.has_p_waves and donor.exact_t_ends:
             self._graft(signal, example, leads, source_s, donor)
+        if self._chance(self.often.pre_excited * (1 if sinus else 0.25)):
+            delta = add_delta_waves(signal, marks, self.rng)
+            if delta is not None:
+                relabelling.move_qrs_onsets(allowed, delta)
+            sinus = False  # its P waves are no longer free to copy or replace
         if drugged:
             change = alter_t_waves(signal, marks, self.rng)
             if change is not None:
-                _relabel(allowed, marks, change, self.rng.random())
+                relabelling.move_t_waves(allowed, marks, change, self.rng.random())
         elif self._chance(self.often.reshaped):
             self._reshape(signal, marks, allowed)
         if self._chance(self.often.with_u):
             self._add_u_waves(signal, marks)
-        if sinus and self._chance(0.07):
+        if sinus and not drugged and self._chance(self.often.blocked):
+            block = add_blocked_p_waves(signal, marks, self.rng)
+            if block is not None:
+                relabelling.mark_blocked_p_waves(allowed, marks, block)
+        elif sinus and self._chance(0.07):
             self._replace_p_waves(signal, marks, allowed)
         self._spoil(signal, marks, allowed)
 
@@ -108,8 +119,8 @@ class Augmenter:
     def _source_times(self, example: Example, drugged: bool) -> Floats:
         """The example's time at each sample of the window.
 
-        The QRS, the ST-T and the rest of the cycle are stretched independently, so that the
-        network cannot learn to expect a QT from the heart rate.
+        The PQ, the QRS, the ST-T and the rest of the cycle are stretched independently, so that
+        the network cannot learn to expect a QT from the heart rate.
         """
         marks = example.marks[None]
         duration_s = (example.signal.shape[1] - 1) / EXAMPLE_HZ
@@ -121,6 +132,7 @@ class Augmenter:
             st, t = self._factor(0.6, 2.5), self._factor(0.8, 1.5)
         if drugged or not example.true_rate:
             rest = self._factor(0.6, 2.2, 0.6 if example.true_rate else 1.0)
+        pq = self._factor(0.3, 3.0, 0.3 * retimed)
         jitter = 0.15 * self._chance(0.25 * retimed)
         knots = [0.0]
         factors: list[float] = []
@@ -131,6 +143,8 @@ class Augmenter:
             j_point, t_end = marks["qrs_offset_s"][i], marks["t_offset_s"][i]
             for time_s, factor in (
                 (starts_s[i], rest if starts_s[i] - knots[-1] < 1.0 and factors else 1.0),
+                (marks["p_offset_s"][i], 1.0),
+                (marks["qrs_onset_s"][i] - 0.008, pq if marks["p_offset_s"][i] > 0 else 1.0),
                 (marks["qrs_onset_s"][i], 1.0),
                 (j_point, qrs),
                 (j_point + 0.35 * (t_end - j_point), st * own),
@@ -191,7 +205,7 @@ class Augmenter:
                     span = trace[j_point + int(begin * (t_end - j_point)) :][: len(lobe)]
                     span += lobe[: len(span)]
         if drop_t:
-            _clear(allowed, ST, T)
+            relabelling.clear(allowed, ST, T)
 
     def _add_u_waves(self, signal: Floats, marks: dict[str, Ints]) -> None:
         """Low, after where the T wave ended before any drug, and often rising from under it."""
@@ -212,7 +226,7 @@ class Augmenter:
         for trace in signal:
             for start, stop in zip(marks["p_onset_s"], marks["p_offset_s"], strict=True):
                 _scale_wave(trace, start, stop, 0.0, 1.0)
-        _clear(allowed, P, PQ)
+        relabelling.clear(allowed, P, PQ)
         if self._chance(0.6):
             artefacts.add_flutter(signal, marks["qrs_onset_s"], self.rng)
         elif self._chance(0.5):
@@ -244,37 +258,6 @@ def _moved(marks: Columns, source_s: Floats) -> dict[str, Ints]:
     times_s = np.array(list(marks.values()))[:, near]
     places = np.minimum(np.searchsorted(source_s, times_s), len(source_s) - 1)
     return dict(zip(marks, np.where(np.isnan(times_s), -1, places), strict=True))
-
-
-def _relabel(allowed: Ints, marks: dict[str, Ints], change: Change, dither: float) -> None:
-    """Move each row's own T onset and end as the change moved the wave.
-
-    `dither`, from 0 to 1, rounds the move to whole frames without bias.
-    """
-    frames_per_sample = RATE_HZ / EXAMPLE_HZ
-    for i in change.beats:
-        start, end = np.searchsorted(
-            _FRAME_PLACES, (marks["qrs_offset_s"][i], marks["t_offset_s"][i])
-        )
-        for row, added in zip(allowed, change.added, strict=True):
-            own = np.flatnonzero(row[start : end + 12] == bits(T))
-            if not len(own):
-                row[start : end + 12 + max(0, int(added * frames_per_sample))] = ANY
-                continue
-            first, stop = start + own[0], start + own[-1] + 1
-            new_stop = stop + int(np.floor(added * frames_per_sample + dither))
-            after = np.flatnonzero(row[stop : new_stop + 10] == bits(QRS))
-            limit = stop + after[0] if len(after) else len(row)
-            rest = row[stop:limit][: max(new_stop - stop, 0) + 10]
-            rest[rest == ANY] = bits(TP, P)
-            row[new_stop:stop] = bits(TP)
-            row[stop : min(new_stop, limit)] = bits(T)
-            row[first : first + round(change.onset_delay * frames_per_sample)] = bits(ST)
-
-
-def _clear(allowed: Ints, *states: int) -> None:
-    """These waves are gone: what could only be them is now baseline."""
-    allowed[allowed & (ANY ^ bits(*states)) == 0] = bits(TP)
 
 
 def _scale_wave(trace: Floats, start: int, stop: int, gain: float, limit: float) -> float:

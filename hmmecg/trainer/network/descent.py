@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ GROUPS = ((4, 6, 8, 12), (3, 4), (2,), (2,), (2,), (2,))
 LEADS_PER_STEP = 32
 WEIGHT_DECAY = 0.05
 CHECKPOINT_STEPS = 500
+ECHO_STEPS = 100
 SECOND_HAND = 0.6  # weight of marks that were made on other leads than those being scored
 QT_WEIGHT = 3.0  # of a second loss that asks only whether a frame lies within the QT interval
 _ALLOWED = (torch.arange(ANY + 1)[:, None] >> torch.arange(N_STATES) & 1).float()
@@ -56,7 +57,9 @@ def train_network(
     """Draw examples in proportion to `shares`. Resumes from `checkpoint` if that exists."""
     torch.manual_seed(schedule.seed)
     network = (start if isinstance(start, TorchNetwork) else TorchNetwork(start)).train()
-    optimisers = _optimisers(network)
+    # Half precision is several times faster where the processor has it, and far slower elsewhere.
+    half = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    optimisers = _optimisers(network, half)
     parts: tuple[Any, ...] = (network, *optimisers)
     done = 0
     if checkpoint is not None and checkpoint.exists():
@@ -64,14 +67,13 @@ def train_network(
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
     augmenter = Augmenter(noises, schedule.seed + done, schedule.alterations)
-    # Half precision is several times faster where the processor has it, and far slower elsewhere.
-    half = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    batches = _batches(examples, shares, augmenter)
     steps = range(done, schedule.steps)
     for step in track(steps, "Training the network", len(steps), progress):
         share = (step + 1) / schedule.steps
         rate = schedule.learning_rate * min(30 * share, 1.004 - share)
         network.zero_grad()
-        _loss(network, _draw(examples, shares, augmenter), half).backward()
+        _loss(network, next(batches), half).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate
@@ -82,14 +84,26 @@ def train_network(
     return network
 
 
-def _optimisers(network: TorchNetwork) -> tuple[torch.optim.Optimizer, ...]:
+def _optimisers(network: TorchNetwork, half: bool) -> tuple[torch.optim.Optimizer, ...]:
     inner: list[Tensor] = []
     others: list[Tensor] = []
     for name, weight in network.named_parameters():
         is_inner = weight.ndim > 1 and name.split(".")[1] not in ("stem", *HEADS)
         (inner if is_inner else others).append(weight)
     adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
-    return Muon(inner, WEIGHT_DECAY), adam
+    return Muon(inner, WEIGHT_DECAY, half), adam
+
+
+def _batches(
+    examples: Sequence[Example], shares: Floats, augmenter: Augmenter
+) -> Iterator[list[tuple[Example, Window]]]:
+    """Each batch comes twice, ECHO_STEPS apart: making one costs half as much as learning it."""
+    while True:
+        made = []
+        for _ in range(ECHO_STEPS):
+            made.append(_draw(examples, shares, augmenter))
+            yield made[-1]
+        yield from made
 
 
 def _draw(

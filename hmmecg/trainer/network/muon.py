@@ -1,6 +1,6 @@
 """The Muon optimiser: momentum, with each weight matrix's step made nearly orthogonal.
 
-PyTorch's own works in half precision, which most laptops' processors run very slowly.
+PyTorch's own always works in half precision, which most laptops' processors run very slowly.
 """
 
 from __future__ import annotations
@@ -17,27 +17,38 @@ ADAM_SIZE = 0.2  # the usual RMS of Adam's steps, so that both take one learning
 
 
 class Muon(torch.optim.Optimizer):
-    def __init__(self, weights: Iterable[Tensor], weight_decay: float) -> None:
+    def __init__(self, weights: Iterable[Tensor], weight_decay: float, half: bool) -> None:
         super().__init__(weights, {"lr": 0.0, "weight_decay": weight_decay})
+        self.dtype = torch.bfloat16 if half else torch.float32
 
     @torch.no_grad()
     def step(self, closure: None = None) -> None:  # type: ignore[override, unused-ignore]
         [group] = self.param_groups
-        for weight in group["params"]:
-            if weight.grad is None:  # the joint layers, where no example has two leads
-                continue
-            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
-            momentum.mul_(MOMENTUM).add_(weight.grad)
-            step = _orthogonal((weight.grad + MOMENTUM * momentum).flatten(1))
+        # The joint layers have no gradient where no example has two leads.
+        weights = [weight for weight in group["params"] if weight.grad is not None]
+        steps = []
+        for weight in weights:
+            if not self.state[weight]:
+                self.state[weight]["momentum"] = torch.zeros_like(weight)
+            momentum = self.state[weight]["momentum"].mul_(MOMENTUM).add_(weight.grad)
+            steps.append(weight.grad.add(momentum, alpha=MOMENTUM).flatten(1))
+        for weight, step in zip(weights, _orthogonal(steps, self.dtype), strict=True):
             size = group["lr"] * ADAM_SIZE * max(step.shape) ** 0.5
             weight.mul_(1 - group["lr"] * group["weight_decay"])
-            weight.sub_(step.view(weight.shape), alpha=size)
+            weight.sub_(step.reshape(weight.shape), alpha=size)
 
 
-def _orthogonal(matrix: Tensor) -> Tensor:
+def _orthogonal(matrices: list[Tensor], dtype: torch.dtype) -> list[Tensor]:
+    """All in one batch, which is several times faster. Padding with zeros changes nothing."""
     a, b, c = NEWTON_SCHULZ
-    x = matrix / (matrix.norm() + 1e-12)
+    wide = [m.T if len(m) > m.shape[1] else m for m in matrices]
+    x = torch.zeros(len(wide), max(map(len, wide)), max(m.shape[1] for m in wide), dtype=dtype)
+    for padded, m in zip(x, wide, strict=True):
+        padded[: len(m), : m.shape[1]] = m / (m.norm() + 1e-12)
     for _ in range(ITERATIONS):
-        gram = x @ x.T
-        x = a * x + (b * gram + c * gram @ gram) @ x
-    return x
+        gram = x @ x.mT
+        x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=b, alpha=c), x, beta=a)
+    return [
+        (padded.T if len(m) > m.shape[1] else padded)[: len(m), : m.shape[1]]
+        for padded, m in zip(x, matrices, strict=True)
+    ]
