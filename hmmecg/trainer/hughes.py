@@ -17,7 +17,7 @@ from hmmecg.judge.methods.hughes import HughesJudge
 from hmmecg.model.model import Model
 from hmmecg.model.parameters import HughesParameters
 from hmmecg.prepare.conditioning import RATE_HZ
-from hmmecg.trainer.augmentation.augment import WINDOW_FRAMES, Augmenter
+from hmmecg.trainer.augmentation.augment import STRONG, WINDOW_FRAMES, Augmenter
 from hmmecg.trainer.calibration.normal_beats import UNFITTED, fit_normal_beats
 from hmmecg.trainer.examples import Example, equal_records
 from hmmecg.trainer.mixtures.discrimination import Windows, fit_mixtures
@@ -69,7 +69,7 @@ def draw_windows(
     progress: bool = False,
 ) -> Windows:
     """Single leads, stretched, with drug-like T waves and with noise. `shares` add up to one."""
-    augmenter = Augmenter(noises, seed=0)
+    augmenter = Augmenter(noises, seed=0, often=STRONG._replace(conduction=False))
     drawn = augmenter.rng.choice(len(examples), (n_windows, 2), p=shares)
     features = np.empty((n_windows, N_FEATURES, WINDOW_FRAMES), np.float32)
     allowed = np.empty((n_windows, WINDOW_FRAMES), np.uint8)

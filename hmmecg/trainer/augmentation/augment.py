@@ -21,20 +21,21 @@ from hmmecg.trainer.targets import ANY, bits
 
 WINDOW_FRAMES = 512
 WINDOW_S = WINDOW_FRAMES / RATE_HZ
+# Shares of the windows, where conduction is altered at all.
+PRE_EXCITED, BLOCKED, PQ_RETIMED = 0.07, 0.16, 0.3
 _TIMES_S = np.arange(round(WINDOW_S * EXAMPLE_HZ)) / EXAMPLE_HZ
 _FRAME_TIMES_S = frame_times(WINDOW_FRAMES)
 
 
 class Alterations(NamedTuple):
-    """The share of the windows that get each."""
+    """The share of the windows that get each, and whether any get faults of conduction."""
 
     retimed: float
     reshaped: float
     drugged: float
     with_u: float
     grafted: float
-    pre_excited: float = 0.07
-    blocked: float = 0.16
+    conduction: bool = True
 
 
 STRONG = Alterations(retimed=0.5, reshaped=0.3, drugged=0.35, with_u=0.2, grafted=0.4)
@@ -74,7 +75,7 @@ class Augmenter:
 
         if len(leads) <= 2 and donor.has_p_waves and donor.exact_t_ends:
             self._graft(signal, example, leads, source_s, donor)
-        if self._chance(self.often.pre_excited * (1 if sinus else 0.25)):
+        if self.often.conduction and self._chance(PRE_EXCITED * (1 if sinus else 0.25)):
             delta = add_delta_waves(signal, marks, self.rng)
             if delta is not None:
                 relabelling.move_qrs_onsets(allowed, delta)
@@ -87,7 +88,7 @@ class Augmenter:
             self._reshape(signal, marks, allowed)
         if self._chance(self.often.with_u):
             self._add_u_waves(signal, marks)
-        if sinus and not drugged and self._chance(self.often.blocked):
+        if self.often.conduction and sinus and not drugged and self._chance(BLOCKED):
             block = add_blocked_p_waves(signal, marks, self.rng)
             if block is not None:
                 relabelling.mark_blocked_p_waves(allowed, marks, block)
@@ -132,7 +133,7 @@ class Augmenter:
             st, t = self._factor(0.6, 2.5), self._factor(0.8, 1.5)
         if drugged or not example.true_rate:
             rest = self._factor(0.6, 2.2, 0.6 if example.true_rate else 1.0)
-        pq = self._factor(0.3, 3.0, 0.3 * retimed)
+        pq = self._factor(0.3, 3.0, PQ_RETIMED * retimed) if self.often.conduction else 1.0
         jitter = 0.15 * self._chance(0.25 * retimed)
         knots = [0.0]
         factors: list[float] = []
