@@ -26,6 +26,7 @@ FLAGS = {
     "tangent_disagrees": "The tangent method puts the T end far from the mark.",
     "few_usable_windows": "Most of this long recording's windows are in doubt.",
     "lost_samples": "The file has lost samples at unknown times, so intervals may be too short.",
+    "lead_offsets": "The file does not make clear when each lead begins.",
     "long_qt": "QTc is over 500 ms, overall or in a run of beats.",
 }
 

@@ -15,6 +15,7 @@ from hmmecg.core.recording import Stream
 from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg, with_chest_leads
 from hmmecg.io.gaps import with_gaps
 from hmmecg.io.limits import RATE_CONFLICT, check_channels
+from hmmecg.io.tables.repeats import repeated_rows, without_rows
 from hmmecg.io.tables.timing import Column, find_timing, keeps_time
 
 RATE_NAME = re.compile(
@@ -54,6 +55,11 @@ def from_columns(
     picked = pick_ecg(channels, trust_volts=trust_volts)
     signal = np.column_stack([signals[k].values * channels[k].factor for k in picked])
     signal[np.isinf(signal)] = np.nan
+    notes = []
+    if (repeated := repeated_rows(timers, signal)).any():
+        notes.append(f"{repeated.sum()} rows only repeat earlier ones, and are left out.")
+        signal, timers = signal[~repeated], [without_rows(timer, repeated) for timer in timers]
+        lines = None if lines is None else np.asarray(lines)[~repeated].tolist()
     signal.flags.writeable = False
 
     timing = find_timing(timers, stated, fs, lines)
@@ -65,7 +71,7 @@ def from_columns(
     leads = unique_names(channels[k].name for k in picked)
     stream = Stream(timing.rate, leads, len(signal), lambda a, b: signal[a:b], metadata)
     stream = with_gaps(stream, timing.before, timing.missing)
-    for note in timing.notes:
+    for note in (*notes, *timing.notes):
         warnings.warn(f"{source}: {note}", HmmecgWarning, stacklevel=2)
     return stream
 

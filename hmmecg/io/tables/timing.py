@@ -24,10 +24,12 @@ TIME_NAME = re.compile(
 _COUNTER_NAME = re.compile(
     r"\W*(?:samples?|index|idx|n|no|nr|num(?:ber)?|row|unnamed: 0|#)"
     r"(?:[\W_]*(?:no|nr|num(?:ber)?|index|idx|id|interval))?\W*(?:\[.*\])?"
-    r"|(?:\w+[\W_]*)?(?:seq(?:uence)?|counter|cnt|z(?:ä|ae)hler|compteur|contador)\w{0,8}(?: \w+)?"
+    r"|(?:\w+[\W_]*)?(?:seq(?:uence)?|count(?:er|down)|cnt|z(?:ä|ae)hler|compteur|contador)"
+    r"\w{0,8}(?: \w+)?"
     r"|(?:sample[\W_]*)?count|(?:frame|pac?ket|package|pkt)(?:[\W_]*(?:n[or]|num\w*|i[dn]\w*|count|#))?",
     re.I,
 )
+_ROW_NAME = re.compile(r"\W*(?:sample(?![\W_]*count)|index|idx|row|unnamed|n[or]?\b)", re.I)
 _ENOUGH_ROWS = 20  # to tell a ramp from a signal
 _CLOCKS_AGREE = 0.01  # a sensor's clock and a computer's differ by less
 _ARRIVAL_AGREES = 0.035  # under the 4% between 125 and 130 Hz, or 500 and 520
@@ -69,21 +71,44 @@ class _Clock:
 
 
 def keeps_time(column: Column, *, alone: bool = False) -> bool:
-    """Whether this is a time or a counter, by its name or because it only ever climbs."""
+    """Whether this is a time or a counter, by its name or because it only goes one way."""
     label = column.label.strip()
     if _is_named_time(column):
         return True
     if describe(label).is_ecg and label != "i" and not _COUNTER_NAME.fullmatch(label):
         return False
     steps = np.diff(column.values[np.isfinite(column.values)])
-    up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    up, down = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)), reverse=True)
     if _COUNTER_NAME.fullmatch(label) and not alone:
         return bool(down <= 0.5 * up) or not label.lower().startswith("sample")  # may be a lead
     if len(steps) < (2 if not alone else _ENOUGH_ROWS):
         return False
+    values = -column.values if _runs_down(column) else column.values
     if up > 1 and down <= 0.02 * up:
-        return True
-    return bool(up >= _ENOUGH_ROWS and down < 0.35 * up and read_counter(column.values))
+        return values is column.values or bool(up >= _ENOUGH_ROWS and read_counter(values))
+    return bool(up >= _ENOUGH_ROWS and down < 0.35 * up and read_counter(values))
+
+
+def _runs_down(column: Column) -> bool:
+    steps = np.diff(column.values[np.isfinite(column.values)])
+    return bool(np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0) + 2)
+
+
+def _upward(columns: Sequence[Column]) -> tuple[list[Column], tuple[str, ...]]:
+    """The columns with any countdown turned over, and a note if nothing shows the rows' order."""
+    down = [column for column in columns if _runs_down(column)]
+    turned = [replace(c, values=-c.values) if _runs_down(c) else c for c in columns]
+    if not down or any(_is_named_time(c) and not _runs_down(c) for c in columns):
+        return turned, ()
+    for column in down:
+        wraps = np.nanmax(np.diff(column.values), initial=0) > 0
+        if _is_named_time(column) or (_ROW_NAME.match(column.label) and not wraps):
+            raise InputError(
+                f"{_name(column.label)} runs backwards. Put the earliest row first or, if it is "
+                "a countdown, name the column `counter`."
+            )
+    note = f"{_name(down[0].label)} counts down. The first row is taken to be the earliest."
+    return turned, (note,) * (len(down) == len(columns))
 
 
 def find_timing(
@@ -93,6 +118,7 @@ def find_timing(
     lines: Sequence[int] | None,
 ) -> Timing:
     """`columns` are those that keep time. `stated` is the file's rate, and `given` the user's."""
+    columns, notes = _upward(columns)
     found = [(column, _counter(column)) for column in columns]
     counters = [counter for _, counter in found if counter]
     counter = max(counters, key=lambda c: (c.missing.sum(), -c.rows_per_count), default=None)
@@ -113,6 +139,7 @@ def find_timing(
         timing = Timing(known)
     else:
         raise _no_rate(clock, [column.label for column, counts in found if counts])
+    timing = replace(timing, notes=notes + timing.notes)
     return _with_losses(timing, counter, clock.axis if clock else None, places, lines)
 
 

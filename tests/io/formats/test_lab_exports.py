@@ -268,3 +268,26 @@ def test_leads_recorded_in_turn_keep_their_times(data):
     there = np.isfinite(recording.signal)
     assert there.shape == (5000, 12)
     assert there.argmax(axis=0).tolist() == np.repeat([0, 1250, 2500, 3750], 3).tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@given(
+    order=st.permutations(range(4)),
+    marks=MARKS,
+    time=st.sampled_from(["seconds", "none", "clock", "date"]),
+    empty=st.sampled_from(["nan", "NaN", ""]),
+    other=st.sampled_from([BREATH, 80 + 17 * T]),
+)
+def test_labchart_channels_keep_their_names_beside_empty_ones(
+    save, signal, order, marks, time, empty, other
+):
+    listed = [("Lead II", "mV", signal[:, 1]), ("Finger", "mmHg", other)]
+    listed += [(f"Channel {k}", "V", [empty] * 1000) for k in (3, 4)]
+    lines = labchart([listed[k] for k in order], time=time)
+    check(hmmecg.read(save(written(lines, marks), "a.txt")), signal[:, 1], ("II",))
+
+
+def test_labchart_with_no_times_and_an_empty_first_channel(data):
+    recording = hmmecg.read(data / "faults/04f4606/labchart_empty_first.txt")
+    assert recording.leads == ("II",)
+    assert_allclose(recording.signal[:2, 0], [0.004, -0.0096], atol=1e-4)

@@ -198,3 +198,62 @@ def test_files_from_straps_and_boards(data):
     assert_array_equal(holed.signal[there], whole.signal[there])
     counted = hmmecg.read(data / "faults/lost_packets_wrapping_counter.csv", 250)
     assert counted.duration_s == 20
+
+
+@given(
+    seed=SEEDS,
+    name=st.sampled_from(["counter", "seq", "Countdown", "x"]),
+    modulus=st.sampled_from([16, 256, 1000, 1 << 16]),
+    size=st.sampled_from([1, 12]),
+)
+def test_counter_that_runs_down_shows_the_losses_and_is_no_lead(seed, name, modulus, size):
+    n = 6000 // size
+    kept = surviving(np.random.default_rng(seed), n, size, 0.01, 3)
+    with pytest.warns(hmmecg.HmmecgWarning, match="counts down"):
+        recording = opened(kept, 250, **{name: (7000 - np.arange(n)).repeat(size) % modulus})
+    assert recording.leads == ("ecg",)
+    check(recording, kept, 250)
+
+
+@pytest.mark.parametrize("name", ["time_ms", "index", "Sample"])
+def test_rows_with_the_latest_first_are_refused(name):
+    k = np.arange(1000)
+    with pytest.raises(hmmecg.InputError, match=r"runs backwards.*earliest row first"):
+        opened(k >= 0, 250, **{name: 4 * k[::-1]})
+
+
+@given(
+    seed=SEEDS,
+    size=st.sampled_from([1, 5, 20]),
+    share=st.sampled_from([0.02, 0.3, 1]),
+    stamp=st.sampled_from(["sample's time", "packet's time", "sample's count", "packet's count"]),
+    numbered=st.booleans(),
+)
+def test_rows_that_were_written_twice_count_once(seed, size, share, stamp, numbered):
+    k = np.arange(4000)
+    times = 1 + (np.random.default_rng(seed).random(len(k) // size) < share)
+    rows = k.reshape(-1, size).repeat(times, axis=0).ravel()
+    own = k // size * size if "packet" in stamp else k
+    timer = (
+        {"time_ms": own * 4}
+        if "time" in stamp
+        else {"seq": own // (size if "packet" in stamp else 1) % 256}
+    )
+    table = pd.DataFrame({**timer, "ecg": wave(len(k))}).iloc[rows].reset_index(drop=True)
+    with pytest.warns(hmmecg.HmmecgWarning, match=f"{len(rows) - len(k)} rows only repeat"):
+        recording = open_source(table.reset_index() if numbered else table, 250).load()
+    check(recording, k >= 0, 250)
+
+
+@pytest.mark.parametrize(
+    "timer",
+    [
+        {"time_ms": np.round(np.arange(6000) / 1.024)},
+        {"time_ms": np.arange(6000) // 8 * 8 / 1.024},
+        {"seq": np.arange(6000) % 16},
+    ],
+)
+def test_a_signal_that_holds_still_or_comes_again_is_no_repeat(timer):
+    coarse = np.tile(np.round(2 * wave(800) * (np.arange(800) < 500)), 8)[:6000]
+    recording = open_source(pd.DataFrame({**timer, "ecg": coarse}), 1024).load()
+    assert_array_equal(recording.signal[:, 0], coarse)

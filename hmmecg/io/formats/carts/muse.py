@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import warnings
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from hmmecg.core.arrays import Floats
-from hmmecg.core.errors import InputError
+from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.recording import Stream
 from hmmecg.io.channels import lead_name, millivolts, resting_ecg
 from hmmecg.io.formats.common.clock import numbers_in, start_time
@@ -38,14 +39,19 @@ def read_xml(root: Element, fs: float | None, path: Path) -> Stream:
     check_channels(len(parts))
     units = [millivolts(_text(part, "LeadAmplitudeUnits") or "uV") for part in parts]
     calibrated = all(units) and all(_text(part, "LeadAmplitudeUnitsPerBit") for part in parts)
+    placed, unclear = _in_place(parts, [_samples(part) for part in parts], rate)
     leads = [
-        (lead_name(_text(part, "LeadID")), _samples(part, rate) * (to_mv or 1))
-        for part, to_mv in zip(parts, units, strict=True)
+        (lead_name(_text(part, "LeadID")), samples * (to_mv or 1))
+        for part, samples, to_mv in zip(parts, placed, units, strict=True)
     ]
     metadata: dict[str, object] = {
         "format": "GE MUSE XML",
         "unit": "mV" if calibrated else "unknown",
     }
+    if unclear:
+        metadata["doubts"] = ("lead_offsets",)
+        message = f"{path}: its leads differ in LeadOffsetFirstSample, and may be out of step."
+        warnings.warn(message, HmmecgWarning, stacklevel=2)
     if device := _text(root, "TestDemographics/AcquisitionDevice"):
         metadata["device"] = device
     metadata |= measurements(
@@ -57,7 +63,7 @@ def read_xml(root: Element, fs: float | None, path: Path) -> Stream:
     return replace(resting_ecg(leads, rate, metadata), start_time=began)
 
 
-def _samples(lead: Element, fs: float) -> Floats:
+def _samples(lead: Element) -> Floats:
     data = base64.b64decode(_text(lead, "WaveFormData"))
     size = _number(lead, "LeadSampleSize", 2)
     name, checksum = _text(lead, "LeadID"), _number(lead, "LeadDataCRC32", 0)
@@ -70,12 +76,31 @@ def _samples(lead: Element, fs: float) -> Floats:
         )
     counts = np.frombuffer(data, f"<i{size:.0f}").astype(float)
     counts[counts == _INVALID] = np.nan
-    # Carts that record a few leads at a time say how many ms later each began.
-    late = round(max(0.0, _number(lead, "LeadTimeOffset", 0)) * fs / 1000)
-    if late > 12 * len(counts):
-        raise InputError(f"lead {name} claims to begin {late / fs:g} s late. {DAMAGED}")
-    gain = _number(lead, "LeadAmplitudeUnitsPerBit", 1)
-    return np.concatenate([np.full(late, np.nan), counts * gain])
+    return counts * _number(lead, "LeadAmplitudeUnitsPerBit", 1)
+
+
+def _in_place(parts: list[Element], leads: list[Floats], fs: float) -> tuple[list[Floats], bool]:
+    """The leads from one instant on, and whether that is in doubt.
+
+    Carts that record a few leads at a time say how many ms later each began. LeadOffsetFirstSample
+    has two meanings in use: the sample at which a lead begins, and the invalid bytes before its
+    data. It is the first where the lead is too short for the strip, or has a turn of its own.
+    """
+    longest, placed, blanked = max(map(len, leads)), [], set()
+    for part, samples in zip(parts, leads, strict=True):
+        late = round(max(0.0, _number(part, "LeadTimeOffset", 0)) * fs / 1000)
+        offset = round(max(0.0, _number(part, "LeadOffsetFirstSample", 0)))
+        invalid = -(-offset // round(_number(part, "LeadSampleSize", 2)))
+        if offset and len(samples) - invalid == _number(part, "LeadSampleCountTotal", 0):
+            samples, invalid = samples[invalid:], 0  # they come on top of those that it counts
+        elif offset == late or offset >= len(samples) or offset + len(samples) <= longest:
+            late, invalid = late or offset, 0
+        if late > 12 * len(samples):
+            name = _text(part, "LeadID")
+            raise InputError(f"lead {name} claims to begin {late / fs:g} s late. {DAMAGED}")
+        blanked.add(invalid)
+        placed.append(np.concatenate([np.full(late + invalid, np.nan), samples[invalid:]]))
+    return placed, len(blanked) > 1
 
 
 def _text(element: Element, tag: str) -> str:

@@ -76,7 +76,7 @@ def _table(sheet: Sheet, preamble: Preamble, path: Path, fs: float | None) -> St
                 "Give each lead a column of its own."
             )
     headed = preamble.format == "table" and _names_an_ecg(header, max(body.columns) + 1)
-    listed = None if headed else _as_listed(columns, preamble)
+    listed = None if headed else _as_listed(columns, body, preamble)
     stream = from_columns(
         _with_unit(listed or _as_headed(list(columns.values()), header, preamble), preamble.unit),
         fs,
@@ -151,16 +151,22 @@ def _is_footer(row: pd.Series, first: pd.Series) -> bool:
     return False
 
 
-def _as_listed(columns: dict[int, Column], preamble: Preamble) -> list[Column] | None:
+def _as_listed(
+    columns: dict[int, Column], body: pd.DataFrame, preamble: Preamble
+) -> list[Column] | None:
     """The columns under the names that the preamble lists, after any date and time."""
     channels, width = preamble.channels, max(columns) + 1
     if not channels:
         return None
-    if len(channels) == len(columns) and not (preamble.fs and _is_ramp(columns[min(columns)])):
+    timed = _is_time(columns[min(columns)], preamble.fs)
+    if len(channels) == len(columns) and not (preamble.fs and timed):
         places = list(columns)
     else:
+        # An empty channel has a column without numbers, as a date has. Only a date has text.
+        texts = [k for k in range(min(columns)) if k in body and _has_text(body[k])]
+        least = min(columns) + 1 if timed else max(texts, default=-1) + 1
         timers = takewhile(lambda k: k not in columns or keeps_time(columns[k]), range(width))
-        first = min(len(list(timers)), max(width - len(channels), min(columns) + 1))
+        first = min(len(list(timers)), max(width - len(channels), least))
         places = list(range(first, first + len(channels)))
         if preamble.format == "table" and places[-1] != width - 1:
             return None
@@ -177,9 +183,20 @@ def _as_listed(columns: dict[int, Column], preamble: Preamble) -> list[Column] |
     ] + named
 
 
-def _is_ramp(column: Column) -> bool:
-    steps = np.diff(column.values[:200])
-    return bool(steps.min() > 0.5 * steps.max() > 0)
+def _has_text(cells: pd.Series) -> bool:
+    return any(str(cell).strip().lower() not in MISSING for cell in cells.dropna().iloc[:100])
+
+
+def _is_time(column: Column, fs: float | None) -> bool:
+    """Whether it climbs by one sample a row, in some unit. A channel may climb at any pace."""
+    values = column.values[:2000]
+    if not keeps_time(column):
+        return False
+    if column.seconds or not fs:
+        return True
+    lag = max(1, len(values) // 10)  # over which rounding evens out
+    step = float(np.nanmedian(values[lag:] - values[:-lag])) / lag
+    return any(abs(step * unit_s * fs - 1) < 0.1 for unit_s in (1, 1e-3, 1e-6, 60, 3600, 1 / fs))
 
 
 def _as_headed(columns: list[Column], header: list[str], preamble: Preamble) -> list[Column]:
