@@ -6,13 +6,14 @@ import atexit
 import gc
 import sys
 import warnings
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from hmmecg import HmmecgError, __version__
-from hmmecg.cli.output import printable
+from hmmecg.cli.output import CheckedOutput, printable
 
 COMMANDS = (
     "demo", "analyze", "info", "review", "export", "train", "evaluate", "qtv", "sync", "extract",
@@ -56,8 +57,13 @@ def main() -> None:
     # Searching the libraries' objects for cycles, as they load and at the exit, took a second.
     gc.set_threshold(50_000, 3, 5)
     atexit.register(gc.freeze)
+    sys.stdout = CheckedOutput(sys.stdout) if sys.stdout else sys.stdout
     try:
-        app(prog_name="hmmecg")
+        try:
+            app(prog_name="hmmecg")
+        finally:
+            with suppress(BrokenPipeError):
+                print(end="", flush=True)
     except HmmecgError as error:
         print(f"Error: {_shown(error)}", file=sys.stderr)
         sys.exit(1)

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
 
+from hmmecg.core.errors import HmmecgError
 from hmmecg.core.json_text import json_text
 
 MISSING = "-"
@@ -52,3 +56,35 @@ def _are_numbers(cells: list[str]) -> bool:
 
 def print_json(record: Mapping[str, Any]) -> None:
     print(json_text(record), flush=True)
+
+
+class CheckedOutput:
+    """Standard output, where a failure to write is an error with a remedy. A closed pipe is not."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._checked():
+            return self._stream.write(text)
+
+    def flush(self) -> None:
+        with self._checked():
+            self._stream.flush()
+
+    @contextmanager
+    def _checked(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            with Path(os.devnull).open("wb") as nowhere:  # or Python tries again as it exits
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            raise HmmecgError(
+                f"The output cannot be written ({error.strerror}), so it is incomplete. "
+                "Make room or send it elsewhere, and run the command again."
+            ) from None

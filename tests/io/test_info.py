@@ -1,6 +1,10 @@
 import json
 import re
+import subprocess
+import sys
+from pathlib import Path
 
+import pytest
 from pydicom import examples
 from typer.testing import CliRunner
 
@@ -40,3 +44,13 @@ def test_impossible_rate_is_wrong_usage():
 def test_text_from_a_file_cannot_steer_the_terminal(save):
     done = info(save("ECG\x1b[2J,II\n0.1,0.2\n0.3,0.1\n0.2,0.4\n"), "--fs", 250)
     assert "ECG\\x1b[2J" in done.stdout
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("options", [(), ("--json",)])
+def test_output_to_a_full_disk_is_an_error_with_a_remedy(save, options):
+    command = [sys.executable, "-m", "hmmecg", "info", save("II\n1\n3\n2\n"), "--fs", "500"]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*command, *options], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "No space left" in done.stderr
