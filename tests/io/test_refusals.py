@@ -1,6 +1,5 @@
 """What is no ECG, or is beyond the limits."""
 
-import gzip
 import io
 import zipfile
 
@@ -29,8 +28,8 @@ NOT_READ = {
     "PNG": (b"\x89PNG\r\n\x1a\n", "image.*not read yet"),
     "JPEG": (b"\xff\xd8\xff\xe0\0\x10JFIF", "image.*not read yet"),
     "xls": (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "Save it as xlsx or CSV"),
-    "gzip": (gzip.compress(b"1\n2\n"), "Unpack it"),
-    "zip": (zipped({"ecg.csv": "1\n2\n"}), "Unpack it"),
+    "7z": (b"7z\xbc\xaf\x27\x1c", "Unpack it"),
+    "tar": (bytes(257) + b"ustar", "Unpack it"),
     "docx": (zipped({"[Content_Types].xml": "", "word/document.xml": ""}), "not an Excel workbook"),
 }
 
