@@ -14,6 +14,7 @@ from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
 _HOMES = {
     "Analysis": "analysis.result",
     "analyze": "analysis.api",
+    "analyze_many": "batch.many",
     "FLAGS": "analysis.methods",
     "Summary": "measure.summary",
     "Recording": "core.recording",

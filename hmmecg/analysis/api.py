@@ -30,7 +30,7 @@ def analyze(
 
     Parameters
     ----------
-    source : path, Recording, array, list, Series or DataFrame
+    source : path, Recording, array, list, Series, DataFrame, MNE Raw or wfdb.Record
         Samples may be in any unit, with leads in columns or in rows. NaN marks a gap.
     fs : float, optional
         Sampling rate, from 100 to 10,000 Hz. Needed where the source has none.

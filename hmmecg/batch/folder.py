@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING, Any
 
 from hmmecg.batch.beat_file import WHOLE, read_beats
 from hmmecg.core.errors import InputError
-from hmmecg.core.files import hash_files
+from hmmecg.io.channels import with_lead_names
+from hmmecg.io.inside import exists, fingerprint
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +100,7 @@ class Entry:
     def matches(self, path: Path) -> bool:
         """Whether the recording at `path` is, byte for byte, the one that was analysed."""
         try:
-            return hash_files(path.parent / file for file in self.files) == self.sha256
+            return fingerprint(path.parent / file for file in self.files) == self.sha256
         except OSError:
             return False
 
@@ -155,17 +156,17 @@ class Results:
     def source(self, name: str) -> Path:
         """Where the recording is now, even if it has moved together with the results."""
         entry = self.entries[name]
-        if Path(entry.path).exists():
+        if exists(Path(entry.path)):
             return Path(entry.path)
         moved = Path(os.path.normpath(self.folder / entry.relative_path))
-        return moved if moved.exists() else Path(entry.path)
+        return moved if exists(moved) else Path(entry.path)
 
     def open_stream(self, name: str) -> Stream:
         """The recording with the rate and leads that were analysed, unless it moved or changed."""
         from hmmecg.io import open_stream
 
         entry, source = self.entries[name], self.source(name)
-        if not source.exists():
+        if not exists(source):
             raise InputError(
                 f"{source} has been moved or deleted since it was analysed. Put it back, or run "
                 f"`hmmecg analyze` on its new place with --out {self.folder}."
@@ -177,6 +178,7 @@ class Results:
             )
         options = entry.options
         stream = open_stream(source, options["fs"], override_fs=options["override_fs"])
+        stream = with_lead_names(stream, options.get("lead_names"))
         if entry.leads == list(stream.leads):
             return stream
         return stream.select(entry.leads or options["leads"])

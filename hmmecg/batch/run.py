@@ -10,14 +10,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hmmecg.batch import runners
 from hmmecg.batch.folder_writer import WITHDRAWN, FolderWriter, claim
+from hmmecg.batch.runners import run_tasks
 from hmmecg.batch.sources import PassedOver, Source, choose_names
 from hmmecg.batch.task import Outcome, Settings, Task
 from hmmecg.core.errors import HmmecgWarning
-from hmmecg.core.files import hash_files
 from hmmecg.core.progress import track
 from hmmecg.core.provenance import made_by, mixture_warning
+from hmmecg.io.inside import exists, fingerprint
 
 MANY = 500  # checking fewer stored results than this is too quick for a progress bar
 
@@ -93,24 +93,17 @@ class Batch:
             folders = [path.resolve() for path in scanned]
             passed = {item.path: item for item in _passed_over_elsewhere(writer, folders)}
             passed |= {item.path: item for item in passed_over}
-            listed = [*names.items(), *_earlier(writer, set(names.values()), folders, passed)]
+            listed = [*names.items(), *_earlier(writer, names, folders, passed)]
             without_result = sorted(passed.keys() - {path for path, _ in listed})
             writer.finish(
-                [name for _, name in sorted(listed)], map(passed.__getitem__, without_result)
+                [name for _, name in sorted(listed, key=_by_path)],
+                map(passed.__getitem__, without_result),
             )
 
     def _analyse(self, sources: Sequence[Source], like: Task) -> Iterator[Outcome]:
-        if not sources:
-            return
         tasks = (replace(like, path=s.path, alone=len(self.sources) == 1) for s in sources)
-        if self.scheduler is not None:
-            outcomes = runners.run_on_cluster(tasks, self.scheduler)
-        elif (jobs := runners.count_jobs(self.jobs, len(sources))) > 1:
-            outcomes = runners.run_in_processes(tasks, jobs)
-        else:
-            outcomes = runners.run_here(tasks)
         show = self.progress and len(self.sources) > 1
-        yield from track(outcomes, "Analysing", len(sources), show)
+        return run_tasks(tasks, len(sources), self.jobs, self.scheduler, show)
 
 
 class _InOrder:
@@ -129,6 +122,12 @@ class _InOrder:
     def close(self) -> None:
         """Let the runner and the progress bar come to their end."""
         next(self._outcomes, None)
+
+
+def _by_path(listed: tuple[str, str]) -> tuple[str, str]:
+    """The ECGs of a cohort go by their numbers."""
+    folder, last = os.path.split(listed[0])
+    return os.path.join(folder, last.zfill(12)) if last.isdigit() else listed[0], listed[1]  # noqa: PTH118
 
 
 def _recognise(sources: Sequence[Source], writer: FolderWriter) -> dict[str, str]:
@@ -157,7 +156,7 @@ def _recognise(sources: Sequence[Source], writer: FolderWriter) -> dict[str, str
     for path in sorted(paths - names.keys()):
         for files, by_hash in moved.get(Path(path).name, {}).items():
             with suppress(OSError):
-                if same := by_hash.get(hash_files(Path(path).parent / file for file in files)):
+                if same := by_hash.get(fingerprint(Path(path).parent / file for file in files)):
                     names[path] = same.pop(0)
                     break
     return names
@@ -166,25 +165,32 @@ def _recognise(sources: Sequence[Source], writer: FolderWriter) -> dict[str, str
 def _passed_over_elsewhere(writer: FolderWriter, folders: list[Path]) -> Iterator[PassedOver]:
     """What earlier runs passed over in folders that this one has not searched."""
     for item in writer.passed_over():
-        if not any(map(Path(item.path).is_relative_to, folders)) and os.path.lexists(item.path):
+        there = os.path.lexists(item.path) or exists(Path(item.path))
+        if there and not any(map(Path(item.path).is_relative_to, folders)):
             yield item
 
 
 def _earlier(
-    writer: FolderWriter, now: set[str], folders: list[Path], passed_over: Container[str]
+    writer: FolderWriter, names: dict[str, str], folders: list[Path], passed_over: Container[str]
 ) -> list[tuple[str, str]]:
     """Path and name of the earlier runs' recordings that stay. Those that went are set aside."""
     kept, gone, different = [], [], 0
+    now = set(names.values())
+    # Among these is a file that was one recording, or failed as one, and is now taken as many.
+    above = {
+        up for folder in {Path(path).parent for path in names} for up in (folder, *folder.parents)
+    }
     makers = Counter({writer.settings.maker: len(now)})
     for entry in writer.entries(but=now):
         path = Path(entry.path)
+        # A search lists all that is in a zip or a cohort, so what it did not find there is gone.
+        searched = any(map(path.is_relative_to, folders))
+        there = path not in above and (os.path.lexists(path) or (not searched and exists(path)))
         if entry.error is not None:
             writer.set_aside(entry.name)  # a killed run may have left its tables
-            if entry.error != WITHDRAWN and os.path.lexists(path) and entry.path not in passed_over:
+            if entry.error != WITHDRAWN and there and entry.path not in passed_over:
                 kept.append((entry.path, entry.name))
-        elif (any(map(path.is_relative_to, folders)) and not os.path.lexists(path)) or (
-            entry.path in passed_over and not entry.matches(path)
-        ):
+        elif (searched and not there) or (entry.path in passed_over and not entry.matches(path)):
             writer.set_aside(entry.name)
             gone.append(entry.file)
         else:

@@ -15,10 +15,26 @@ from typing import Any
 
 from hmmecg.batch.task import Outcome, Task, run_task
 from hmmecg.core.errors import HmmecgError, HmmecgWarning
+from hmmecg.core.progress import track
 
 CONNECT_TIMEOUT_S = 10
 QUEUED_PER_THREAD = 4  # keeps workers busy, and what waits in memory small
 _DIED = "the process that analysed it died, perhaps for lack of memory. Try it alone."
+
+
+def run_tasks(
+    tasks: Iterable[Task], count: int, jobs: int, scheduler: str | None, progress: bool
+) -> Iterator[Outcome]:
+    """Run `count` tasks wherever the options say. Each is made only shortly before its turn."""
+    if not count:
+        return
+    if scheduler is not None:
+        outcomes = run_on_cluster(tasks, scheduler)
+    elif (jobs := count_jobs(jobs, count)) > 1:
+        outcomes = run_in_processes(tasks, jobs)
+    else:
+        outcomes = run_here(tasks)
+    yield from track(outcomes, "Analysing", count, progress)
 
 
 def count_jobs(asked: int, n_tasks: int) -> int:

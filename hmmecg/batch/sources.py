@@ -15,11 +15,15 @@ from pathlib import Path
 
 from hmmecg.batch.folder import is_results_folder
 from hmmecg.core.errors import HmmecgWarning, InputError
-from hmmecg.io.detect import identify, is_recording, why_passed_over
+from hmmecg.io.archives import without_gz
+from hmmecg.io.detect import identify
 from hmmecg.io.formats.wfdb.files import header_beside
+from hmmecg.io.inside import recordings_in
+from hmmecg.io.scan import is_recording, why_passed_over
 
 MAX_NAME_BYTES = 180  # file systems allow 255, and a counter and a suffix may follow
 REASONS_IN_ERROR = 5
+_IN_COHORT = re.compile(r"([^/\\]+)\.(?:np[yz]|h5|hdf5?)(?:\.gz)?[/\\](.+)", re.I)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,12 +42,13 @@ class PassedOver(Source):
 
 
 def find_sources(
-    paths: Sequence[Path], out: Path | None = None
+    paths: Sequence[Path], out: Path | None = None, ecg_axis: int | None = None
 ) -> tuple[list[Source], list[PassedOver]]:
     """Each recording once, in the order given and, within a folder, by name; and all else there.
 
     A named file is always kept, so that one which cannot be read is reported. The run's own
-    results folder, `out`, is in neither list.
+    results folder, `out`, is in neither list. A zip counts as a folder, and so does a file of
+    many ECGs, which lie along `ecg_axis` if that is given.
     """
     found: dict[str, Source] = {}
     passed: dict[str, PassedOver] = {}
@@ -54,24 +59,27 @@ def find_sources(
         none = True
         for file, reason in _scan(given, seen) if is_folder else [(_main_file(given), None)]:
             # A link keeps its own name: a WFDB record's other files lie beside the link.
-            path = str(Path(os.path.realpath(file.parent), file.name))
-            if reason is None:
-                none = False
-                found.setdefault(path, Source(str(file), path))
-            else:
-                passed.setdefault(path, PassedOver(str(file), path, reason))
+            real = Path(os.path.realpath(file.parent), file.name)
+            for inside, why in [("", reason)] if reason else recordings_in(real, ecg_axis):
+                tail = (os.sep + inside.replace("/", os.sep)) * bool(inside)
+                name, path = f"{file}{tail}", f"{real}{tail}"
+                if why is None:
+                    none = False
+                    found.setdefault(path, Source(name, path))
+                else:
+                    passed.setdefault(path, PassedOver(name, path, why))
         if none:
             empty.append(str(given))
     passed_over = [item for item in passed.values() if item.path not in found]
     if empty:
         message = f"No recording was found in {', '.join(empty)} or below."
         if not found:
-            raise InputError(message + _some_reasons(passed_over))
+            raise InputError(message + some_reasons(passed_over))
         warnings.warn(message, HmmecgWarning, stacklevel=2)
     return list(found.values()), passed_over
 
 
-def _some_reasons(passed_over: list[PassedOver]) -> str:
+def some_reasons(passed_over: list[PassedOver]) -> str:
     if not passed_over:
         return ""
     lines = (f"\n  {item.file}: {item.reason}" for item in passed_over[:REASONS_IN_ERROR])
@@ -109,7 +117,7 @@ def _scan(folder: Path, seen: set[str]) -> Iterator[tuple[Path, str | None]]:
 
 
 def _main_file(path: Path) -> Path:
-    """The header, for a WFDB record given by its bare name or by another of its files."""
+    """The header, for a recording given by its bare name or by another of its files."""
     try:
         return identify(path)[1]
     except (InputError, OSError):
@@ -155,8 +163,13 @@ def choose_names(
 
 
 def _stem(path: str) -> str:
-    """Digits after the last dot are no suffix: DICOM files are often named by their UID."""
-    file = Path(path)
+    """Digits after the last dot are no suffix: DICOM files are often named by their UID.
+
+    The ECG ``cohort.npy/17`` is ``cohort_17``.
+    """
+    if cohort := _IN_COHORT.search(path):
+        return f"{cohort[1]}_{cohort[2]}"
+    file = Path(without_gz(path))
     return file.name if file.suffix[1:].isdigit() else file.stem
 
 

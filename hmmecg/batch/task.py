@@ -6,6 +6,7 @@ import io
 import os
 import threading
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from pathlib import Path
@@ -20,11 +21,12 @@ from hmmecg.analysis.result import Analysis
 from hmmecg.batch.contents import Contents, contents_of, describe
 from hmmecg.batch.folder import FORMAT_VERSION, PLOTS
 from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
-from hmmecg.core.files import hash_files
 from hmmecg.core.provenance import made_by
-from hmmecg.io import open_stream
+from hmmecg.io.channels import with_lead_names
+from hmmecg.io.inside import fingerprint
 from hmmecg.model.model import HMM_METHODS
 from hmmecg.prepare.pieces import PIECE_SAMPLES
+from hmmecg.prepare.source import as_stream
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,16 +48,17 @@ class Settings:
         cls,
         method: str | None = None,
         model: str | None = None,
-        leads: str | None = None,
+        leads: str | list[str] | None = None,
         fs: float | None = None,
         min_confidence: float | None = None,
         override_fs: float | None = None,
+        lead_names: str | Iterable[str] | None = None,
     ) -> Settings:
         """Check the method and the model once, before any recording is read."""
         choice = choose(method, model, min_confidence)
         if model is not None and model not in HMM_METHODS:
             model = str(Path(model).expanduser().resolve())
-        options = {
+        options: dict[str, Any] = {
             "method": choice.name,
             "model": model,
             "leads": leads,
@@ -63,6 +66,9 @@ class Settings:
             "min_confidence": min_confidence,
             "override_fs": override_fs,
         }
+        if lead_names is not None:
+            names = lead_names.split(",") if isinstance(lead_names, str) else lead_names
+            options["lead_names"] = [str(name).strip() for name in names]
         return cls(__version__, choice.model.hash if choice.model else None, options)
 
     @property
@@ -84,7 +90,8 @@ class Settings:
 class Task:
     """``store`` asks for all that a results folder holds, and ``plot`` for a [start_s, end_s].
 
-    A task that is ``alone`` in its run shows its own progress and returns its beats.
+    A task that is ``alone`` in its run shows its own progress and returns its beats. With a
+    ``source``, which is whatever `analyze` takes, ``path`` only tells the task from the others.
     """
 
     path: str
@@ -92,6 +99,7 @@ class Task:
     store: bool = False
     plot: list[float | None] | None = None
     alone: bool = False
+    source: Any = ...
 
 
 @dataclass
@@ -115,12 +123,13 @@ class Outcome:
 
 def run_task(task: Task) -> Outcome:
     """Analyse one recording. Whatever goes wrong with it becomes the outcome's error."""
+    named = f"{task.source if isinstance(task.source, str) else task.path}: "
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", HmmecgWarning)
         try:
             outcome = _measure(task)
         except HmmecgError as error:
-            outcome = Outcome(task.path, str(error).removeprefix(f"{task.path}: "))
+            outcome = Outcome(task.path, str(error).removeprefix(named))
         except MemoryError:
             outcome = Outcome(task.path, "there is not enough memory for it. Use fewer --leads.")
         except OSError as error:
@@ -129,7 +138,7 @@ def run_task(task: Task) -> Outcome:
             fault = f"{type(error).__name__}: {error}"
             outcome = Outcome(task.path, f"hmmecg failed on it ({fault}). Please report this.")
     messages = (str(item.message) for item in caught if issubclass(item.category, HmmecgWarning))
-    outcome.warnings = list(dict.fromkeys(m.removeprefix(f"{task.path}: ") for m in messages))
+    outcome.warnings = list(dict.fromkeys(m.removeprefix(named) for m in messages))
     return outcome
 
 
@@ -139,11 +148,13 @@ def _measure(task: Task) -> Outcome:
     choice = _same_choice(
         options["method"], options["model"], settings.model_hash, settings.hmmecg_version
     )
-    stream = open_stream(task.path, options["fs"], override_fs=options["override_fs"])
+    source = task.path if task.source is ... else task.source
+    stream = as_stream(source, options["fs"], options["override_fs"])
+    stream = with_lead_names(stream, options.get("lead_names"))
     outcome = Outcome(task.path)
     if task.store:
         outcome.files = [os.path.relpath(file, Path(task.path).parent) for file in stream.files]
-        outcome.sha256 = hash_files(stream.files)
+        outcome.sha256 = fingerprint(stream.files)
     if stream.n_samples * len(stream.leads) <= PIECE_SAMPLES:
         signal = stream.read(0, stream.n_samples)  # which later steps would each read again
         stream = replace(stream, read=lambda start, stop: signal[start:stop])

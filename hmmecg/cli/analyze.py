@@ -15,7 +15,7 @@ def command(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            metavar="PATH...", help="ECG files, or folders to search for them.", readable=False
+            metavar="PATH...", help="ECG files, or folders and zips to search.", readable=False
         ),
     ],
     out: Annotated[
@@ -67,6 +67,13 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
     ] = None,
+    lead_names: Annotated[
+        str | None, typer.Option(metavar="I,II,...", help="Names for leads that have none.")
+    ] = None,
+    ecg_axis: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The axis of an array that runs over many ECGs, from 0."),
+    ] = None,
 ) -> None:
     """Measure the intervals of ECGs, and flag the beats not to trust."""
     stretch = [plot_start, plot_end]
@@ -77,6 +84,7 @@ def command(
     _require(fs is None or override_fs is None, "--fs", "use either it or --override-fs.")
     _require(min_confidence is None or 0 <= min_confidence <= 1, "--min-confidence", "give 0 to 1.")
     _require(leads is None or bool(leads.strip(", ")), "--leads", "name at least one lead.")
+    _require(lead_names is None or bool(lead_names.strip(", ")), "--lead-names", "name each lead.")
     _require(jobs > 0 or jobs == -1, "--jobs", "give 1 or more, or -1 for one per core.")
     _require(jobs == 1 or scheduler is None, "--jobs", "use either it or --scheduler.")
     _require(not plot or out is not None, "--plot", "add --out DIR, where the plots will go.")
@@ -98,9 +106,9 @@ def command(
     if method not in (None, *HMM_METHODS):
         _require(model is None, "--model", f"{method} has no model.")
         _require(min_confidence is None, "--min-confidence", f"{method} gives no confidence.")
-    settings = Settings.of(method, model, leads, fs, min_confidence, override_fs)
+    settings = Settings.of(method, model, leads, fs, min_confidence, override_fs, lead_names)
     paths = [Path(os.path.expanduser(path)) for path in paths]  # noqa: PTH111
-    sources, passed_over = find_sources(paths, out)
+    sources, passed_over = find_sources(paths, out, ecg_axis)
     # Lines of JSON on the terminal are their own progress, and would tear a bar.
     progress = len(sources) == 1 or not (as_json and sys.stdout.isatty())
     batch = Batch(sources, settings, jobs, scheduler, progress)

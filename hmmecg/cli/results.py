@@ -24,6 +24,7 @@ MAX_BEATS = 60  # more would scroll the summary's context away
 MAX_RECORDINGS = 50  # where summary.csv has them all
 MAX_PASSED_OVER = 10  # likewise
 MAX_SPANS = 8
+PAGE_ROWS = 1000  # a longer table is printed as it comes, and so need not be kept
 _SETTLED = ("accepted", "corrected", "unmeasurable")
 _INTERVALS = {"PR": "pr_ms", "QRS": "qrs_ms", "QT": "qt_ms", "QTcF": "qtcf_ms", "QTcB": "qtcb_ms"}
 
@@ -62,6 +63,10 @@ def report(
                 summary |= {"needs_review": True, "reasons": [], "error": outcome.error}
             print_json({"file": file, **summary, **about})
         elif out is None or len(rows) < MAX_RECORDINGS:
+            if len(rows) == PAGE_ROWS:
+                _print_rows(rows)
+                print()
+                rows = []
             rows.append(_summary_cells(file, outcome.row))
             reasons.update(outcome.row.get("reasons", ()))
 
@@ -74,12 +79,7 @@ def report(
         if out is None and len(beats) > MAX_BEATS:
             print("\nAdd --out DIR for a table of every beat, and a plot.")
     elif total > 1 and not as_json:
-        intervals = (f"{label}\nms" for label in _INTERVALS)
-        headers = ["File", "Beats", "Reliable", "HR\nbpm", *intervals, "Tangent\nQT ms"]
-        headers += ["QT 90%\nms", "Confidence", "Review"]
-        if all(row[-2] == MISSING for row in rows):  # a method with no confidence for an ECG
-            headers, *rows = ([*row[:-3], row[-1]] for row in (headers, *rows))
-        print_table(headers, rows)
+        _print_rows(rows)
         if out is not None and total > len(rows):
             print(printable(f"... and {total - len(rows):,} more in {out / SUMMARY_FILE}"))
         _explain(sorted(reasons))
@@ -91,6 +91,15 @@ def report(
     _list_passed_over(passed_over, out)
     _conclude(tally, total, out)
     return tally["failed"]
+
+
+def _print_rows(rows: list[list[str]]) -> None:
+    intervals = (f"{label}\nms" for label in _INTERVALS)
+    headers = ["File", "Beats", "Reliable", "HR\nbpm", *intervals, "Tangent\nQT ms"]
+    headers += ["QT 90%\nms", "Confidence", "Review"]
+    if all(row[-2] == MISSING for row in rows):  # a method with no confidence for an ECG
+        headers, *rows = ([*row[:-3], row[-1]] for row in (headers, *rows))
+    print_table(headers, rows)
 
 
 def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.DataFrame) -> None:

@@ -1,8 +1,7 @@
-"""Writing files whole or not at all, and fingerprinting them."""
+"""Writing files whole or not at all."""
 
 from __future__ import annotations
 
-import hashlib
 import os
 import secrets
 import tempfile
@@ -59,13 +58,3 @@ def write_blocks(path: Path, blocks: Iterable[bytes]) -> int:
     """Return the file's size."""
     with atomic_path(path) as partial, partial.open("wb") as file:
         return sum(map(file.write, blocks))
-
-
-def hash_files(paths: Iterable[Path]) -> str:
-    """SHA-256 of the files' contents, one after another."""
-    digest = hashlib.sha256()
-    for path in paths:
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
-    return digest.hexdigest()

@@ -18,6 +18,7 @@ from hmmecg.core.leads import find_leads, unique_names
 
 MAX_LEADS = 512
 NO_DATE = date(1900, 1, 1)  # the date that `datetime.strptime` gives a bare time of day
+_IF_MANY = "Give many ECGs to analyze_many(), and join the chunks of one with numpy.concatenate."
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -33,7 +34,8 @@ class Recording:
     leads : sequence of str, optional
         One name per lead. By default a DataFrame's column names, or ``ch1``, ``ch2``, ...
     metadata : mapping, optional
-        What else is known, such as the device's own measurements.
+        What else is known, such as the device's own measurements. ``{"unit": "mV"}`` says that
+        the samples are true millivolts.
 
     Attributes
     ----------
@@ -161,11 +163,11 @@ def _samples_by_leads(signal: Any, n_leads: int | None) -> Floats:
     except (TypeError, ValueError) as error:
         raise InputError(
             f"The samples are not an array of real numbers ({error}). "
-            "Give one column of numbers per lead."
+            f"Give one column of numbers per lead. {_IF_MANY}"
         ) from None
     if samples.ndim not in (1, 2):
         raise InputError(
-            f"The signal has shape {samples.shape}. Give (samples,) or (samples, leads)."
+            f"The signal has shape {samples.shape}. Give (samples,) or (samples, leads). {_IF_MANY}"
         )
     if samples.ndim == 1:
         samples = samples[:, None]
@@ -175,7 +177,7 @@ def _samples_by_leads(signal: Any, n_leads: int | None) -> Floats:
     if not 1 <= samples.shape[1] <= MAX_LEADS:
         raise InputError(
             f"The signal has {samples.shape[1]} leads. Give between 1 and {MAX_LEADS}, "
-            "as (samples, leads)."
+            f"as (samples, leads). {_IF_MANY}"
         )
     samples = np.ascontiguousarray(samples)
     samples[np.isinf(samples)] = np.nan

@@ -17,7 +17,7 @@ from hmmecg.analysis.api import analyze
 from hmmecg.analysis.methods import METHODS, Method, choose
 from hmmecg.core.arrays import Columns
 from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
-from hmmecg.core.files import check_writable, hash_files
+from hmmecg.core.files import check_writable
 from hmmecg.core.labels import LabelledRecord
 from hmmecg.core.marks import MARKS
 from hmmecg.core.progress import track
@@ -26,6 +26,7 @@ from hmmecg.core.recording import Stream
 from hmmecg.evaluation import scores
 from hmmecg.evaluation.labels import collect_labels
 from hmmecg.io import open_stream
+from hmmecg.io.inside import fingerprint
 from hmmecg.io.tables.writer import write_csv
 
 if TYPE_CHECKING:
@@ -129,7 +130,7 @@ def evaluate(
             skipped.append(f"{record.name}: {error}")
             continue
         n_accepted += record.n_accepted
-        hashes.append((record.name, hash_files(stream.files)))
+        hashes.append((record.name, fingerprint(stream.files)))
     if not pairs:
         raise InputError(" ".join(["There are no labels that can be used.", *skipped[:3]]))
     for sentence in skipped:

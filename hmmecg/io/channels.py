@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
-from hmmecg.core.leads import STANDARD_LEADS, standard_name
+from hmmecg.core.leads import STANDARD_LEADS, standard_name, unique_names
 from hmmecg.core.recording import Recording, Stream
 
 _MILLIVOLTS = {
@@ -127,6 +127,11 @@ def lead_name(label: str) -> str:
     return label
 
 
+def is_lead(label: str) -> bool:
+    """Whether the label names one lead, as II does and ECG does not."""
+    return bool(_LEAD.fullmatch(describe(label).name))
+
+
 @lru_cache(maxsize=1024)
 def describe(label: str, unit: str = "") -> Channel:
     text, own_unit = split_unit(label)
@@ -206,6 +211,54 @@ def channel_metadata(channels: Sequence[Channel], picked: Sequence[int]) -> dict
     if left_out := [c.name for k, c in enumerate(channels) if k not in picked and c.name]:
         metadata["left_out"] = left_out
     return metadata
+
+
+def ecg_stream(
+    channels: Sequence[Channel],
+    read: Callable[[int, int, list[int]], Floats],
+    n_samples: int,
+    fs: float,
+    format: str,
+    *,
+    trust_volts: bool = True,
+) -> Stream:
+    """The ECG among these channels. ``read(start, stop, columns)`` gives the file's values."""
+    channels = with_chest_leads(channels)
+    picked = pick_ecg(channels, trust_volts=trust_volts)
+    factors = np.array([channels[k].factor for k in picked])
+
+    def read_leads(start: int, stop: int) -> Floats:
+        signal = np.multiply(read(start, stop, picked), factors, dtype=float, order="C")
+        signal[np.isinf(signal)] = np.nan
+        return signal
+
+    metadata = {"format": format, **channel_metadata(channels, picked)}
+    return Stream(
+        fs, unique_names(channels[k].name for k in picked), n_samples, read_leads, metadata
+    )
+
+
+def with_lead_names(stream: Stream, names: Sequence[str] | None) -> Stream:
+    """The stream under these names if its leads have none, without any that is named as no ECG."""
+    if not names or stream.leads != unique_names([""] * len(stream.leads)):
+        return stream
+    if len(names) != len(stream.leads):
+        raise InputError(
+            f"{len(names)} lead names were given for {len(stream.leads)} leads. "
+            "Give one name per lead."
+        )
+    in_mv = stream.metadata.get("unit") == "mV"
+    channels = [describe(name, "mV" * in_mv) for name in names]
+    named = ecg_stream(
+        [replace(c, is_ecg=True) if c.is_ecg is None else c for c in channels],
+        lambda start, stop, columns: stream.read(start, stop)[:, columns],
+        stream.n_samples,
+        stream.fs,
+        stream.metadata.get("format", "array"),
+    )
+    return replace(
+        stream, leads=named.leads, read=named.read, metadata=stream.metadata | named.metadata
+    )
 
 
 def resting_ecg(

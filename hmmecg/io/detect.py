@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import os
 import re
+import zlib
 from pathlib import Path
 
 from hmmecg.core.errors import InputError
+from hmmecg.io.archives import GZIP, without_gz
+from hmmecg.io.companions import HEADER_SUFFIXES, sidecars
 from hmmecg.io.formats.wfdb import files as wfdb_files
 from hmmecg.io.text import decode, is_text
 
 HEAD_BYTES = 1 << 15
 SUPPORTED = (
-    "WFDB, EDF, BDF, DICOM, HL7 aECG, SCP-ECG, MUSE, CardioSoft or Philips XML, ISHNE, CSV, "
-    "xlsx, MATLAB or NumPy"
+    "WFDB, EDF, BDF, DICOM, HL7 aECG, FHIR, SCP-ECG, MUSE, CardioSoft, Mortara or Philips XML, "
+    "ISHNE, CSV, xlsx, Parquet, MATLAB, NumPy or HDF5"
 )
+TABLE = "tabular.signal_table"
 _EXPORT = f"Export the samples as {SUPPORTED}."
 
-# Tried in order. The second item is a reader's module, or a key of _NOT_READ.
+# Tried in order. The second item is a reader's module, or a key of NOT_READ.
 _SIGNATURES = (
     (rb"ISHNE1\.0", "ishne"),
     (rb".{128}DICM", "dicom"),
@@ -29,33 +32,40 @@ _SIGNATURES = (
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP", "image"),
     (rb".{4}ftyp(hei|mif|avif)", "image"),
     (rb"\xd0\xcf\x11\xe0", "xls"),
-    (rb"\x89HDF", "hdf5"),
+    (rb"\x89HDF", "arrays"),
+    (rb"PAR1\x15", "tabular.parquet"),
+    (rb"\0\0\0\x64\0\0\0\x1f\0\0\0\x14", "eeg"),  # FIF's first tag, the file's ID
+    (rb".{257}ustar", "archive"),
     (rb"PK\x03\x04.{26}[^\0]{1,200}\.npy", "arrays"),
-    (rb"PK\x03\x04.*?(\[Content_Types\]\.xml|xl/|docProps/|_rels/)", "tabular.signal_table"),
+    (rb"PK\x03\x04.*?(\[Content_Types\]\.xml|xl/|docProps/|_rels/)", TABLE),
     (rb"PK\x03\x04|\x1f\x8b\x08|7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ", "archive"),
     (rb"[\x02\x08]\0[\0-\x20]\0([A-Z]{2}|.\0\0\0)", "dicom"),  # without the preamble
     # MATLAB version 4 has no signature: type, rows, columns, a complex flag, a name.
     (rb"[\0\x0a\x14\x1e\x28\x32]\0{3}.{8}\0{4}[\x02-\x40]\0{3}[A-Za-z]\w*\0", "arrays"),
 )
-_NOT_READ = {
+_TEXT_STARTS = (
+    (r"<(\?xml|!|[\w:]+[\s>])", "carts"),
+    (r"# OpenSignals", "tabular.opensignals"),
+    (r"Brain ?Vision [\w -]*Header File", "eeg"),
+    # JSON, unless it is one line of settings above rows of numbers.
+    (r'(?!.*[}\]][\s,;]*\n(?:[^{\[\n]*\n){0,3}[-+.\d])(\{\s*["}]|\[\s*[{\["])', "fhir"),
+    (r"\[ *-?\d[-+.\deE]*(, *-?\d[-+.\deE]*){20}", "fhir"),
+)
+_OFFICE = re.compile(rb"\[Content_Types\]\.xml|xl/|docProps/|_rels/")
+NOT_READ = {
     "pdf": f"this is a PDF, and printed ECGs are not read yet. {_EXPORT}",
     "image": f"this is an image, and pictures of ECGs are not read yet. {_EXPORT}",
     "xls": "this is an old or password-protected Office file. Save it as xlsx or CSV.",
-    "hdf5": f"this is an HDF5 file, which is not read. {_EXPORT}",
     "archive": "this is a compressed archive. Unpack it first.",
     "empty": "the file is empty. Copy or export it again.",
     "unknown": f"not an ECG format that can be read, or damaged. {_EXPORT}",
 }
-_SUFFIXES = {".hea", ".dat", ".edf", ".bdf", ".dcm", ".ecg", ".scp", ".mat", ".npy", ".npz"}
-_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
 XML_ROOTS = {
     "AnnotatedECG": "aecg",
     "RestingECG": "carts.muse",
     "restingecgdata": "carts.philips",
     "CardiologyXML": "carts.cardiosoft",
 }
-_EXTRACTED = re.compile(rb"(\xef\xbb\xbf)?(file|line)[,;]source[,;]start_s[,;]")
-_ECG_XML = re.compile(rf"<(\w+:)?({'|'.join(XML_ROOTS)})\b")
 
 
 def identify(path: Path) -> tuple[str, Path]:
@@ -66,88 +76,52 @@ def identify(path: Path) -> tuple[str, Path]:
         if path.is_dir():
             raise InputError("this is a folder. Name one of the files in it.")
         raise InputError("not an ordinary file." if path.exists() else "no such file.")
-    kind = _kind(_head(path))
+    suffix, kind = path.suffix.lower(), kind_of(path.name, head_of(path))
+    if suffix in HEADER_SUFFIXES and path.with_suffix(HEADER_SUFFIXES[suffix]).is_file():
+        return identify(path.with_suffix(HEADER_SUFFIXES[suffix]))
     if kind != "wfdb" and (header := wfdb_files.header_of(path, search=kind == "unknown")):
         return "wfdb", header
-    if kind in ("unknown", "empty", "tabular.signal_table") and path.suffix.lower() == ".hea":
+    if kind in ("unknown", "empty", TABLE) and suffix == ".hea":
         return "wfdb", path
-    if kind == "unknown" and path.suffix.lower() == ".dat":
+    if kind == "unknown" and suffix == ".dat":
         raise InputError(
             f"not a known format. If it is a WFDB signal file, put {path.stem}.hea beside it."
         )
-    if kind in _NOT_READ:
-        raise InputError(_NOT_READ[kind])
-    return kind, path
+    if kind in NOT_READ:
+        raise InputError(NOT_READ[kind])
+    return "tabular.bids" if kind == TABLE and sidecars(path) else kind, path
 
 
-def is_recording(path: str | os.PathLike[str]) -> bool:
-    """Whether a scan of a folder should try this file.
-
-    False for what is plainly something else, and for all of a WFDB record's files but its
-    header. True for a damaged recording, so that it gets reported.
-    """
-    return _verdict(Path(path)) is True
-
-
-def why_passed_over(path: str | os.PathLike[str]) -> str | None:
-    """Why a scan of a folder leaves this file out, as a phrase.
-
-    None for a file that is tried, and for a WFDB record's signals, segments and annotations.
-    """
-    verdict = _verdict(Path(path))
-    return verdict if isinstance(verdict, str) else None
-
-
-def _verdict(file: Path) -> bool | str:
-    """True for a file to try, False for a part of a WFDB record, or else why it is neither."""
-    suffix = file.suffix.lower()
-    if file.name.startswith((".", "~$")):
-        return "a hidden or temporary file"
-    if file.name == "DICOMDIR":
-        return "a list of other files"
-    try:
-        if not file.is_file():
-            return "a link to a file that is not there" if file.is_symlink() else "not a file"
-        if wfdb_files.is_part(file):
-            return False
-        head = _head(file)
-    except OSError as error:
-        tried = suffix in _SUFFIXES | _TABLE_SUFFIXES | {".xml", ".txt"}
-        return tried or f"cannot be read ({error.strerror})"
-    kind = _kind(head)
-    reason = None if suffix in _SUFFIXES else _other_content(file, kind, head)
-    if reason and kind in ("unknown", "empty", "tabular.signal_table", "wfdb"):
-        return not wfdb_files.accompanies(file, head) and reason
-    return reason or True
-
-
-def _other_content(file: Path, kind: str, head: bytes) -> str | None:
-    """What the file holds, if that is plainly no recording."""
-    suffix = file.suffix.lower()
-    if kind in _NOT_READ:
-        cause = _NOT_READ[kind].split(". ")[0].removeprefix("this is ")
-        return None if suffix in _TABLE_SUFFIXES | {".xml"} else cause
-    if kind == "wfdb":
-        return "a WFDB header whose name does not end in .hea"
-    if kind == "carts" and not _ECG_XML.search(decode(head)):
-        return "XML or HTML, but not of an ECG format that can be read"
-    if _EXTRACTED.match(head):
-        return "a table from `hmmecg extract`"
-    if kind != "tabular.signal_table" or suffix in _TABLE_SUFFIXES:
-        return None
-    if head.startswith(b"PK"):
-        return "a document" if suffix in (".docx", ".pptx") else None
-    if file.name.startswith("RECORDS"):
-        return "a list of other files"
-    return None if _mostly_numbers(decode(head)) else "text with no table of samples"
-
-
-def _head(path: Path) -> bytes:
+def head_of(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(HEAD_BYTES)
 
 
-def _kind(head: bytes) -> str:
+def unpacked_head(name: str, head: bytes) -> tuple[str, bytes]:
+    """The name and the first bytes of what a gzip file holds. Any other file's are as given."""
+    if not head.startswith(GZIP):
+        return name, head
+    try:
+        return without_gz(name), zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES)
+    except zlib.error:
+        return without_gz(name), head[: len(GZIP)] + bytes(1)
+
+
+def is_zip(name: str, head: bytes) -> bool:
+    return head.startswith(b"PK") and kind_of(name, head) == "archive"
+
+
+def holds_arrays(name: str, head: bytes) -> bool:
+    """Whether this is a NumPy or HDF5 file, packed or not, which may hold many ECGs."""
+    name, head = unpacked_head(name, head)
+    return head.startswith((b"\x93NUMPY", b"PK", b"\x89HDF")) and kind_of(name, head) == "arrays"
+
+
+def kind_of(name: str, head: bytes) -> str:
+    """A reader's module, or a key of NOT_READ."""
+    # A zip may begin with a .npy file or a workbook, or with a folder named ptb-xl.
+    if head.startswith(b"PK") and name.lower().endswith(".zip") and not _OFFICE.match(head, 30):
+        return "archive"
     for signature, kind in _SIGNATURES:
         if re.match(signature, head, re.DOTALL):
             return kind
@@ -156,15 +130,7 @@ def _kind(head: bytes) -> str:
         return "empty"
     if not is_text(text):
         return "unknown"
-    if re.match(r"<(\?xml|!|[\w:]+[\s>])", text):
-        return "carts"
-    if text.startswith("# OpenSignals"):
-        return "tabular.opensignals"
-    return "wfdb" if wfdb_files.is_header(text) else "tabular.signal_table"
-
-
-def _mostly_numbers(text: str) -> bool:
-    lines = [line for line in text.split("\n") if line.strip()][-50:]
-    cells = re.findall(r"[^\s,;|\"']+", " ".join(lines))
-    numbers = sum(bool(re.fullmatch(r"[-+.\d][-+.:/\deETZ]*", cell)) for cell in cells)
-    return len(lines) >= 20 and numbers >= 0.5 * len(cells) > 0
+    for start, kind in _TEXT_STARTS:
+        if re.match(start, text):
+            return kind
+    return "wfdb" if wfdb_files.is_header(text) else TABLE

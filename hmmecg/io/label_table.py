@@ -18,6 +18,7 @@ from hmmecg.core.recording import Stream
 from hmmecg.io import open_stream
 from hmmecg.io.channels import describe
 from hmmecg.io.formats.wfdb.files import header_beside
+from hmmecg.io.inside import exists
 from hmmecg.io.limits import reading
 from hmmecg.io.tables.reader import find_column, mark_times, numbers, read_table, require_column
 
@@ -55,7 +56,7 @@ def _locate(table: Path, name: str) -> Path:
         for spelling in (name, *spellings)
     ]
     with reading(name):
-        return next((p for p in places if p.exists() or header_beside(p)), places[0])
+        return next((p for p in places if exists(p) or header_beside(p)), places[0])
 
 
 def _record(

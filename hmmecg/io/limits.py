@@ -6,7 +6,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from hmmecg.core.errors import HmmecgError, InputError
 from hmmecg.core.recording import MAX_LEADS, Stream, checked_rate
@@ -129,3 +131,15 @@ def check_gaps(n_present: int, n_missing: float, n_leads: int, fs: float) -> Non
 def whole_rate(fs: float, error: float = 0.0) -> float:
     """The whole number of Hz, if a rate worked out from rounded times could be one."""
     return float(round(fs)) if abs(fs - round(fs)) <= max(error, 1e-5 * fs) else fs
+
+
+def from_extra(module: str, extra: str, what: str) -> ModuleType:
+    """A library that the default install lacks."""
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise InputError(
+            f"{what} need the `{extra}` extra. Install hmmecg[{extra}], "
+            f"or run `pip install {package}`."
+        ) from None

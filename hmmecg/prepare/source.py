@@ -12,10 +12,15 @@ import pandas as pd
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Recording, Stream, checked_rate
 from hmmecg.io import open_stream
-from hmmecg.io.limits import OVERRULE, at_rate, given_rate
+from hmmecg.io.limits import OVERRULE, at_rate, given_rate, reading
 from hmmecg.prepare.screening import without_other_signals
 
 RATE_LIMITS_HZ = (100.0, 10_000.0)
+_NO_UNIT = {"unit": "unknown"}
+_WANTED = {
+    "mne": "Give a Raw, or give the array of epochs to analyze_many().",
+    "wfdb": "Give what wfdb.rdrecord() returns, or the record's path.",
+}
 
 
 def open_source(
@@ -29,7 +34,7 @@ def open_source(
 
     Unless `leads` are chosen, a channel of unknown name that is plainly no ECG is left out.
     """
-    stream = _as_stream(source, fs, override_fs)
+    stream = as_stream(source, fs, override_fs)
     where = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
     try:
         stream = _usable(stream, leads)
@@ -38,7 +43,8 @@ def open_source(
     return without_other_signals(stream, where) if leads is None else stream
 
 
-def _as_stream(source: Any, fs: float | None, override_fs: float | None) -> Stream:
+def as_stream(source: Any, fs: float | None, override_fs: float | None) -> Stream:
+    """With all its channels, at any rate."""
     if isinstance(source, str | os.PathLike):
         return open_stream(source, fs, override_fs=override_fs)
     if isinstance(source, pd.DataFrame):
@@ -47,7 +53,7 @@ def _as_stream(source: Any, fs: float | None, override_fs: float | None) -> Stre
         return from_frame(source, fs, override_fs)
     rate = given_rate(fs, override_fs)
     if not isinstance(source, Recording | Stream):
-        source = Recording(source, checked_rate(rate))
+        source = _of_a_library(source) or Recording(source, checked_rate(rate), None, _NO_UNIT)
     stream = source if isinstance(source, Stream) else Stream.of(source)
     if override_fs is not None:
         stream = at_rate(stream, rate, overrule=True)
@@ -57,6 +63,21 @@ def _as_stream(source: Any, fs: float | None, override_fs: float | None) -> Stre
             f"If the recording is wrong, {OVERRULE}"
         )
     return stream
+
+
+def _of_a_library(source: Any) -> Stream | None:
+    """MNE's and wfdb's recordings, known by their classes' names so that neither is imported."""
+    classes = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(source).__mro__}
+    if ("mne", "BaseRaw") in classes:
+        from hmmecg.io.formats.eeg import from_raw as convert
+    elif ("wfdb", "Record") in classes:
+        from hmmecg.io.formats.wfdb.reader import from_record as convert  # type: ignore[assignment]
+    elif library := next((name for name, _ in classes if name in _WANTED), None):
+        raise InputError(f"{library}'s {type(source).__name__} is not taken. {_WANTED[library]}")
+    else:
+        return None
+    with reading(f"The {type(source).__name__}"):
+        return convert(source)
 
 
 def _usable(stream: Stream, leads: str | Iterable[str] | None) -> Stream:

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from hmmecg.core.errors import HmmecgError, InputError
-from hmmecg.core.files import check_writable, hash_files
+from hmmecg.core.files import check_writable
 from hmmecg.core.labels import LabelledRecord
 from hmmecg.core.progress import track
 from hmmecg.evaluation.labels import collect_labels
+from hmmecg.io.inside import fingerprint
 from hmmecg.model.file import is_model_file
 from hmmecg.model.model import HMM_METHODS, Model, load_model, parameters_of
 from hmmecg.model.parameters import HybridParameters
@@ -110,7 +111,7 @@ def load_examples(
             continue
         examples += own
         beats = sum(example.n_beats for example in own)
-        entries.append({"name": name, "sha256": hash_files(stream.files), "beats": beats})
+        entries.append({"name": name, "sha256": fingerprint(stream.files), "beats": beats})
     return examples, entries, skipped
 
 

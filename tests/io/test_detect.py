@@ -2,7 +2,7 @@
 
 import pytest
 
-from hmmecg.io.detect import is_recording, why_passed_over
+from hmmecg.io.scan import is_recording, why_passed_over
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,10 @@ def others():
         "R-wave trigger": 1.0 * (bump(0, 0.01) > 0.5),
         "heart sounds": (bump(0.05, 0.02) + bump(0.38, 0.015)) * np.sin(2 * np.pi * 50 * t),
         "muscle": rng.normal(0, 1, len(t)) * (0.05 + (t % 2.3 < 0.5)),
+        "unfiltered electrogram": 0.5 * bump(0.25, 0.05) + np.gradient(bump(0.01, 0.004)),
+        "electrogram at the His bundle": 0.3 * np.sin(3 * t)
+        + np.gradient(bump(-0.12, 0.003) + 0.2 * bump(-0.05, 0.002) + bump(0, 0.004))
+        + 0.2 * lead,
         "electrogram": bump(0, 0.008) * np.sin(2 * np.pi * 60 * t),
     }
 
@@ -109,3 +113,21 @@ def test_some_channel_always_stays(seed, n, scale):
     signal = np.c_[heart()[0][:n], scale * rng.standard_cauchy(n)]
     signal[rng.random(signal.shape) < rng.choice([0, 0.1, 1], 2)] = np.nan
     assert open_source(signal, FS).leads
+
+
+@pytest.mark.parametrize("count", [2, 3, 40])
+@pytest.mark.parametrize("names", [None, "ecg{}"])
+def test_people_are_never_taken_for_leads(count, names):
+    people = [simulate.ecg(6, FS, heart_rate_bpm=61 + 7 * k % 40, seed=k) for k in range(count)]
+    rows = np.array([made.recording.signal[:, 0] for made in people])
+    source = hmmecg.Recording(rows, FS, names and [names.format(k) for k in range(count)])
+    with pytest.raises(hmmecg.InputError, match=f"{count} channels do not beat.*analyze_many"):
+        open_source(source, None)
+
+
+def test_a_list_of_chunks_is_refused_and_a_list_of_leads_is_not():
+    lead = heart()[0]
+    for chunks in (np.split(lead, 4), [lead[:900], lead[900:]], [np.c_[lead, lead]] * 2):
+        with pytest.raises(hmmecg.InputError, match=r"(?i)join the chunks"):
+            open_source(chunks, FS)
+    assert len(kept_in_silence([lead, -2 * lead], FS)) == 2

@@ -27,14 +27,17 @@ def from_frame(frame: pd.DataFrame, fs: float | None, override_fs: float | None 
     """
     rate = given_rate(fs, override_fs)
     with reading(_SOURCE):
-        if 0 < len(frame) < frame.shape[1] > MAX_LEADS:
-            frame = frame.T
-        named = [(name if isinstance(name, str) else "", cells) for name, cells in frame.items()]
-        if frame.index.dtype.kind in "fmM" or isinstance(frame.index.name, str):
-            named.append((str(frame.index.name or "time"), pd.Series(frame.index)))
-        columns = [c for label, cells in named if (c := to_column(label, cells, None, "row"))]
-        stream = from_columns(columns, rate, source=_SOURCE)
-        return at_rate(stream, rate, overrule=override_fs is not None)
+        return at_rate(frame_stream(frame, rate, _SOURCE), rate, overrule=override_fs is not None)
+
+
+def frame_stream(frame: pd.DataFrame, fs: float | None, source: str) -> Stream:
+    if 0 < len(frame) < frame.shape[1] > MAX_LEADS:
+        frame = frame.T
+    named = [(name if isinstance(name, str) else "", cells) for name, cells in frame.items()]
+    if frame.index.dtype.kind in "fmM" or isinstance(frame.index.name, str):
+        named.append((str(frame.index.name or "time"), pd.Series(frame.index)))
+    columns = [c for label, cells in named if (c := to_column(label, cells, None, "row"))]
+    return from_columns(columns, fs, source=source)
 
 
 def to_column(label: str, cells: pd.Series, mark: str | None, place: str) -> Column | None:

@@ -169,3 +169,66 @@ def test_aecg_minus_avr_is_turned_back_with_its_origin(save, counts, signal):
     recording = hmmecg.read(save(aecg(sequences({"AVRneg": counts[0]}, origin=0.5)), "a.xml"))
     assert recording.leads == ("aVR",)
     assert_allclose(recording.signal[:, 0], -signal[:, 0] - 0.5, atol=1e-12)
+
+
+def muse_with_offsets(leads):
+    """`leads` gives each one's offset, the count that it states, and its samples."""
+    text = muse({name: samples for name, (_, _, samples) in leads.items()})
+    for name, (offset, count, _) in leads.items():
+        own = f"</LeadSampleCountTotal><LeadID>{name}<"
+        mark = f"</LeadSampleCountTotal><LeadOffsetFirstSample>{offset}</LeadOffsetFirstSample>"
+        text = text.replace(f"1000{own}", f"{count}{mark}<LeadID>{name}<")
+    return text
+
+
+@pytest.mark.parametrize(
+    ("offset", "count", "there"), [(500, 500, np.s_[500:]), (250, 250, np.s_[250:500])]
+)
+def test_muse_lead_begins_at_its_offset(save, counts, signal, offset, count, there):
+    leads = {"V1": (0, 1000, counts[0]), "V2": (offset, count, counts[1, there])}
+    expected = np.full(1000, np.nan)
+    expected[there] = signal[there, 1] * 2.5
+    assert_allclose(hmmecg.read(save(muse_with_offsets(leads), "a.xml")).signal[:, 1], expected)
+
+
+def test_muse_invalid_bytes_are_no_samples(save, counts, signal):
+    spoilt = np.r_[np.full(50, 9999, "<i2"), counts[1]]
+    leads = {"V1": (0, 1000, counts[0]), "V2": (100, 1000, spoilt)}
+    assert_allclose(
+        hmmecg.read(save(muse_with_offsets(leads), "a.xml")).signal, signal[:, :2] * 2.5
+    )
+    leads["V2"] = (100, 1000, spoilt[:1000])
+    with pytest.warns(hmmecg.HmmecgWarning, match="out of step"):
+        unclear = hmmecg.read(save(muse_with_offsets(leads), "a.xml"))
+    assert np.isnan(unclear.signal[:, 1]).tolist() == [True] * 50 + [False] * 950
+    assert unclear.metadata["doubts"] == ("lead_offsets",)
+
+
+def mortara(leads):
+    def channel(tag, name, x):
+        return (
+            f'<{tag} OFFSET="0" BITS="16" FORMAT="SIGNED" UNITS_PER_MV="400" DURATION="1000" '
+            f'SAMPLE_FREQ="500" NAME="{name}" ENCODING="BASE64" '
+            f'DATA="{base64.b64encode(x).decode()}"/>'
+        )
+
+    return (
+        '<ECG ACQUISITION_TIME="20240301083000" VENT_RATE="75"><SUBJECT LAST_NAME="Roe"/>'
+        '<SOURCE MODEL="ELI250c"/><TYPICAL_CYCLE QT="402" QTF="431" UNITS_PER_MV="200">'
+        f"{channel('TYPICAL_CYCLE_CHANNEL', 'I', bytes(40))}</TYPICAL_CYCLE>"
+        f"{''.join(channel('CHANNEL', name, x.tobytes()) for name, x in leads.items())}</ECG>"
+    )
+
+
+def test_mortara_gives_the_rhythm_strip_and_the_carts_values(save, refused, counts, signal):
+    text = mortara({"V1": counts[0], "AVF": counts[1]})
+    recording = hmmecg.read(save(text, "a.xml"))
+    assert (recording.fs, recording.leads) == (500, ("V1", "aVF"))
+    assert_allclose(recording.signal, signal[:, :2] * 2.5)
+    assert recording.metadata == {
+        "format": "Mortara XML", "unit": "mV", "device": "ELI250c",
+        "machine_heart_rate_bpm": 75, "machine_qt_ms": 402, "machine_qtcf_ms": 431,
+    }  # fmt: skip
+    refused(save(mortara({"I": counts[0, :900]}), "a.xml"), "fewer samples")
+    refused(save(text.replace('BITS="16"', 'BITS="12"'), "a.xml"), "BITS='12' is not read")
+    refused(save('FREQ="250"'.join(text.rsplit('FREQ="500"', 1)), "a.xml"), "differ in SAMPLE_FREQ")

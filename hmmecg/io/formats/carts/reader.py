@@ -58,8 +58,9 @@ def open_stream(path: Path, fs: float | None) -> Stream:
     except ParseError as error:
         raise InputError(f"not well-formed XML ({error}). {DAMAGED}") from None
     for element in root.iter():
-        if element.tag in XML_ROOTS:
-            module = reader_of(XML_ROOTS[element.tag])
+        is_mortara = element.tag == "ECG" and element.find("CHANNEL[@DATA]") is not None
+        if kind := "carts.mortara" if is_mortara else XML_ROOTS.get(element.tag):
+            module = reader_of(kind)
             with np.errstate(over="raise", invalid="raise"):  # from an absurd gain
                 return module.read_xml(element, fs, path)
     raise InputError(f"XML of an unknown kind (<{root.tag[:40]}>). Export the ECG as {SUPPORTED}.")

@@ -48,7 +48,7 @@ def header_beside(record: Path) -> Path | None:
 def header_of(path: Path, *, search: bool) -> Path | None:
     """The header that names this signal file: its namesake, or with `search` any that does."""
     header = header_beside(path.with_suffix(""))
-    if header and path.name in _parts(header):
+    if header and path.name in parts_of(header):
         return header
     return _owner(path) if search and path.suffix != ".hea" else None
 
@@ -58,17 +58,14 @@ def is_part(path: Path) -> bool:
     return _owner(path) is not None
 
 
-def accompanies(path: Path, head: bytes) -> bool:
-    """Whether this file, which begins with `head`, is a record's annotations or the like."""
-    is_text = b"\0" not in head and path.suffix not in (".hea-", ".xws")
-    return not is_text and header_beside(path.with_suffix("")) is not None
+def parts_of(header: Path) -> list[str]:
+    return [name for name in named(read_lines(header)) if name != header.name]
 
 
-def _parts(header: Path) -> list[str]:
-    lines = read_lines(header)
+def named(lines: list[str]) -> list[str]:
+    """The signal files, or the segments' headers, that a header's lines name."""
     suffix = ".hea" if lines and "/" in lines[0].split()[0] else ""
-    names = (str(PurePosixPath(line.split()[0] + suffix)) for line in lines[1:])
-    return [name for name in names if name != header.name]
+    return [str(PurePosixPath(line.split()[0] + suffix)) for line in lines[1:]]
 
 
 def _owner(path: Path) -> Path | None:
@@ -87,5 +84,5 @@ def _scan(folder: Path, changed_ns: int) -> dict[str, Path]:
     for header in sorted(folder.glob("*.hea")):
         with suppress(OSError):
             if header.is_file():
-                owners.update(dict.fromkeys(_parts(header), header))
+                owners.update(dict.fromkeys(parts_of(header), header))
     return owners

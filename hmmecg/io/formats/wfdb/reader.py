@@ -5,14 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.core.leads import unique_names
-from hmmecg.core.recording import Stream
-from hmmecg.io.channels import channel_metadata, pick_ecg
+from hmmecg.core.recording import Stream, checked_rate
+from hmmecg.io.channels import channel_metadata, describe, ecg_stream, pick_ecg
 from hmmecg.io.formats.wfdb.header import Header, Signal, read_header
 from hmmecg.io.formats.wfdb.samples import Segment
 from hmmecg.io.limits import DAMAGED, check_channels, check_gaps, stated_rate
@@ -69,6 +70,32 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         metadata["unit"] = "unknown"
     own_files = (*dict.fromkeys([path, *files]),)
     return Stream(rate, leads, n_frames * step, read, metadata, own_files, header.start_time)
+
+
+def from_record(record: Any) -> Stream:
+    """What `wfdb.rdrecord` returns, physical or digital, with or without smoothed frames."""
+    blanks = [None] * record.n_sig
+    named = zip(record.sig_name or blanks, record.units or blanks, strict=True)
+    channels = [describe(name or "", unit or "") for name, unit in named]
+    signal, first, step = record.p_signal, 0, 1
+    if signal is None and record.d_signal is not None:
+        signal = record.dac()
+    if signal is not None:
+        columns = list(np.reshape(signal, (len(signal), -1)).T)
+    elif record.e_p_signal is None and record.e_d_signal is None:
+        raise InputError("it holds no samples. Read it with wfdb.rdrecord().")
+    else:
+        columns = record.e_p_signal or record.dac(expanded=True)
+        steps = record.samps_per_frame
+        first = pick_ecg(channels, trust_volts=True, rates=steps)[0]
+        step = steps[first]
+        slow = zip(channels, steps, strict=True)
+        channels = [c if own == step else replace(c, is_ecg=False) for c, own in slow]
+
+    def read(start: int, stop: int, picked: list[int]) -> Floats:
+        return np.column_stack([columns[k][start:stop] for k in picked])
+
+    return ecg_stream(channels, read, len(columns[first]), checked_rate(record.fs) * step, "WFDB")
 
 
 def signal_names(header: Header) -> tuple[str, ...]:
