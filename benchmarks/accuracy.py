@@ -22,9 +22,11 @@ from timing import parser_with_data
 
 import hmmecg
 from hmmecg.analysis.methods import METHODS
-from hmmecg.judge.beat_confidence import DEFAULT_THRESHOLD, TOLERANCE_MS
+from hmmecg.judge.beat_confidence import TOLERANCE_MS
+from hmmecg.model.model import parameters_of
 from hmmecg.plots import SERIES, new_figure, save_figure, style_axes
 
+DEFAULT_THRESHOLD = float(parameters_of(hmmecg.load_model("hybrid")).judge.beat_thresholds[0])
 THRESHOLDS = (0.0, 0.5, DEFAULT_THRESHOLD, 0.85, 0.9, 0.95)
 
 

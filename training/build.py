@@ -10,28 +10,17 @@ from __future__ import annotations
 
 import argparse
 from copy import deepcopy
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
+from calibration import calibrated, with_network
 from databases import Material, gather
-from ecg_calibration import calibrate_ecgs
-from normal_beats import normal_beats
-from validation import calibrate
 
 from hmmecg.hmm.emissions.network import Network
-from hmmecg.hmm.hybrid import HybridHmm
 from hmmecg.hmm.topology import T
-from hmmecg.judge.beat_confidence import CLUES, Calibration
-from hmmecg.judge.ecg_confidence import SHAPE, EcgCalibration
-from hmmecg.judge.methods.hybrid import HybridJudge
 from hmmecg.model.model import Model
 from hmmecg.model.parameters import HybridParameters
 from hmmecg.trainer.augmentation.augment import MILD, STRONG, Alterations
-from hmmecg.trainer.calibration.ecgs import TANGENT_PULL
-from hmmecg.trainer.calibration.normal_beats import UNFITTED
-from hmmecg.trainer.hughes import topology_of
 
 if TYPE_CHECKING:
     from hmmecg.trainer.network.torch_network import TorchNetwork
@@ -53,8 +42,6 @@ LAST = Stage(5_000, 1.5e-3, 1, MILD, (0.32, 0.53, 0.11, 0.04))
 # how far each goes from LUDB's habit toward RDB's and QTDB's, and what is added to the T's logit.
 LEANINGS = ((0.25, 0.0), (1.0, 0.0))
 T_LOGITS = (-0.25, -0.2)
-# The network places boundaries itself, so the minima need only rule out impossible waves.
-LONGEST_MINIMA = (5, 1, 6, 1, 10, 1)
 
 
 def trained(
@@ -82,21 +69,11 @@ def exported(network: TorchNetwork) -> Network:
 
 def build_hybrid(material: Material, work: Path) -> HybridParameters:
     """The last stage runs twice. The twin that never sees the validation records is calibrated."""
-    fitting, unseen = material.part(validation=False), material.part(validation=True)
+    fitting = material.part(validation=False)
     first = trained(fitting, FIRST, work / "first.pt")
     twin = exported(trained(fitting, LAST, work / "twin.pt", first))
     final = exported(trained(material, LAST, work / "final.pt", first))
-    topology = topology_of(fitting.ludb + fitting.qtdb, LONGEST_MINIMA)
-    hmm = HybridHmm(topology, UNFITTED, twin)
-    densities, bound = normal_beats(hmm, fitting)
-    blank = (
-        Calibration(*np.zeros((2, len(CLUES) + 1))),
-        EcgCalibration(np.zeros(SHAPE), TANGENT_PULL),
-    )
-    parameters = HybridParameters(replace(hmm, normal_beats=densities), HybridJudge(bound, *blank))
-    judge = replace(parameters.judge, calibration=calibrate(unseen, parameters))
-    judge = replace(judge, ecg_calibration=calibrate_ecgs(unseen, replace(parameters, judge=judge)))
-    return HybridParameters(replace(parameters.hmm, network=final), judge)
+    return with_network(calibrated(twin, material), final, material)
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from databases import Material, gather
 from normal_beats import normal_beats
 
 from hmmecg.judge.methods.hughes import HughesJudge
+from hmmecg.measure.t_end import AS_DECODED
 from hmmecg.model.model import Model
 from hmmecg.model.parameters import HughesParameters
 from hmmecg.trainer.hughes import draw_windows, fit_segmenter, topology_of
@@ -28,7 +29,7 @@ def build_hughes(material: Material) -> HughesParameters:
     waves = topology_of(material.ludb + material.qtdb)
     hmm = fit_segmenter(windows, waves, STEPS, progress=True)
     densities, bound = normal_beats(hmm, material)
-    return HughesParameters(replace(hmm, normal_beats=densities), HughesJudge(bound))
+    return HughesParameters(replace(hmm, normal_beats=densities), HughesJudge(bound), AS_DECODED)
 
 
 def main() -> None:

@@ -48,6 +48,12 @@ class Material:
         kept = [[e for e in one if (e.record in self.validation) == validation] for one in lists]
         return Material(*kept, self.noises, self.validation, self.trained_on)
 
+    def folds(self, count: int) -> list[Material]:
+        """By record, each with a like share of every database."""
+        names = sorted({e.record for one in (self.ludb, self.rdb, self.qtdb) for e in one})
+        parts = (replace(self, validation=frozenset(names[k::count])) for k in range(count))
+        return [part.part(validation=True) for part in parts]
+
     def mixed(self, shares: Sequence[float]) -> tuple[list[Example], Floats]:
         """All the examples to train on, and the chance of drawing each.
 

@@ -14,7 +14,8 @@ from hmmecg.core.leads import STANDARD_LEADS
 from hmmecg.core.recording import Recording
 from hmmecg.judge.ecg_clues import Clues
 from hmmecg.judge.ecg_confidence import EcgCalibration, Spread
-from hmmecg.judge.ecg_review import default_threshold, doubts_of
+from hmmecg.judge.ecg_review import doubts_of
+from hmmecg.judge.unfamiliar import lead_group
 from hmmecg.model.parameters import Parameters
 from hmmecg.trainer.augmentation.artefacts import add_flutter, add_pacing
 from hmmecg.trainer.augmentation.drug_waves import with_drug_waves
@@ -54,17 +55,17 @@ def calibrate_ecgs(material: Material, parameters: Parameters) -> EcgCalibration
     errors = {use: Errors.join(found).weighing(SHARES[use]) for use, found in parts.items()}
     calibration = fit_ecg_calibration(Errors.join(list(errors.values())))
     for use, part in errors.items():
-        print(f"{use}: {_report(part, calibration)}")
+        print(f"{use}: {_report(part, calibration, parameters.judge.ecg_thresholds)}")
     return calibration
 
 
-def _report(errors: Errors, calibration: EcgCalibration) -> str:
+def _report(errors: Errors, calibration: EcgCalibration, thresholds: Floats) -> str:
     spread = calibration.spread(errors.clues)
     (low_ms, high_ms), confidence = spread.interval_ms(), spread.confidence()
     inside = (low_ms <= -errors.error_ms) & (-errors.error_ms <= high_ms)
     n_leads = np.exp(errors.clues[:, Clues._fields.index("n_leads")]).round()
-    each = zip(map(Spread, *spread), map(default_threshold, n_leads), strict=True)
-    sure = np.array([not doubts_of(*one) for one in each])
+    each = zip(map(Spread, *spread), thresholds[lead_group(n_leads)], strict=True)
+    sure = np.array([not doubts_of(*one, thresholds.min()) for one in each])
     return (
         f"{len(sure)} ECGs, mean absolute error {np.abs(errors.error_ms).mean():.1f} ms, "
         f"bias {errors.error_ms.mean():.1f} ms, {errors.right.mean():.1%} right at a mean "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,9 @@ from databases import Material
 
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.judge.beat_confidence import Calibration
+from hmmecg.measure.beats import Beats
+from hmmecg.measure.kinds import classify
+from hmmecg.measure.t_end import AS_DECODED, T_END_TERMS, Adjustment, t_end_terms
 from hmmecg.model.parameters import Parameters
 from hmmecg.trainer.augmentation.drug_waves import with_drug_waves
 from hmmecg.trainer.calibration.beats import Errors, errors_of, fit_calibration
@@ -27,6 +30,7 @@ SHARES = {
 }
 READERS_TERM = 5.0  # large, so that the penalty on weights hardly shrinks it
 READING_ORDER = (1, 10, 9, 11, 0, 8, 7, 3, 5, 2, 4, 6)  # II, V5, V4, V6, I, ... as rows
+FOLDS, LEAST_GAIN_MS = 4, 0.02
 NOISE_DB = (0.0, 18.0)
 
 
@@ -54,10 +58,45 @@ def fit(errors: dict[str, Errors]) -> Calibration:
     return calibration
 
 
-def unseen_errors(material: Material, parameters: Parameters) -> dict[str, Errors]:
+def fit_adjustment(material: Material, parameters: Parameters) -> Adjustment:
+    """A term of the T end's step is kept only if it helps on records left out of its fit."""
+    from sklearn.linear_model import QuantileRegressor
+
+    def terms(beats: Beats) -> Floats:
+        return t_end_terms(beats, classify(beats)).T
+
+    def joined(some: list[dict[str, Errors]]) -> Errors:
+        return Errors.join(
+            [Errors.join([f[use] for f in some]).weighing(SHARES[use]) for use in SHARES]
+        )
+
+    def weights(errors: Errors, used: list[int]) -> Floats:
+        found = np.zeros(len(T_END_TERMS))
+        if used:
+            fit = QuantileRegressor(alpha=0, fit_intercept=False, solver="highs-ipm")
+            found[used] = fit.fit(
+                errors.clues[::3, used], -errors.error_ms[::3], errors.weight[::3] * 1e4
+            ).coef_
+        return found
+
+    folds = [unseen_errors(fold, parameters, terms) for fold in material.folds(FOLDS)]
+    splits = [(joined(folds[:k] + folds[k + 1 :]), joined([fold])) for k, fold in enumerate(folds)]
+    best: tuple[float, list[int]] = (np.inf, [])
+    for used in ([], [0], [1], [0, 1]):
+        error_ms = np.mean(
+            [np.abs(t.error_ms + t.clues @ weights(rest, used)) @ t.weight for rest, t in splits]
+        )
+        print(f"T end moved by {[T_END_TERMS[k] for k in used]}: {error_ms:.2f} ms")
+        best = (error_ms, used) if error_ms < best[0] - LEAST_GAIN_MS else best
+    return replace(AS_DECODED, t_end_weights=weights(joined(folds), best[1]))
+
+
+def unseen_errors(
+    material: Material, parameters: Parameters, describe: Callable[[Beats], Floats] | None = None
+) -> dict[str, Errors]:
     parts: dict[str, list[Errors]] = {use: [] for use in SHARES}
     for use, signal, marks in _uses(material, np.random.default_rng(0)):
-        parts[use].append(errors_of(parameters, signal, marks))
+        parts[use].append(errors_of(parameters, signal, marks, describe))
     return {use: Errors.join(found) for use, found in parts.items()}
 
 

@@ -33,7 +33,7 @@ class Method:
     judge: Judge
 
     def finalise(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
-        return parameters_of(self.model).finalise(beats, kinds) if self.model else beats
+        return parameters_of(self.model).adjustment.final(beats, kinds) if self.model else beats
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the delineator, which is the model's own."""
@@ -63,7 +63,12 @@ def choose(
     if method not in (None, loaded.method):
         name = "The model" if isinstance(model, Model) else f"{model}: this"
         raise InputError(f"{name} is a {loaded.method} model, not {method}. Leave the method out.")
-    return _of_model(loaded, replace(parameters_of(loaded).judge, min_confidence=min_confidence))
+    judge = replace(
+        parameters_of(loaded).judge,
+        min_beat_confidence=min_confidence,
+        min_ecg_confidence=min_confidence,
+    )
+    return _of_model(loaded, judge)
 
 
 def _of_model(model: Model, judge: Judge) -> Method:

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmecg.core.arrays import Floats, Ints
-from hmmecg.hmm.boundaries import T_OFF, refine
+from hmmecg.hmm.boundaries import QRS_ON, T_OFF, refine
 from hmmecg.hmm.delineator import MS_PER_FRAME, Decoded, Hmm, HmmNotes
 from hmmecg.hmm.emissions.emission import Emission
 from hmmecg.hmm.emissions.network import Inner, Network
 from hmmecg.hmm.emissions.softmax import softmax
 from hmmecg.hmm.encoding import encode
+from hmmecg.hmm.familiarity import ALL_FAMILIAR, N_TRAITS, SCORES, Familiarity, traits
 from hmmecg.hmm.topology import N_STATES
 from hmmecg.prepare.pieces import Piece
 
@@ -21,23 +22,32 @@ from hmmecg.prepare.pieces import Piece
 @dataclass(frozen=True, eq=False)
 class NetworkEmission(Emission):
     inner: Inner
+    features: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class HybridNotes(HmmNotes):
     lead_scatter_ms: Floats  # of each lead's own T end about the joint one
     n_leads: Ints
+    # As `Familiarity` scores them, averaged over the leads. NaN without a T wave.
+    onset_odds: Floats
+    t_odds: Floats
+    onset_distance: Floats
+    t_distance: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HybridHmm(Hmm[NetworkEmission]):
     network: Network
+    familiarity: Familiarity = ALL_FAMILIAR
 
     def emit(self, features: Floats) -> NetworkEmission:
-        return _emission(*self.network(features))
+        return _emission(*self.network(features), features)
 
     def emissions(self, piece: Piece) -> list[NetworkEmission]:
-        return [_emission(*found) for found in self.network.each(map(encode, piece.traces))]
+        encoded = [encode(trace) for trace in piece.traces]
+        found = zip(self.network.each(encoded), encoded, strict=True)
+        return [_emission(*outputs, features) for outputs, features in found]
 
     def fuse(self, emissions: Sequence[NetworkEmission], lead_weights: Floats) -> Floats:
         return self.network.together([lead.inner for lead in emissions], lead_weights)
@@ -53,11 +63,30 @@ class HybridHmm(Hmm[NetworkEmission]):
             **vars(super().notes(piece, decoded, emissions)),
             lead_scatter_ms=_lead_scatter(decoded, emissions) * MS_PER_FRAME,
             n_leads=np.full(len(decoded.edges), len(piece.leads)),
+            **dict(zip(SCORES, self._strangeness(decoded, emissions), strict=True)),
         )
 
+    def _strangeness(self, decoded: Decoded, emissions: Sequence[NetworkEmission]) -> Floats:
+        out = np.full((len(SCORES), len(decoded.edges)), np.nan)
+        rows, known = traits_of(decoded, emissions)
+        if len(rows):
+            scores = self.familiarity.scores(known.reshape(-1, N_TRAITS))
+            by_lead = scores.reshape(len(SCORES), len(emissions), len(rows))
+            out[:, rows] = (by_lead * decoded.end_weights[:, rows]).sum(axis=1)
+        return out
 
-def _emission(outputs: Floats, inner: Inner) -> NetworkEmission:
-    return NetworkEmission(outputs[:N_STATES], outputs[N_STATES], inner)
+
+def traits_of(decoded: Decoded, emissions: Sequence[NetworkEmission]) -> tuple[Ints, Floats]:
+    """The beats that have a whole QT, and their `traits`."""
+    rows = np.flatnonzero(decoded.places[:, QRS_ON] < decoded.places[:, T_OFF])
+    if not len(rows):
+        return rows, np.empty((len(emissions), 0, N_TRAITS), np.float32)
+    inners, features = [lead.inner for lead in emissions], [lead.features for lead in emissions]
+    return rows, traits(inners, features, decoded.edges[rows])
+
+
+def _emission(outputs: Floats, inner: Inner, features: Floats) -> NetworkEmission:
+    return NetworkEmission(outputs[:N_STATES], outputs[N_STATES], inner, features)
 
 
 def _lead_scatter(decoded: Decoded, emissions: Sequence[Emission]) -> Floats:

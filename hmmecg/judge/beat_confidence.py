@@ -16,7 +16,6 @@ from hmmecg.measure.beats import Beats
 
 TOLERANCE_MS = 25.0
 INTERVAL_LEVEL = 0.9
-DEFAULT_THRESHOLD = 0.68  # ours, from the validation records of LUDB
 CLUES = (
     "t_spread",
     "onset_spread",
@@ -31,6 +30,10 @@ CLUES = (
     "t_mismatch",
     "beat_mismatch",
     "t_fall",
+    "odds",
+    "onset_distance",
+    "t_distance",
+    "n_leads",
 )
 
 
@@ -57,9 +60,19 @@ def clues(beats: Beats[HybridNotes], bound: LikelihoodBound) -> Floats:
             np.fmin(evidence.t_mismatch / t_height, 2) + 0.05,
             1.01 - np.fmax(evidence.beat_match, 0),
             1000 * (beats.marks.t_offset_s - beats.marks.t_peak_s) + 40,
+            *strangeness(notes.onset_odds, notes.t_odds, notes.onset_distance, notes.t_distance),
+            notes.n_leads.clip(1, 12),
         ]
     )
     return np.log(sizes.T)
+
+
+def strangeness(
+    onset_odds: Floats, t_odds: Floats, onset_distance: Floats, t_distance: Floats
+) -> Floats:
+    """The familiarity's scores as three positive clues, bounded where the data ends."""
+    logs = np.array([np.maximum(onset_odds, t_odds) / 4, onset_distance, t_distance])
+    return np.exp(np.minimum(np.fmax(logs, -2.5), 1.0))
 
 
 def qt_jump_ms(beats: Beats[Any]) -> Floats:

@@ -10,6 +10,8 @@ import numpy as np
 from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.jit import kernel
 from hmmecg.hmm.hybrid import HybridNotes
+from hmmecg.judge.beat_confidence import strangeness
+from hmmecg.judge.unfamiliar import scores_of
 from hmmecg.judge.verdict import Ecg
 from hmmecg.measure.median.stacking import column_medians
 from hmmecg.measure.median.surroundings import Surroundings
@@ -40,6 +42,13 @@ class Clues(NamedTuple):
     last_fall: float
     after_t: float
     room_ms: float
+    # As `strangeness` gives them, for the medians over the median's beats.
+    odds: float
+    onset_distance: float
+    t_distance: float
+    # The shares of the median's beats that have these flags.
+    interrupted: float
+    novel: float
 
     def logs(self) -> Floats:
         """As the calibration takes them: bounded, so that it never has to reach far."""
@@ -49,8 +58,10 @@ class Clues(NamedTuple):
 # Stored models depend on these.
 _SMALLEST, _LARGEST = np.array(
     [
-        Clues(1, 1, 1, 5, 0.05, 2, 2, 0.02, 0, 0.2, 10, 10, 0.2, 0.1, 0.05, 50),
-        Clues(80, 80, 20, 150, 1.5, 60, 60, 0.3, 12, 1, FAR_MS, FAR_MS, 2, 1, 2, 300),
+        Clues(1, 1, 1, 5, 0.05, 2, 2, 0.02, 0, 0.2, 10, 10, 0.2, 0.1, 0.05, 50, 0, 0, 0, 0.5, 0.5),
+        Clues(
+            80, 80, 20, 150, 1.5, 60, 60, 0.3, 12, 1, FAR_MS, FAR_MS, 2, 1, 2, 300, 3, 3, 3, 1, 1
+        ),
     ]
 )
 
@@ -78,8 +89,15 @@ def gather_clues(ecg: Ecg[HybridNotes], around: Surroundings) -> Clues:
             max(later_ms, 0.0),
             max(-later_ms, 0.0),
             *around,
+            *strangeness(*usual_scores(ecg)).tolist(),
+            *(ecg.verdict.flags[name][ecg.members].mean() for name in ("interrupted", "novel")),
         )
     )
+
+
+def usual_scores(ecg: Ecg[HybridNotes]) -> Floats:
+    """The median of each of the familiarity's scores, over the median's beats."""
+    return column_medians(scores_of(ecg.beats.notes).T[ecg.members].astype(np.float32, "C"))
 
 
 @kernel

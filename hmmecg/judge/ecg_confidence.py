@@ -49,13 +49,9 @@ class Spread(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EcgCalibration:
-    """Weights on `Clues.logs`, then an intercept: for the mode, and for the log of each scale.
-
-    `tangent_pull` is the share of the way that the T end moves toward a later tangent's.
-    """
+    """Weights on `Clues.logs`, then an intercept: for the mode, and for the log of each scale."""
 
     weights: Floats
-    tangent_pull: float
 
     def spread(self, logs: Floats) -> Spread:
         mode_ms, below, above = (logs @ self.weights[:, :-1].T + self.weights[:, -1]).T

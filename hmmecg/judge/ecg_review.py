@@ -3,40 +3,45 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from hmmecg.core.arrays import Floats
 from hmmecg.hmm.hybrid import HybridNotes
 from hmmecg.judge.beat_confidence import TOLERANCE_MS
 from hmmecg.judge.ecg_clues import Clues, gather_clues
 from hmmecg.judge.ecg_confidence import EcgCalibration, Spread
-from hmmecg.judge.flags import MIN_QTC_MS, QRS_LIMITS_MS, QT_LIMITS_MS, USUAL_RR_LIMITS_MS
+from hmmecg.judge.flags import LONGEST_RR_MS, MIN_QTC_MS, QRS_LIMITS_MS, QT_LIMITS_MS
+from hmmecg.judge.unfamiliar import lead_group
 from hmmecg.judge.verdict import Assessment, Ecg
 from hmmecg.measure.median.members import MIN_MEMBERS
 from hmmecg.measure.median.surroundings import look_around
 from hmmecg.measure.summary import values_of
 
 # All ours, from validation records.
-# By the least number of leads. With more of them, a stricter threshold costs no more reviews.
-THRESHOLDS = {1: 0.75, 2: 0.85, 8: 0.92}
 MAX_CHANCE_LONGER = 0.1  # a QT that is too short may hide a long one, so less doubt is allowed
-RR_LIMITS_MS = (300.0, USUAL_RR_LIMITS_MS[1])
+RR_LIMITS_MS = (300.0, LONGEST_RR_MS)
 NOT_ECG_SHARE = 0.25  # of all the beats: false ones spoil the mean RR
 STEEP_BEFORE_QRS = 0.5
-# The calibration has seen too few ECGs in which most of the median's beats have these flags.
-BEYOND_CALIBRATION = (
-    "gap", "cut_off", "no_t_wave", "ectopic", "after_ectopic", "interrupted", "clipped", "novel",
-)  # fmt: skip
 LOBE_AFTER_T, TANGENT_APART_MS = 0.4, 40.0
 
 
 def assess(
-    ecg: Ecg[HybridNotes], calibration: EcgCalibration, min_confidence: float | None
+    ecg: Ecg[HybridNotes],
+    calibration: EcgCalibration,
+    defaults: Floats,
+    threshold: float | None,
+    vetoes: Sequence[str],
 ) -> Assessment:
+    """`defaults` are the thresholds for each of the LEAD_GROUPS, unless `threshold` is given.
+
+    The ECG goes to review, whatever its confidence, if most of the median's beats have a veto.
+    """
     flags = ecg.verdict.flags
     counts = np.count_nonzero(np.array(list(flags.values()))[:, ecg.members], axis=1).tolist()
     mostly = {name for name, n in zip(flags, counts, strict=True) if 2 * n >= len(ecg.members)}
-    reasons = [name for name in BEYOND_CALIBRATION if name in mostly]
+    reasons = [name for name in vetoes if name in mostly]
     if np.count_nonzero(flags["not_ecg"]) >= NOT_ECG_SHARE * len(ecg.beats):
         reasons.insert(0, "not_ecg")
     if len(ecg.members) < MIN_MEMBERS:
@@ -51,21 +56,18 @@ def assess(
         reasons.append("implausible")
     if clues.before_qrs > STEEP_BEFORE_QRS:
         reasons.append("unclear_onset")
-    threshold = default_threshold(clues.n_leads) if min_confidence is None else min_confidence
-    if doubts := doubts_of(spread, threshold):
+    if threshold is None:
+        threshold = float(defaults[lead_group(clues.n_leads)])
+    if doubts := doubts_of(spread, threshold, defaults.min()):
         reasons += [*doubts, *_causes(clues, mostly)]
     low_ms, high_ms = (max(ecg.qt_ms + float(ms), 0.0) for ms in spread.interval_ms())
     return Assessment(confidence, low_ms, high_ms, reasons)
 
 
-def default_threshold(n_leads: float) -> float:
-    return max(value for least, value in THRESHOLDS.items() if n_leads >= least)
-
-
-def doubts_of(spread: Spread, threshold: float) -> list[str]:
+def doubts_of(spread: Spread, threshold: float, least_default: float) -> list[str]:
     """A threshold under every default for ECGs asks for fewer reviews, and so decides alone."""
     doubts = ["uncertain"] if spread.confidence() < threshold else []
-    if threshold >= THRESHOLDS[1] and spread.chance_longer() > MAX_CHANCE_LONGER:
+    if threshold >= least_default and spread.chance_longer() > MAX_CHANCE_LONGER:
         doubts.append("may_be_longer")
     return doubts
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.arrays import Bools
 from hmmecg.core.rolling import following
 from hmmecg.measure.beats import Beats
 from hmmecg.measure.intervals import correct_qt
 from hmmecg.measure.kinds import Kinds, usual
+from hmmecg.measure.synchrony import leads_apart
 
 FLAGS = {
     "not_ecg": "This does not look like a human ECG. Check the channel and the sampling rate.",
@@ -25,10 +26,16 @@ FLAGS = {
     "noisy": "Noise is large beside the T wave.",
     "flat_t": "The T wave is too flat for its end to be sure.",
     "leads_disagree": "The leads put the end of the T wave in different places.",
+    "leads_apart": "The leads do not beat together, as if from two people or recorded in turn. "
+    "Analyse leads that belong together.",
     "unsteady": "The QT differs from that of the beats around it.",
     "implausible": "An interval here is very rare in people. Check it, and the sampling rate.",
     "lone_beat": "There is no other beat to compare this one with.",
     "novel": "The beat is unlike those that the model was trained on.",
+    "unfamiliar_onset": "The start of the QRS is unlike any that the model has learned, as after "
+    "pre-excitation or a strong filter.",
+    "unfamiliar_t_end": "The end of the T wave is unlike any that the model has learned. Check for "
+    "a strong filter, such as a band-pass for QRS detection, or another wave on the T.",
     "uncertain": "The confidence in this QT is under the threshold.",
 }
 
@@ -36,13 +43,15 @@ FLAGS = {
 CLEAR_OF_NEXT_S = 0.07  # with less baseline after it, a T end is placed too early
 SECOND_QRS = 0.6  # a step in the ST-T this steep, beside the QRS's, is no part of a T wave
 QT_LIMITS_MS = (200.0, 900.0)
-USUAL_RR_LIMITS_MS = (390.0, 1850.0)
+SHORTEST_RR_MS, LONGEST_RR_MS = 390.0, 1850.0  # of the usual RR
 PAUSE_MS = 2400.0
 MIN_QTC_MS = 320.0
 QRS_LIMITS_MS = (36.0, 260.0)  # what is shorter is a pacing spike
 
 
-def shared_flags(beats: Beats[Any], kinds: Kinds) -> dict[str, Bools]:
+def shared_flags(
+    beats: Beats[Any], kinds: Kinds, shortest_rr_ms: float = SHORTEST_RR_MS
+) -> dict[str, Bools]:
     """The flags that are raised alike for every method, in the order in which they are shown."""
     return {
         "not_ecg": kinds.not_ecg,
@@ -53,9 +62,10 @@ def shared_flags(beats: Beats[Any], kinds: Kinds) -> dict[str, Bools]:
         "after_ectopic": kinds.after_ectopic,
         "interrupted": _interrupted(beats) & ~kinds.not_ecg,
         "noisy": kinds.noisy,
-        "implausible": _implausible(beats, usual(beats.intervals.rr_ms)),
+        "implausible": _implausible(beats, shortest_rr_ms),
         "lone_beat": np.isnan(beats.evidence.qrs_match),
         "clipped": kinds.clipped,
+        "leads_apart": leads_apart(beats.rr_scatter_ms),
     }
 
 
@@ -74,16 +84,16 @@ def _interrupted(beats: Beats[Any]) -> Bools:
     return swallowed | (following(beats.marks.qrs_onset_s) < end_s + CLEAR_OF_NEXT_S)
 
 
-def _implausible(beats: Beats[Any], usual_rr_ms: Floats) -> Bools:
-    qt_ms = beats.intervals.qt_ms
+def _implausible(beats: Beats[Any], shortest_rr_ms: float) -> Bools:
+    qt_ms, usual_rr_ms = beats.intervals.qt_ms, usual(beats.intervals.rr_ms)
     own = (
         (qt_ms < QT_LIMITS_MS[0])
         | (qt_ms > QT_LIMITS_MS[1])
         | (correct_qt(qt_ms, usual_rr_ms) < MIN_QTC_MS)
         | (beats.intervals.qrs_ms < QRS_LIMITS_MS[0])
         | (beats.intervals.qrs_ms > QRS_LIMITS_MS[1])
-        | (usual_rr_ms < USUAL_RR_LIMITS_MS[0])
-        | (usual_rr_ms > USUAL_RR_LIMITS_MS[1])
+        | (usual_rr_ms < shortest_rr_ms)
+        | (usual_rr_ms > LONGEST_RR_MS)
         | (np.fmax(beats.intervals.rr_ms, following(beats.intervals.rr_ms)) > PAUSE_MS)
     )
     return own | (usual(np.where(np.isnan(qt_ms), np.nan, own)) > 0)

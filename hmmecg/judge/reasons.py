@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Columns, Floats
 from hmmecg.core.jit import kernel
-from hmmecg.judge.verdict import Verdict
+from hmmecg.judge.verdict import Ecg, Verdict
 from hmmecg.measure.intervals import FRIDERICIA_EXPONENT, Intervals
 from hmmecg.measure.summary import LONG_QTC_MS, has_long_qtc
 
@@ -24,6 +25,7 @@ FLAGS = {
     "beats_disagree": "The beats' own QTs differ widely.",
     "wave_after_t": "Another wave follows the T wave: a second lobe, a U wave or flutter.",
     "tangent_disagrees": "The tangent method puts the T end far from the mark.",
+    "rate_changes": "The heart rate changes too much for one RR to correct the QT.",
     "few_usable_windows": "Most of this long recording's windows are in doubt.",
     "lost_samples": "The file has lost samples at unknown times, so intervals may be too short.",
     "lead_offsets": "The file does not make clear when each lead begins.",
@@ -34,6 +36,11 @@ MIN_RELIABLE_BEATS = 3
 MIN_RELIABLE_SHARE = 1 / 3
 RUN_BEATS = 5  # a long QTc in most of this many beats in a row is no odd beat
 RR_REACH = 4  # QT follows the recent rate, not one RR interval
+# Ours, from training records. The RR around the median's beats, over the mean RR, as a logarithm:
+# for their median, and for the median of its size. QTcF moves by a third of that.
+OTHER_RATE, TWO_RATES = 0.1, 0.17
+RATE_REACH = 2
+_RECENT = np.array([0.5, 1, 1, 1, 0.5])  # in which the two RRs of a bigeminy count alike
 
 
 def reasons_from_flags(verdict: Verdict) -> list[str]:
@@ -42,6 +49,23 @@ def reasons_from_flags(verdict: Verdict) -> list[str]:
     if n_reliable >= max(MIN_RELIABLE_BEATS, MIN_RELIABLE_SHARE * n_beats):
         return []
     return ["few_reliable_beats" if n_reliable else "no_reliable_beats", *common_flags(verdict)]
+
+
+def broken_assumptions(ecg: Ecg[Any]) -> list[str]:
+    """A summary takes it that the leads beat together, and that one RR stands for its beats."""
+    flags, rr_ms = ecg.verdict.flags, ecg.beats.intervals.rr_ms
+    if 2 * np.count_nonzero(flags["leads_apart"]) >= len(rr_ms):
+        return ["leads_apart"]
+    known = ~np.isnan(rr_ms)
+    totals, counts = (
+        np.convolve(values, _RECENT)[RATE_REACH:][ecg.members]
+        for values in (np.where(known, rr_ms, 0), known)
+    )
+    apart = np.sort(np.log(totals[counts > 0] / counts[counts > 0] / ecg.rr_ms))
+    if not len(apart) or flags["not_ecg"].any():
+        return []
+    one_sided, both_sides = abs(apart[len(apart) // 2]), np.sort(np.abs(apart))[len(apart) // 2]
+    return ["rate_changes"] * bool(one_sided > OTHER_RATE or both_sides > TWO_RATES)
 
 
 def common_flags(verdict: Verdict) -> list[str]:

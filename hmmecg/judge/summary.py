@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hmmecg.core.arrays import Ints
-from hmmecg.judge.reasons import is_long, reasons_from_flags
+from hmmecg.judge.reasons import broken_assumptions, is_long, reasons_from_flags
 from hmmecg.judge.verdict import Assessment, Ecg, Judge, Verdict
 from hmmecg.measure.beats import Beats
 from hmmecg.measure.median.beat import MedianBeat, with_qt
@@ -36,7 +36,7 @@ def summarise(judge: Judge, ecg: Ecg[Any], known: tuple[str, ...]) -> Summary:
     assessed = judge.judge_ecg(ecg) or Assessment(
         np.nan, np.nan, np.nan, reasons_from_flags(ecg.verdict)
     )
-    reasons = [*known, *assessed.reasons]
+    reasons = [*broken_assumptions(ecg), *known, *assessed.reasons]
     if "not_ecg" not in reasons and is_long(values, ecg.beats.intervals, ecg.verdict):
         reasons.append("long_qt")
     return Summary(

@@ -18,6 +18,7 @@ from hmmecg.core.rolling import rolling_median
 from hmmecg.core.rows import Rows
 from hmmecg.measure.evidence import Evidence, gather_evidence
 from hmmecg.measure.intervals import Intervals
+from hmmecg.measure.synchrony import rr_scatter_ms
 from hmmecg.prepare.pieces import Piece
 
 NO_T = 0.012  # of the QRS's height
@@ -37,6 +38,7 @@ class Beats(Rows, Generic[Notes]):
     intervals: Intervals
     gap: Bools
     cut_off: Bools
+    rr_scatter_ms: Floats  # between the leads
     t_moved_s: Floats  # from where the T end was decoded
 
     def with_marks(self, marks: Marks) -> Beats[Notes]:
@@ -64,7 +66,8 @@ def measure_beats(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
     rr_ms, gap, cut_off = _drop_unseen(times_s, end_s, missing_s, turns_s)
     marks = Marks(*times_s)
     intervals = Intervals.of(marks, rr_ms)
-    return Beats(marks, found.notes, evidence, intervals, gap, cut_off, np.zeros(len(marks)))
+    scatter_ms, unmoved = rr_scatter_ms(piece, marks.r_peak_s), np.zeros(len(marks))
+    return Beats(marks, found.notes, evidence, intervals, gap, cut_off, scatter_ms, unmoved)
 
 
 @kernel

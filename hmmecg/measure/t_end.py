@@ -1,12 +1,15 @@
-"""Where noise hides a T end, lean on the beats around it. A clean beat keeps its own mark."""
+"""The one step between a beat's marks as an HMM decodes them and its final marks."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats
 from hmmecg.core.jit import kernel
-from hmmecg.core.marks import Marks
+from hmmecg.core.marks import MARKS, R_PEAK, Marks
 from hmmecg.core.rolling import following, rolling_median
 from hmmecg.hmm.delineator import HmmNotes
 from hmmecg.measure.beats import Beats
@@ -18,23 +21,52 @@ NEIGHBOURS = 4
 CLEAN, NOISY = 0.08, 0.25  # beat-to-beat difference of the ST-T, as a share of the T's height
 HALFWAY_SPREAD_MS = 11.0  # in full noise, a beat with this spread moves halfway
 OUTLIER_MS = 25.0
+WIDEST_SPREAD_MS = 30.0
+T_END_TERMS = ("steadying", "spread")
 
 
-def steadied(beats: Beats[HmmNotes], kinds: Kinds) -> Beats[HmmNotes]:
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """`habit_ms` is how much later the model's readers put each of the MARKS.
+
+    `t_end_weights` are those of the `t_end_terms`, whose sum moves the T end.
+    """
+
+    habit_ms: Floats
+    t_end_weights: Floats
+
+    def final(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
+        if self.t_end_weights.any():
+            moved_s = beats.marks.t_offset_s + self.t_end_weights @ t_end_terms(beats, kinds) / 1000
+            beats = beats.with_t_ends(_within_reach(beats.marks, moved_s))
+        if not self.habit_ms.any():
+            return beats
+        times_s = beats.marks.stacked() + self.habit_ms[:, None] / 1000
+        for side, outward in ((np.s_[R_PEAK::-1], np.fmin), (np.s_[R_PEAK:], np.fmax)):
+            times_s[side] = outward.accumulate(times_s[side]) + 0 * times_s[side]  # keeps NaN
+        return beats.with_marks(Marks(*times_s))
+
+
+def t_end_terms(beats: Beats[HmmNotes], kinds: Kinds) -> Floats:
+    """Shape (T_END_TERMS, beats), in ms: the way to the neighbours' T end, and the doubt."""
     spread_ms = beats.notes.t_spread_ms
-    return beats.with_t_ends(steadied_t_ends(beats.marks, beats.evidence, spread_ms, kinds.ectopic))
+    to_neighbours_ms = steadying_ms(beats.marks, beats.evidence, spread_ms, kinds.ectopic)
+    return np.array([to_neighbours_ms, np.minimum(spread_ms, WIDEST_SPREAD_MS)])
 
 
-def steadied_t_ends(marks: Marks, evidence: Evidence, spread_ms: Floats, ectopic: Bools) -> Floats:
-    """``t_offset_s``, moved toward the neighbours' by as much as noise and doubt call for."""
+def _within_reach(marks: Marks, t_offset_s: Floats) -> Floats:
+    next_s = following(np.fmin(marks.p_onset_s, marks.qrs_onset_s))
+    latest_s = np.where(np.isnan(next_s), np.inf, np.maximum(next_s, marks.t_offset_s))
+    return np.minimum(np.maximum(t_offset_s, marks.t_peak_s), latest_s)
+
+
+def steadying_ms(marks: Marks, evidence: Evidence, spread_ms: Floats, ectopic: Bools) -> Floats:
+    """Where noise hides a T end, lean on the beats around it. A clean beat keeps its own mark."""
     own_s = marks.t_offset_s
     delay_ms = np.where(ectopic, np.nan, 1000 * (own_s - marks.r_peak_s))
     noise = rolling_median(evidence.t_mismatch, NEIGHBOURS, True) / (evidence.t_height + 0.01)
     usual_ms = rolling_median(delay_ms, NEIGHBOURS, True)
-    moved_s = own_s + _shifts_ms(delay_ms, usual_ms, spread_ms, noise) / 1000
-    next_s = following(np.fmin(marks.p_onset_s, marks.qrs_onset_s))
-    latest_s = np.where(np.isnan(next_s), np.inf, np.maximum(next_s, own_s))
-    return np.minimum(np.maximum(moved_s, marks.t_peak_s), latest_s)
+    return _shifts_ms(delay_ms, usual_ms, spread_ms, noise)
 
 
 @kernel
@@ -52,3 +84,7 @@ def _shifts_ms(delay_ms: Floats, usual_ms: Floats, spread_ms: Floats, noise: Flo
         doubt = (min((noise[i] - CLEAN) / (NOISY - CLEAN), 1.0) * spread_ms[i]) ** 2
         out[i] = doubt / (doubt + HALFWAY_SPREAD_MS**2) * (total / weights - delay_ms[i])
     return out
+
+
+STEADYING_ONLY = Adjustment(np.zeros(len(MARKS)), np.array([1.0, 0.0]))
+AS_DECODED = Adjustment(np.zeros(len(MARKS)), np.zeros(len(T_END_TERMS)))

@@ -20,7 +20,7 @@ from hmmecg.model.compat.loading import read_old
 from hmmecg.model.parameters import HughesParameters, HybridParameters, Parameters
 
 FORMAT = "hmmecg-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = Parameters.format_version
 MAX_BYTES = 64 << 20
 
 
@@ -42,7 +42,7 @@ def is_model_file(path: Path) -> bool:
 def write_model(model: Stored, path: str | os.PathLike[str]) -> None:
     header = {
         "format": FORMAT,
-        "version": FORMAT_VERSION,
+        "version": model.parameters.format_version,
         "package_version": __version__,
         "method": model.parameters.method,
         "hash": hash_parameters(model.parameters),
@@ -105,5 +105,9 @@ def _build(header: dict[str, Any], archive: zipfile.ZipFile) -> Stored:
         {"name": str(one["name"]), "sha256": str(one["sha256"]), "beats": int(one["beats"])}
         for one in header["trained_on"]
     )
-    parameters = read_old(header["method"], stored) or kind.read(stored)
+    parameters = (
+        read_old(header["method"], stored)
+        if header["version"] < FORMAT_VERSION
+        else kind.read(stored)
+    )
     return Stored(parameters, trained_on, tuple(map(str, header["notes"])))

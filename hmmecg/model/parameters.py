@@ -8,10 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hmmecg.core.arrays import Columns
+from hmmecg.core.marks import MARKS
 from hmmecg.hmm.delineator import Hmm
 from hmmecg.hmm.emissions.context import N_CONTEXT, N_SIGNED
 from hmmecg.hmm.emissions.mixtures import PhaseMixtures
 from hmmecg.hmm.emissions.network import ALL_LAYERS
+from hmmecg.hmm.familiarity import N_AT_END, N_TRAITS, Familiarity
 from hmmecg.hmm.hughes import HughesHmm
 from hmmecg.hmm.hybrid import HybridHmm
 from hmmecg.hmm.normal_beats import N_NOVELTY_FEATURES, NormalBeats
@@ -21,9 +23,8 @@ from hmmecg.judge.beat_confidence import CLUES, Calibration
 from hmmecg.judge.ecg_confidence import SHAPE, EcgCalibration
 from hmmecg.judge.methods.hughes import HughesJudge
 from hmmecg.judge.methods.hybrid import HybridJudge
-from hmmecg.measure.beats import Beats
-from hmmecg.measure.kinds import Kinds
-from hmmecg.measure.t_end import steadied
+from hmmecg.judge.unfamiliar import LEAD_GROUPS, NO_LIMITS
+from hmmecg.measure.t_end import T_END_TERMS, Adjustment
 from hmmecg.model.arrays import Arrays, by_field
 
 
@@ -33,18 +34,15 @@ class Parameters:
 
     hmm: Hmm[Any]
     judge: HughesJudge
+    adjustment: Adjustment
     method: ClassVar[str]
-
-    def finalise(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
-        """The beats with their final marks."""
-        return beats
+    format_version: ClassVar[int] = 3
 
     def arrays(self) -> Columns:
         """As the model file holds them."""
         return {
             "bound": np.array(astuple(self.judge.bound)),
-            "t_habit": np.zeros(1),
-            **by_field(self.hmm.topology, self.hmm.normal_beats),
+            **by_field(self.hmm.topology, self.hmm.normal_beats, self.adjustment),
         }
 
 
@@ -58,14 +56,17 @@ class HughesParameters(Parameters):
 
     @classmethod
     def read(cls, stored: Arrays) -> HughesParameters:
+        return cls(cls.read_hmm(stored), HughesJudge(stored.bound()), _adjustment(stored))
+
+    @staticmethod
+    def read_hmm(stored: Arrays) -> HughesHmm:
         signed_axes = stored.get("signed_axes", (-1, N_SIGNED), np.float32)
         size_axes = stored.get("size_axes", (-1, N_CONTEXT - N_SIGNED), np.float32)
         log_weights = stored.get("log_weights", (N_PHASES, -1))
         shape = (*log_weights.shape, len(signed_axes) + len(size_axes))
         centres, widths = stored.get("centres", shape), stored.positive("widths", shape)
         mixtures = PhaseMixtures(signed_axes, size_axes, log_weights, centres, widths)
-        hmm = HughesHmm(stored.topology(N_PHASES, PHASE_ARCS), _normal_beats(stored), mixtures)
-        return cls(hmm, HughesJudge(stored.bound()))
+        return HughesHmm(stored.topology(N_PHASES, PHASE_ARCS), _normal_beats(stored), mixtures)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,28 +75,44 @@ class HybridParameters(Parameters):
     judge: HybridJudge
     method = "hybrid"
 
-    def finalise(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
-        return steadied(beats, kinds)
-
     def arrays(self) -> Columns:
         return super().arrays() | {
-            **by_field(self.judge.calibration),
+            **by_field(self.judge.calibration, self.hmm.familiarity),
             "ecg_calibration": self.judge.ecg_calibration.weights,
-            "tangent_pull": np.array([self.judge.ecg_calibration.tangent_pull]),
+            "thresholds": np.array([self.judge.beat_thresholds, self.judge.ecg_thresholds]),
+            "familiar_limits": self.judge.familiar_limits,
             **{f"network/{name}": matrix for name, matrix in self.hmm.network.weights.items()},
         }
 
     @classmethod
     def read(cls, stored: Arrays) -> HybridParameters:
+        thresholds = stored.get("thresholds", (2, len(LEAD_GROUPS)))
+        judge = HybridJudge(
+            stored.bound(),
+            Calibration(*(stored.get(f.name, (len(CLUES) + 1,)) for f in fields(Calibration))),
+            EcgCalibration(stored.get("ecg_calibration", SHAPE)),
+            thresholds[0],
+            thresholds[1],
+            stored.get("familiar_limits", NO_LIMITS.shape),
+        )
+        hidden = stored.get("hidden", (N_TRAITS + 1, -1), np.float32)
+        familiarity = Familiarity(
+            hidden,
+            stored.get("output", (hidden.shape[1] + 1, 2), np.float32),
+            stored.get("whitening", (2, N_AT_END, N_AT_END), np.float32),
+            stored.get("whitened_centres", (2, -1, N_AT_END), np.float32),
+        )
+        return cls(cls.read_hmm(stored, familiarity), judge, _adjustment(stored))
+
+    @staticmethod
+    def read_hmm(stored: Arrays, familiarity: Familiarity) -> HybridHmm:
         topology, network = stored.topology(N_STATES, ARCS), stored.network(ALL_LAYERS)
-        for_beats = Calibration(
-            *(stored.get(f.name, (len(CLUES) + 1,)) for f in fields(Calibration))
-        )
-        for_ecgs = EcgCalibration(
-            stored.get("ecg_calibration", SHAPE), stored.get("tangent_pull", (1,)).item()
-        )
-        judge = HybridJudge(stored.bound(), for_beats, for_ecgs)
-        return cls(HybridHmm(topology, _normal_beats(stored), network), judge)
+        return HybridHmm(topology, _normal_beats(stored), network, familiarity)
+
+
+def _adjustment(stored: Arrays) -> Adjustment:
+    habit_ms = stored.get("habit_ms", (len(MARKS),))
+    return Adjustment(habit_ms, stored.get("t_end_weights", (len(T_END_TERMS),)))
 
 
 def _normal_beats(stored: Arrays) -> NormalBeats:

@@ -16,9 +16,9 @@ from hmmecg.core.labels import LabelledRecord
 from hmmecg.core.progress import track
 from hmmecg.evaluation.labels import collect_labels
 from hmmecg.io.inside import fingerprint
+from hmmecg.model.compat.loading import to_train_from
 from hmmecg.model.file import is_model_file
 from hmmecg.model.model import HMM_METHODS, Model, load_model, parameters_of
-from hmmecg.model.parameters import HybridParameters
 from hmmecg.prepare.source import open_source
 from hmmecg.trainer.examples import Example, examples_of
 from hmmecg.trainer.hughes import fit_hughes
@@ -76,8 +76,8 @@ def train(
         shipped = load_model("hybrid")
         known = {record["sha256"] for record in shipped.trained_on}
         familiar = {record["name"] for record in trained_on if record["sha256"] in known}
-        start = parameters_of(shipped)
-        assert isinstance(start, HybridParameters)
+        start = to_train_from(parameters_of(shipped))
+        assert start is not None
         model = fine_tune(start, examples, familiar, progress)
         trained_on += [
             record

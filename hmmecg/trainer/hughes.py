@@ -14,6 +14,7 @@ from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.hughes import HughesHmm
 from hmmecg.hmm.topology import STATES, Topology, fit_topology
 from hmmecg.judge.methods.hughes import HughesJudge
+from hmmecg.measure.t_end import AS_DECODED
 from hmmecg.model.model import Model
 from hmmecg.model.parameters import HughesParameters
 from hmmecg.prepare.conditioning import RATE_HZ
@@ -48,7 +49,9 @@ def fit_hughes(examples: Sequence[Example], progress: bool = False) -> Model:
     )
     notes = (note,) if n_beats < ENOUGH_BEATS else ()
     normal_beats, bound = fit_normal_beats(hmm, examples, progress=progress)
-    parameters = HughesParameters(replace(hmm, normal_beats=normal_beats), HughesJudge(bound))
+    parameters = HughesParameters(
+        replace(hmm, normal_beats=normal_beats), HughesJudge(bound), AS_DECODED
+    )
     return Model(parameters, notes=notes)
 
 

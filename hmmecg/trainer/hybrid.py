@@ -45,10 +45,8 @@ def fine_tune(
     network = train_network(
         used, equal_records(used), schedule, start=start.hmm.network, progress=progress
     )
-    # The tangent would pull the T end back from where these readers put it.
-    for_ecgs = replace(start.judge.ecg_calibration, tangent_pull=0.0)
-    judge = replace(start.judge, ecg_calibration=for_ecgs)
-    tuned = replace(start, hmm=replace(start.hmm, network=network.export()), judge=judge)
+    judge = start.judge
+    tuned = replace(start, hmm=replace(start.hmm, network=network.export()))
 
     parts = [
         _record_errors(tuned, [example for example in examples if example.record == record])

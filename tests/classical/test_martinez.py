@@ -114,7 +114,7 @@ def table(lead_qt_ms, rr_ms=1000.0, global_qt_ms=None):
     peak_s, no = np.cumsum(rr_ms) / 1000, np.zeros(len(rr_ms), bool)
     marks = Marks(*[peak_s] * 7, peak_s + qt_ms / 1000)
     intervals = replace(Intervals.of(marks, rr_ms), qt_ms=qt_ms)
-    beats = Beats(marks, MartinezNotes(lead_qt_ms, None), None, intervals, no, no, 0 * peak_s)
+    beats = Beats(marks, MartinezNotes(lead_qt_ms, None), None, intervals, no, no, None, 0 * peak_s)
     flags = replace(Kinds(*[no] * 8), no_t_wave=np.isnan(qt_ms)).columns()
     return beats, Verdict(None, flags | refusals(intervals, beats.notes))
 

@@ -21,7 +21,7 @@ from hmmecg.hmm.emissions import network
 from hmmecg.hmm.peaks import peaks
 from hmmecg.judge.likelihood import LikelihoodBound
 from hmmecg.measure.evidence import gather_evidence
-from hmmecg.measure.t_end import steadied_t_ends
+from hmmecg.measure.t_end import steadying_ms
 from hmmecg.model.model import parameters_of
 from hmmecg.prepare.conditioning import condition
 from hmmecg.prepare.gaps import bridge
@@ -159,7 +159,7 @@ def test_only_a_noisy_beat_leans_on_its_neighbours():
     def steadied(mismatch):
         evidence = SimpleNamespace(t_height=np.full(9, 0.2), t_mismatch=np.full(9, mismatch))
         spread_ms = np.where(peaks_s == 4, 33.0, 5.0)
-        return steadied_t_ends(marks, evidence, spread_ms, np.zeros(9, bool))
+        return marks.t_offset_s + steadying_ms(marks, evidence, spread_ms, np.zeros(9, bool)) / 1000
 
     np.testing.assert_array_equal(steadied(0.01), marks.t_offset_s)
     # Three times the halfway spread: nine tenths of the way.

@@ -49,6 +49,9 @@ def test_the_fit_is_calibrated_on_new_ecgs_both_easy_and_hard():
 def test_doubt_toward_a_longer_qt_counts_for_more():
     longer, shorter = Spread(0, 5, 15), Spread(0, 15, 5)
     assert longer.confidence() == pytest.approx(shorter.confidence())
-    assert (doubts_of(longer, 0.75), doubts_of(shorter, 0.75)) == (["may_be_longer"], [])
-    assert doubts_of(longer, 0.9) == ["uncertain", "may_be_longer"]
-    assert doubts_of(longer, 0.5) == []
+    assert (doubts_of(longer, 0.75, 0.75), doubts_of(shorter, 0.75, 0.75)) == (
+        ["may_be_longer"],
+        [],
+    )
+    assert doubts_of(longer, 0.9, 0.75) == ["uncertain", "may_be_longer"]
+    assert doubts_of(longer, 0.5, 0.75) == []

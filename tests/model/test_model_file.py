@@ -42,8 +42,8 @@ def test_a_saved_model_gives_the_same_beats(saved):
 
 
 def test_a_newer_model_is_refused(saved):
-    rewrite(saved, "model.json", lambda text: json.dumps(json.loads(text) | {"version": 3}))
-    with pytest.raises(hmmecg.HmmecgError, match=r"own\.hmm.*version 3.*Upgrade"):
+    rewrite(saved, "model.json", lambda text: json.dumps(json.loads(text) | {"version": 4}))
+    with pytest.raises(hmmecg.HmmecgError, match=r"own\.hmm.*version 4.*Upgrade"):
         hmmecg.load_model(saved)
 
 

@@ -24,14 +24,15 @@ class HughesJudge(Judge):
     """A threshold of None is the model's default."""
 
     bound: LikelihoodBound
-    min_confidence: float | None = field(default=None, kw_only=True)
+    min_beat_confidence: float | None = field(default=None, kw_only=True)
+    min_ecg_confidence: float | None = field(default=None, kw_only=True)
 
     def judge_beats(self, beats: Beats[HmmNotes], kinds: Kinds) -> Verdict:
         length_s, log_likelihood = beats.notes.length_s, beats.notes.log_likelihood
         lower = self.bound.lower(length_s)
         confidence = self.bound.quantile(length_s, log_likelihood)
         flags = with_outliers(shared_flags(beats, kinds), beats, log_likelihood < lower)
-        flags["uncertain"] = confidence < (self.min_confidence or 0.0)
+        flags["uncertain"] = confidence < (self.min_beat_confidence or 0.0)
         low_ms, high_ms = np.full((2, len(beats)), np.nan)
         line = length_s, self.bound.line(length_s)
         return Verdict(Scores(log_likelihood, lower, confidence, low_ms, high_ms, *line), flags)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -23,7 +22,6 @@ SHOULDER, PAUSE = 0.5, 0.6  # of the steepest fall, and of the shoulder's own, j
 SHOULDER_HEIGHT = 0.08  # of the T's
 BASELINE_REACH_S = 0.15  # after the T end
 MAX_BEYOND_S = 0.2  # a tangent that lands this long after the T end is too flat to mean anything
-MAX_HEEDED_MS = 40.0
 
 
 class Tangent(NamedTuple):
@@ -60,18 +58,6 @@ def draw_tangent(signal: Floats, fs: float, marks: Mapping[str, float]) -> Tange
     if not end_s < t_end_s + MAX_BEYOND_S:
         return Tangent(magnitude, 0.0, *[np.nan] * 5)
     return Tangent(magnitude, 0.0, place / fs, height, slope * fs, end_s, 1000 * (end_s - onset_s))
-
-
-def heeded_distance_ms(marks: Mapping[str, float], tangent: Tangent) -> float:
-    """How much later the tangent ends than the marked T wave, as far as that is worth heeding.
-
-    An earlier tangent is usual on an ordinary T wave, and says nothing against the mark. Without a
-    P wave, what is left of the atrial waves makes the tangent too poor a guide.
-    """
-    distance_ms = 1000 * (tangent.end_s - marks["t_offset_s"])
-    if math.isnan(distance_ms + marks["p_onset_s"]):
-        return 0.0
-    return min(max(distance_ms, 0.0), MAX_HEEDED_MS)
 
 
 @kernel

@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any
 
-from hmmecg.core.arrays import Columns
+import numpy as np
+
+from hmmecg.core.arrays import Columns, Floats
 from hmmecg.hmm.emissions.network import LAYERS
 from hmmecg.hmm.encoding import N_FEATURES
+from hmmecg.hmm.familiarity import ALL_FAMILIAR
+from hmmecg.hmm.hybrid import HybridHmm
 from hmmecg.hmm.topology import ARCS, N_STATES
 from hmmecg.judge.beat_confidence import CLUES, Calibration
+from hmmecg.judge.ecg_confidence import SHAPE, EcgCalibration
 from hmmecg.judge.methods.hughes import HughesJudge
-from hmmecg.measure.beats import Beats
-from hmmecg.measure.kinds import Kinds
-from hmmecg.measure.t_end import steadied
+from hmmecg.judge.methods.hybrid import HybridJudge
+from hmmecg.judge.unfamiliar import NO_LIMITS
+from hmmecg.measure.t_end import AS_DECODED, STEADYING_ONLY
 from hmmecg.model.arrays import Arrays, by_field
 from hmmecg.model.compat.mixtures import Mixtures
 from hmmecg.model.compat.version1 import HughesHmm1, HybridHmm1, HybridJudge1
-from hmmecg.model.parameters import Parameters
+from hmmecg.model.compat.version2 import HybridJudge2
+from hmmecg.model.parameters import HughesParameters, HybridParameters, Parameters
+
+N_CLUES, N_ECG_CLUES = 13, 16
+ECG_THRESHOLDS = (0.75, 0.85, 0.92)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OldHughes(Parameters):
     stored: Columns
     method = "hughes"
+    format_version = 2
 
     def arrays(self) -> Columns:
         return self.stored | by_field(self.hmm.topology)
@@ -32,23 +41,55 @@ class OldHughes(Parameters):
 class OldHybrid(OldHughes):
     method = "hybrid"
 
-    def finalise(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
-        return steadied(beats, kinds)
+
+def read_old(method: str, stored: Arrays) -> Parameters:
+    """By what the file holds, since format 2 may hold a model of format 1 that was saved again."""
+    first = "precisions" in stored.by_name
+    if method != "hybrid":
+        hmm = _hughes_1(stored) if first else HughesParameters.read_hmm(stored)
+        return OldHughes(hmm, HughesJudge(stored.bound()), AS_DECODED, stored.by_name)
+    for_beats = Calibration(
+        *(_padded(stored.get(f.name, (N_CLUES + 1,)), len(CLUES) + 1) for f in fields(Calibration))
+    )
+    for_ecgs: Floats
+    if first:
+        topology, network = stored.topology(N_STATES, ARCS), stored.network(LAYERS)
+        hybrid: HybridHmm = HybridHmm1(topology, _mixtures(stored), network)
+        for_ecgs, pull = np.zeros(SHAPE), 0.0
+    else:
+        hybrid = HybridParameters.read_hmm(stored, ALL_FAMILIAR)
+        for_ecgs = _padded(stored.get("ecg_calibration", (3, N_ECG_CLUES + 1)), SHAPE[1])
+        pull = stored.get("tangent_pull", (1,)).item()
+    kind, threshold = (HybridJudge1, 0.75) if first else (HybridJudge2, 0.68)
+    thresholds = np.full(len(ECG_THRESHOLDS), threshold), np.array(ECG_THRESHOLDS)
+    judge = kind(stored.bound(), for_beats, EcgCalibration(for_ecgs), *thresholds, NO_LIMITS, pull)
+    return OldHybrid(hybrid, judge, STEADYING_ONLY, stored.by_name)
 
 
-def read_old(method: str, stored: Arrays) -> Parameters | None:
-    """None if the file is of today's kind. Format 2 may hold a model of format 1, saved again."""
-    if "precisions" not in stored.by_name:
+def to_train_from(parameters: Parameters) -> HybridParameters | None:
+    """A `hybrid` model with today's judge. None for format 1, whose network has other layers."""
+    hmm, judge = parameters.hmm, parameters.judge
+    if type(hmm) is not HybridHmm:
         return None
-    topology, weights = stored.topology(N_STATES, ARCS), stored.get("weights", (N_STATES, -1))
-    mixtures = Mixtures(
+    own = {field.name: getattr(judge, field.name) for field in fields(HybridJudge)}
+    return HybridParameters(hmm, HybridJudge(**own), parameters.adjustment)
+
+
+def _padded(weights: Floats, size: int) -> Floats:
+    """With no weight on the clues that have been added since, before the intercept."""
+    n = weights.shape[-1]
+    return np.insert(weights, [n - 1] * (size - n), 0, axis=-1)
+
+
+def _hughes_1(stored: Arrays) -> HughesHmm1:
+    mixtures, t_habit = _mixtures(stored), stored.get("t_habit", (1,)).item()
+    return HughesHmm1(stored.topology(N_STATES, ARCS), mixtures, mixtures, t_habit)
+
+
+def _mixtures(stored: Arrays) -> Mixtures:
+    weights = stored.get("weights", (N_STATES, -1))
+    return Mixtures(
         weights,
         stored.get("means", (*weights.shape, N_FEATURES)),
         stored.get("precisions", (*weights.shape, N_FEATURES, N_FEATURES)),
     )
-    if method != "hybrid":
-        hmm = HughesHmm1(topology, mixtures, mixtures, stored.get("t_habit", (1,)).item())
-        return OldHughes(hmm, HughesJudge(stored.bound()), stored.by_name)
-    calibration = Calibration(*(stored.get(f.name, (len(CLUES) + 1,)) for f in fields(Calibration)))
-    hybrid = HybridHmm1(topology, mixtures, stored.network(LAYERS))
-    return OldHybrid(hybrid, HybridJudge1(stored.bound(), calibration), stored.by_name)

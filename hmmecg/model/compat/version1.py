@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from hmmecg.hmm.emissions.emission import Emission
 from hmmecg.hmm.hughes import PATH_TEMPER, WEIGHT_FRAMES, false_p
 from hmmecg.hmm.hybrid import HybridHmm, HybridNotes, NetworkEmission
 from hmmecg.hmm.inference import forward_backward, viterbi
-from hmmecg.judge.methods.hybrid import BeatJudge
+from hmmecg.judge.verdict import Ecg
 from hmmecg.measure.beats import Beats
 from hmmecg.model.compat.mixtures import Mixtures
+from hmmecg.model.compat.version2 import HybridJudge2
 from hmmecg.prepare.conditioning import RATE_HZ
 from hmmecg.prepare.pieces import Piece
 
@@ -94,10 +96,11 @@ def levelling(trace: Floats, starts: Floats, ends: Floats) -> Floats:
     return out
 
 
-class HybridJudge1(BeatJudge):
+class HybridJudge1(HybridJudge2):
     """It has no confidence for whole ECGs, so the beats' flags decide on review."""
 
-    default_threshold = 0.75
+    def judge_ecg(self, ecg: Ecg[Any]) -> None:
+        return None
 
     def novel(self, beats: Beats[HybridNotes], below: Bools, doubt: Bools) -> Bools:
         return below

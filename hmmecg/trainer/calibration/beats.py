@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -35,6 +35,7 @@ class Errors:
 
     @classmethod
     def join(cls, parts: Sequence[Errors]) -> Errors:
+        parts = [part for part in parts if len(part.error_ms)] or parts[:1]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def weighing(self, total: float) -> Errors:
@@ -51,8 +52,16 @@ def ecgs_of(parameters: Parameters, recording: Recording) -> tuple[Ecg[Any], ...
     return run(Stream.of(recording), choose(model=Model(parameters))).ecgs
 
 
-def errors_of(parameters: Parameters, signal: Floats, marks: Columns) -> Errors:
-    """Analyse `signal`, (leads, samples) at EXAMPLE_HZ, and compare its QTs with the marks'."""
+def errors_of(
+    parameters: Parameters,
+    signal: Floats,
+    marks: Columns,
+    describe: Callable[[Beats[Any]], Floats] | None = None,
+) -> Errors:
+    """Analyse `signal`, (leads, samples) at EXAMPLE_HZ, and compare its QTs with the marks'.
+
+    `describe` gives a row for each beat, in place of its clues.
+    """
     ecgs = ecgs_of(parameters, Recording(signal.T, EXAMPLE_HZ))
     if not ecgs:
         return Errors(np.empty((0, len(CLUES))), np.empty(0), np.empty(0))
@@ -61,7 +70,7 @@ def errors_of(parameters: Parameters, signal: Floats, marks: Columns) -> Errors:
     rows = pair_times(marks["qrs_onset_s"], beats.marks.qrs_onset_s)
     error_ms = beats.intervals.qt_ms[rows] - 1000 * (marks["t_offset_s"] - marks["qrs_onset_s"])
     usable = (rows >= 0) & np.isfinite(error_ms) & ~not_ecg[rows]
-    known = clues(beats, parameters.judge.bound)
+    known = describe(beats) if describe else clues(beats, parameters.judge.bound)
     return Errors(known[rows[usable]], error_ms[usable], np.ones(usable.sum()))
 
 

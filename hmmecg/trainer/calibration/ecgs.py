@@ -14,7 +14,6 @@ from hmmecg.measure.median.surroundings import look_around
 from hmmecg.model.parameters import Parameters
 from hmmecg.trainer.calibration.beats import Errors, ecgs_of
 
-TANGENT_PULL = 0.5  # ours, from validation records and the strips of a drug study
 UNIT_MS = 10.0
 # On the squared weights of standardised clues: for the mode, the log scale and the lopsidedness.
 # Ours, by cross-validation over records.
@@ -52,4 +51,4 @@ def fit_ecg_calibration(errors: Errors) -> EcgCalibration:
     weights[:, -1] -= weights[:, :-1] @ centre
     weights[0] *= UNIT_MS
     weights[1:, -1] += math.log(UNIT_MS)
-    return EcgCalibration(weights, TANGENT_PULL)
+    return EcgCalibration(weights)

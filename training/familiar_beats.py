@@ -1,0 +1,101 @@
+"""What the shipped hybrid model finds familiar, and how far out an ECG may lie."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from databases import Material
+from validation import noisy
+
+from hmmecg.core.arrays import Floats
+from hmmecg.core.progress import track
+from hmmecg.core.recording import Recording
+from hmmecg.hmm.familiarity import Familiarity
+from hmmecg.hmm.hybrid import HybridHmm
+from hmmecg.judge.ecg_clues import usual_scores
+from hmmecg.judge.unfamiliar import LEAD_GROUPS, lead_group
+from hmmecg.model.parameters import HybridParameters
+from hmmecg.trainer.augmentation.artefacts import add_pacing
+from hmmecg.trainer.augmentation.distortions import DISTORTIONS, Distortion, ordinary_filter
+from hmmecg.trainer.augmentation.drug_waves import with_drug_waves
+from hmmecg.trainer.calibration.beats import ecgs_of
+from hmmecg.trainer.calibration.familiarity import (
+    FAMILIAR,
+    SURE_MS,
+    fit_familiarity,
+    misled,
+    strip_of,
+)
+from hmmecg.trainer.examples import EXAMPLE_HZ, Example
+
+STRIP = int(10 * EXAMPLE_HZ)
+# The share of the familiar ECGs that would pass, which each of the scores may send to review.
+FALSE_ALARMS = np.array([0.006, 0.016, 0.003, 0.003])
+
+
+def familiarity_of(
+    hmm: HybridHmm, material: Material, distortions: Sequence[Distortion] = (*DISTORTIONS.values(),)
+) -> Familiarity:
+    rng = np.random.default_rng(0)
+    found: list[tuple[Floats, int]] = []
+    sure = []
+    examples = material.rdb + material.ludb + material.qtdb + material.beats_only
+    for example in track(examples, "Finding what is familiar", len(examples), True):
+        for signal, to_distort in _familiar(example, material, rng):
+            if (strip := strip_of(hmm, signal)) is None:
+                continue
+            found.append((strip.sample(rng), FAMILIAR))
+            sure += [found[-1][0]] * (strip.t_spread_ms < SURE_MS)
+            if to_distort:
+                some = [distortions[k] for k in rng.integers(len(distortions), size=to_distort)]
+                found += misled(hmm, strip, signal, example.marks[None], some, rng)
+    classes = np.concatenate([np.full(len(traits), kind) for traits, kind in found])
+    return fit_familiarity(np.vstack([traits for traits, _ in found]), classes, np.vstack(sure))
+
+
+def familiar_limits(parameters: HybridParameters, material: Material) -> Floats:
+    """From ECGs that `parameters` pass without limits, and that its familiarity has not seen."""
+    rng, scores = np.random.default_rng(0), [[] for _ in LEAD_GROUPS]
+    for example in material.rdb + material.ludb:
+        whole, order = example.signal, rng.permutation(12)
+        filtered = ordinary_filter(whole, rng)
+        chosen = [
+            whole[[1]],
+            filtered[[1]],
+            whole[order[:1]],
+            whole[order[1:3]],
+            filtered[order[3:5]],
+        ]
+        for signal in (*chosen, whole, filtered):
+            for ecg in ecgs_of(parameters, Recording(signal.T, EXAMPLE_HZ)):
+                if not parameters.judge.judge_ecg(ecg).reasons:
+                    scores[lead_group(len(signal))].append(usual_scores(ecg))
+    return np.array([np.diag(np.quantile(own, 1 - FALSE_ALARMS, axis=0)) for own in scores])
+
+
+def _familiar(
+    example: Example, material: Material, rng: np.random.Generator
+) -> Iterator[tuple[Floats, int]]:
+    """The example as users might bring it, and how many distortions of that to try."""
+    signal, marks = example.signal, example.marks[None]
+    if len(signal) < 12:  # Holters, with their paced, wide and ectopic beats
+        for start in rng.integers(max(1, signal.shape[1] - STRIP), size=12):
+            yield signal[[rng.integers(len(signal))], start : start + STRIP], 0
+        return
+    leads = [[1], *rng.permutation(12)[:, None]]
+    for lead in leads[:4]:
+        yield signal[lead], 4 if lead is leads[0] else 3
+    if rng.random() < 0.2:
+        yield signal, 0
+    yield noisy(signal[leads[4][0]], material.noises, rng)[None], 0
+    for lead in (leads[0], leads[5]):
+        yield ordinary_filter(signal[lead], rng), 0
+    if example.has_p_waves:
+        for lead in (leads[0], leads[6], leads[7]):
+            if altered := with_drug_waves(signal[lead], marks, rng):
+                yield altered[0], 0
+    if rng.random() < 0.3:
+        paced = signal[leads[8]].astype(float)
+        add_pacing(paced, np.nan_to_num(marks["qrs_onset_s"] * EXAMPLE_HZ).astype(int), rng)
+        yield paced, 0
