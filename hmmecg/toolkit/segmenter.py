@@ -16,6 +16,7 @@ from sklearn.utils import check_random_state
 
 from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.errors import HmmecgError, InputError
+from hmmecg.core.leads import unique_names
 from hmmecg.hmm.inference import viterbi
 from hmmecg.hmm.posterior import log_likelihood, state_posterior
 from hmmecg.hmm.topology import Topology
@@ -28,6 +29,7 @@ LEAST_CYCLES = 3  # a line and the scatter about it
 # Ours, from LUDB's training records.
 MIXTURE_SAMPLES = 5000  # of each state; neighbours are alike, so more add time and little else
 LEAST_VARIANCE = 0.01
+FOLDS = 3
 
 
 class NotFittedError(InputError, exceptions.NotFittedError):
@@ -124,8 +126,11 @@ class Segmenter(BaseEstimator):
         self._encoding = wavelets.Encoding.fit(arrays, self.wavelet, self.levels, self.normalize)
         runs = self._fit_states(codes)
         features = [self._features(signal) for signal in arrays]
-        self._fit_mixtures(features, runs)
-        self._bound = self._fit_bound(features, codes)
+        self.mixtures_ = self._fit_mixtures(features, runs)
+        for name, mixture in zip(self.states_, self.mixtures_, strict=True):
+            if mixture is None:
+                raise InputError(f"Only one sample is labelled {name}. Label more, or drop it.")
+        self._bound = self._fit_bound(features, codes, runs)
         return self
 
     def _fit_states(self, codes: list[Ints]) -> pd.DataFrame:
@@ -183,25 +188,27 @@ class Segmenter(BaseEstimator):
         np.fill_diagonal(self._begins, False)
         return runs
 
-    def _fit_mixtures(self, features: list[Floats], runs: pd.DataFrame) -> None:
-        random, self.mixtures_ = check_random_state(self.random_state), []
-        for state, name in enumerate(self.states_):
+    def _fit_mixtures(self, features: list[Floats], runs: pd.DataFrame) -> list[Any]:
+        """None for a state with too few samples in these runs."""
+        random, mixtures = check_random_state(self.random_state), []
+        for state in range(len(self.states_)):
             own = runs.loc[runs["state"] == state, ["signal", "start", "stop"]].to_numpy()
-            samples = np.concatenate([features[k][start:stop] for k, start, stop in own])
-            if len(samples) < 2:
-                raise InputError(f"Only one sample is labelled {name}. Label more, or drop it.")
-            samples = samples[random.permutation(len(samples))[:MIXTURE_SAMPLES]]
-            count = int(np.clip(len(samples) // (2 * samples.shape[1]), 1, self.n_mixtures))
-            mixture = GaussianMixture(
-                count, tol=0.01, reg_covar=LEAST_VARIANCE, random_state=random.randint(2**31 - 1)
-            )
-            with warnings.catch_warnings():  # of a flat state, with fewer values than Gaussians
-                warnings.simplefilter("ignore", exceptions.ConvergenceWarning)
-                self.mixtures_.append(mixture.fit(samples))
+            parts = [features[k][start:stop] for k, start, stop in own]
+            mixtures.append(_fit_mixture(parts, self.n_mixtures, random))
+        return mixtures
 
-    def _fit_bound(self, features: list[Floats], codes: list[Ints]) -> LikelihoodBound | None:
-        """From the cycles that are mostly labelled, if enough are: the rest may be anything."""
-        found = [self._cycles(own) for own in features]
+    def _fit_bound(
+        self, features: list[Floats], codes: list[Ints], runs: pd.DataFrame
+    ) -> LikelihoodBound | None:
+        """From the cycles that are mostly labelled, if enough are: the rest may be anything.
+
+        Each signal is scored by mixtures that have not seen it, as a new one will be.
+        """
+        folds = []
+        for fold in range(min(FOLDS, len(features))):
+            others = self._fit_mixtures(features, runs[runs["signal"] % FOLDS != fold])
+            folds.append([a or b for a, b in zip(others, self.mixtures_, strict=True)])
+        found = [self._cycles(own, folds[k % FOLDS]) for k, own in enumerate(features)]
         shares = [
             np.mean(own[start:stop] != states.UNKNOWN)
             for own, (spans, _) in zip(codes, found, strict=True)
@@ -222,8 +229,8 @@ class Segmenter(BaseEstimator):
 
     def predict(self, signals: Sequence[Any]) -> list[np.ndarray]:
         """Each signal's labels along the Viterbi path, shape (samples,)."""
-        paths = (self._path(self._log_emit(self._features(own))) for own in self._checked(signals))
-        return [self.state_labels_[path] for path in paths]
+        each = (_log_emit(self._features(own), self.mixtures_) for own in self._checked(signals))
+        return [self.state_labels_[self._path(log_emit)] for log_emit in each]
 
     def predict_proba(self, signals: Sequence[Any]) -> list[Floats]:
         """Each signal's posterior by forward-backward, shape (samples, classes).
@@ -250,7 +257,7 @@ class Segmenter(BaseEstimator):
             ``start_s``, ``length_s``, ``log_likelihood`` over all paths, the one-sided 99%
             ``log_likelihood_bound`` for a cycle of that length, and ``novel`` for those below it.
         """
-        spans, scores = self._cycles(self._features(self._checked_one(signal)))
+        spans, scores = self._cycles(self._features(self._checked_one(signal)), self.mixtures_)
         if self._bound is None:
             raise InputError(
                 f"The training signals held fewer than {LEAST_CYCLES} whole cycles, so there is "
@@ -272,7 +279,7 @@ class Segmenter(BaseEstimator):
         """One signal's path, posterior, emissions and features, with a ``plot()``."""
         values = self._checked_one(signal)
         features = self._encoding.features(values)
-        log_emit = self._log_emit(features.reshape(len(values), -1))
+        log_emit = _log_emit(features.reshape(len(values), -1), self.mixtures_)
         topology = self._topology
         return Segmentation(
             times_s=np.arange(len(values)) / self._fs,
@@ -283,7 +290,7 @@ class Segmenter(BaseEstimator):
             log_emission=log_emit.T,
             features=features,
             feature_names=self._encoding.names,
-            leads=getattr(signal, "leads", tuple(map(str, range(values.shape[1])))),
+            leads=getattr(signal, "leads", unique_names([""] * values.shape[1])),
             signal=self._encoding.scaled(values),
         )
 
@@ -329,15 +336,12 @@ class Segmenter(BaseEstimator):
     def _features(self, signal: Floats) -> Floats:
         return self._encoding.features(signal).reshape(len(signal), -1)
 
-    def _log_emit(self, features: Floats) -> Floats:
-        return np.array([mixture.score_samples(features) for mixture in self.mixtures_])
-
     def _path(self, log_emit: Floats) -> Ints:
         return viterbi(log_emit, self._topology.log_trans, self._topology.min_frames)[0]
 
-    def _cycles(self, features: Floats) -> tuple[Ints, Floats]:
+    def _cycles(self, features: Floats, mixtures: list[Any]) -> tuple[Ints, Floats]:
         """Each whole cycle's (start, stop), and its log likelihood."""
-        log_emit, topology = self._log_emit(features), self._topology
+        log_emit, topology = _log_emit(features, mixtures), self._topology
         path = self._path(log_emit)
         spans = list(pairwise(1 + np.flatnonzero(self._begins[path[:-1], path[1:]])))
         scores = [
@@ -345,3 +349,21 @@ class Segmenter(BaseEstimator):
             for start, stop in spans
         ]
         return np.array(spans, int).reshape(-1, 2), np.array(scores)
+
+
+def _fit_mixture(parts: list[Floats], most: int, random: Any) -> GaussianMixture | None:
+    if sum(map(len, parts)) < 2:
+        return None
+    samples = np.concatenate(parts)
+    samples = samples[random.permutation(len(samples))[:MIXTURE_SAMPLES]]
+    count = int(np.clip(len(samples) // (2 * samples.shape[1]), 1, most))
+    mixture = GaussianMixture(
+        count, tol=0.01, reg_covar=LEAST_VARIANCE, random_state=random.randint(2**31 - 1)
+    )
+    with warnings.catch_warnings():  # of a flat state, with fewer values than Gaussians
+        warnings.simplefilter("ignore", exceptions.ConvergenceWarning)
+        return mixture.fit(samples)
+
+
+def _log_emit(features: Floats, mixtures: list[GaussianMixture]) -> Floats:
+    return np.array([mixture.score_samples(features) for mixture in mixtures])

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import pywt
+from segmenter import labelled, outcomes, records
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, cross_val_score
@@ -232,3 +233,9 @@ def test_it_must_be_fitted_first_and_to_the_same_channels(fitted):
         fitted.cycles(np.column_stack([UNSEEN, UNSEEN]))
     with pytest.raises(InputError, match="Fit to more"):
         fit([SIGNALS[0][:250]], [LABELS[0][:250]]).cycles(UNSEEN)
+
+
+def test_real_waves_are_told_apart_in_other_people(data):
+    known = [labelled(record, "ii", 1) for record in records(data, "ludb", "train")[::2]]
+    table = outcomes(known[:45], known[45:], fs=500)
+    assert (table["true"] == table["found"]).mean() > 0.84
