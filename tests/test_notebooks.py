@@ -41,6 +41,15 @@ assert len(ecgs) == 144 and ecgs["start_s"][ecgs["time_h"] == 1].max() + 10 <= 2
 assert synced.after.beat_to_beat_sd_ms < synced.before.beat_to_beat_sd_ms / 3
 assert 1.7 < variability["Placebo"].sd_qt_ms < 3 and 5 < variability["Drug"].sd_qt_ms < 7
 """,
+    "4-the-paper": """
+assert in_noise.loc["QRS complexes"].tolist()[0] == 12 < in_noise.loc["QRS complexes"].tolist()[1]
+assert in_noise.loc["Shortest T wave (ms)", "Plain HMM"] < 20
+assert np.mean(plain.predict([clean])[0] == seg.predict([clean])[0]) > 0.98
+assert training["novel"].mean() < 0.05
+for own in cycles.values():
+    end_s = own["start_s"] + own["length_s"]
+    assert own["novel"].tolist() == ((own["start_s"] < 4) & (end_s > 3.3)).tolist()
+""",
 }
 
 
