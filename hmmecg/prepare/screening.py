@@ -9,6 +9,7 @@ beat apart are no leads at all, but several people, or one person at several tim
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import replace
 
@@ -76,6 +77,7 @@ def _judge(signal: Floats, fs: float, named: Bools) -> tuple[Bools, Bools, int]:
 
     Also 1 if the clear ECGs beat apart, -1 if together, and 0 if there are fewer than two.
     """
+    signal = np.asfortranarray(signal)  # each channel in one run, which halves the time
     envelope, sharpness, quick = _qrs_band(signal, fs)
     present = np.isfinite(signal[np.linspace(0, len(signal) - 1, len(envelope)).astype(int)])
     seen = (present.sum(axis=0) >= 0.9 * _MIN_S * _GRID_HZ) & (sharpness > 0)
@@ -131,8 +133,9 @@ def _apart(alike: Floats, hearts: Bools) -> int:
 
 def _beats_throughout(high: Bools) -> bool:
     """Whether the envelope is high only briefly, and again and again."""
-    edges = np.flatnonzero(np.diff(high, prepend=False, append=False))
-    runs_s = np.diff(edges, prepend=0, append=len(high)) / _GRID_HZ  # low, high, low...
+    padded = np.concatenate([[False], high, [False]])
+    edges = np.concatenate([[0], (padded[1:] != padded[:-1]).nonzero()[0], [len(high)]])
+    runs_s = (edges[1:] - edges[:-1]) / _GRID_HZ  # low, high, low...
     return bool(runs_s[::2].max() < _LONGEST_RR_S and runs_s[1::2].max(initial=0) < _LONGEST_QRS_S)
 
 
@@ -145,8 +148,9 @@ def _qrs_band(signal: Floats, fs: float) -> tuple[Floats, Floats, np.ndarray]:
     slope[~np.isfinite(slope)] = 0
     slope /= np.maximum(np.abs(slope).max(axis=0), 1e-300)
     n = len(slope)
-    from_end = np.minimum(np.arange(n), np.arange(n)[::-1]) / (_TAPER_S * fs)
-    slope *= np.sin(np.pi / 2 * np.minimum(1, from_end))[:, None] ** 2
+    from_end = np.arange(min(n // 2, math.ceil(_TAPER_S * fs))) / (_TAPER_S * fs)
+    for end in (slope, slope[::-1]):
+        end[: len(from_end)] *= np.sin(np.pi / 2 * from_end)[:, None] ** 2
     hz = np.fft.rfftfreq(n + 1, 1 / fs)
     spectrum = np.fft.rfft(slope, n + 1, axis=0)
     bands = [(hz >= low) & (hz < high) for low, high in (_QRS_HZ, _SLOW_HZ, _QUICK_HZ)]
@@ -164,10 +168,12 @@ def _qrs_band(signal: Floats, fs: float) -> tuple[Floats, Floats, np.ndarray]:
 def _is_square(samples: Floats) -> bool:
     """Whether it jumps again and again between two levels. An R wave takes time to rise."""
     samples = samples[np.isfinite(samples)]
-    place = (samples - samples.min()) / max(np.ptp(samples), 1e-300)
-    high, low = np.count_nonzero(place > 0.8), np.count_nonzero(place < 0.2)
-    jumps = np.count_nonzero(np.diff(place > 0.5))
-    return bool(jumps >= 4 and len(place) - high - low < 0.25 * min(high, low))
+    bottom, top = samples.min(), samples.max()
+    high = np.count_nonzero(samples > 0.2 * bottom + 0.8 * top)
+    low = np.count_nonzero(samples < 0.8 * bottom + 0.2 * top)
+    if len(samples) - high - low >= 0.25 * min(high, low):
+        return False
+    return bool(np.count_nonzero(np.diff(samples > (bottom + top) / 2)) >= 4)
 
 
 def _correlations(values: Floats, present: Bools) -> Floats:
