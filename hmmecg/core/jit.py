@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import re
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 
@@ -19,15 +21,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Lets loops vectorise, but keeps the meaning of NaN and infinity, which the kernels rely on.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (hmmecg[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+# For an index in an inner loop. Numba would else test it for being negative, and not vectorise.
+unsigned = np.uint64
 
 
 def kernel(function: F) -> F:
     """Compile on first use, unless ``NUMBA_DISABLE_JIT=1`` asks for plain Python.
 
     Numba caches beside the source or, where that is read-only, in the user's cache folder.
+
+    A new user waits for every line. So a kernel on the usual path holds loops over numbers and
+    nothing else: its caller makes the arrays, always of one type and layout, and it calls no
+    other kernel, which would be compiled again inside it.
     """
-    compiled: Any = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
+    compiled: Any = numba.njit(function, **_OPTIONS)
     if compiled is not function:
         with suppress(RuntimeError):  # neither place can be written to
             compiled._cache = _Cache(function)
@@ -65,17 +76,25 @@ def _source(module: str) -> tuple[bytes, frozenset[str]]:
     return text, frozenset([*(home for home, _ in imports), *submodules])
 
 
-class _FirstRunNotice(event.Listener):
-    told = False
+class _WhileCompiling(event.Listener):
+    """Tell the user once. And pause the garbage collector, which would take a tenth of the time."""
+
+    told, paused_for = False, None
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if not self.told and module.startswith("hmmecg."):
+        if not (started.data["dispatcher"].py_func.__module__ or "").startswith("hmmecg."):
+            return
+        if gc.isenabled():
+            self.paused_for = started.data
+            gc.disable()
+        if not self.told:
             self.told = True
             print("hmmecg is compiling its kernels, once. This takes a while.", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
+        if ended.data is self.paused_for:
+            self.paused_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _FirstRunNotice())
+event.register("numba:compile", _WhileCompiling())

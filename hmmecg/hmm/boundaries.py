@@ -11,50 +11,42 @@ from hmmecg.hmm.topology import PQ, QRS, ST, P, T
 # Columns of the boundaries. Boundary b lies between frames b - 1 and b, at sample b of the trace.
 P_ON, P_OFF, QRS_ON, QRS_OFF, T_ON, T_OFF = range(6)
 # How many frames beyond the path's boundary the posterior is read, for each boundary.
-_REACH = (6, 6, 6, 8, 12, 20)
+_REACH = np.array([6, 6, 6, 8, 12, 20])
+_RUNS = np.arange(6) - QRS_ON  # the run of states that starts at each boundary, from the QRS's
 
 
-@kernel
 def boundaries(path: Ints) -> Ints:
     """Shape (beats, 6): one row for each QRS. -1 for an absent wave; 0 or len(path) where cut."""
-    n = len(path)
-    starts = np.empty(n + 1, np.int64)
-    n_runs = n_beats = 0
-    for t in range(n):
-        if t == 0 or path[t] != path[t - 1]:
-            starts[n_runs] = t
-            n_runs += 1
-            n_beats += path[t] == QRS
-    starts[n_runs] = n
-    out = np.full((n_beats, 6), -1, np.int64)
-    beat = 0
-    for run in range(n_runs):
-        if path[starts[run]] != QRS:
-            continue
-        out[beat, QRS_ON], out[beat, QRS_OFF] = starts[run], starts[run + 1]
-        if run >= 2 and path[starts[run - 1]] == PQ:
-            out[beat, P_ON], out[beat, P_OFF] = starts[run - 2], starts[run - 1]
-        if run + 1 < n_runs and path[starts[run + 1]] == ST:
-            out[beat, T_ON], out[beat, T_OFF] = starts[run + 2], starts[min(run + 3, n_runs)]
-        beat += 1
+    starts = np.concatenate(([0], (path[1:] != path[:-1]).nonzero()[0] + 1, [len(path)]))
+    states = path.take(starts[:-1])
+    qrs = (states == QRS).nonzero()[0]
+    out = starts.take(qrs[:, None] + _RUNS, mode="clip")
+    out[(states.take(qrs - 1) != PQ) | (qrs < 2), :QRS_ON] = -1
+    out[states.take(qrs + 1, mode="clip") != ST, T_ON:] = -1
     return out
 
 
-@kernel
 def refine(edges: Ints, posterior: Floats) -> tuple[Floats, Floats]:
     """Each boundary in fractional frames, and the posterior's spread there. NaN if absent or cut.
 
     Across a boundary, a wave's posterior is that boundary's distribution function. Its integral
     would give the mean; sharpening it first gives a smooth stand-in for the median.
     """
+    places, spreads = np.empty(edges.shape), np.empty(edges.shape)
+    _refine(edges, posterior, places, spreads)
+    return places, spreads
+
+
+@kernel
+def _refine(edges: Ints, posterior: Floats, places: Floats, spreads: Floats) -> None:
     n = posterior.shape[1]
-    places, spreads = np.full(edges.shape, np.nan), np.full(edges.shape, np.nan)
     for beat in range(len(edges)):
         earliest = edges[beat - 1, QRS_OFF] if beat else 0
         latest = edges[beat + 1, QRS_ON] if beat + 1 < len(edges) else n
         for column in range(6):
             edge, onset = edges[beat, column], column % 2 == 0
             if not 0 < edge < n:
+                places[beat, column] = spreads[beat, column] = np.nan
                 continue
             wave = P if column < QRS_ON else QRS if column < T_ON else T
             middle = (edge + edges[beat, column ^ 1]) // 2
@@ -74,7 +66,6 @@ def refine(edges: Ints, posterior: Floats) -> tuple[Floats, Floats]:
                 inside += chance**2 / (chance**2 + (1 - chance) ** 2)
             places[beat, column] = stop - inside if onset else start + inside
             spreads[beat, column] = spread
-    return places, spreads
 
 
 def beat_spans(edges: Ints, n_frames: int, longest: int) -> Ints:

@@ -6,21 +6,18 @@ functions, so the marks do not depend on sign either.
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
-import pywt
 
-from hmmecg.core.arrays import Floats
-from hmmecg.core.jit import kernel
+from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.jit import kernel, unsigned
 from hmmecg.prepare.conditioning import RATE_HZ
 
 # All ours, chosen on training records.
-WAVELET = "haar"
 N_SCALES = 7
 FEATURE_NAMES = (*(f"detail {scale + 1}" for scale in range(N_SCALES)), "level")
 N_FEATURES = len(FEATURE_NAMES)
 KNEE = 0.02  # coefficients above this share of the range are compressed to their square root
+_HALVES = 1 << np.arange(N_SCALES)
 
 
 def frame_times(n_frames: int) -> Floats:
@@ -30,45 +27,35 @@ def frame_times(n_frames: int) -> Floats:
 
 def encode(trace: Floats) -> Floats:
     """Features, shape (N_FEATURES, frames), of a conditioned lead: its details, then its level."""
-    features = transform(trace, *wavelet_filters())
-    _compress(features.reshape(-1))
+    features = transform(trace)
+    _compress(features.ravel())
     return features
 
 
-@lru_cache(maxsize=1)
-def wavelet_filters() -> tuple[Floats, Floats]:
-    wavelet = pywt.Wavelet(WAVELET)
-    low, high = (np.array(taps) / np.sqrt(2) for taps in (wavelet.dec_lo, wavelet.dec_hi))
-    return low.astype(np.float32), high.astype(np.float32)
+def transform(trace: Floats, halves: Ints = _HALVES) -> Floats:
+    """The undecimated Haar transform without its delay, then the level. Twin of ``pywt.swt``.
 
-
-@kernel
-def transform(trace: Floats, low: Floats, high: Floats) -> Floats:
-    """The undecimated transform, each scale shifted to undo its delay. Twin of ``pywt.swt``."""
-    n, width = len(trace), len(low)
-    margin = (width - 1) << N_SCALES
-    smooth = np.zeros(n + 2 * margin, np.float32)
-    for i in range(n):
-        smooth[margin + i] = trace[i]
-    out = np.zeros((N_FEATURES, n), np.float32)
-    for i in range(n):
-        out[N_SCALES, i] = 0.5 * (trace[i] + trace[min(i + 1, n - 1)])
-    for scale in range(N_SCALES):
-        gap = 1 << scale
-        start = margin - ((width - 1) * (2 * gap - 1)) // 2
-        coarser = np.zeros(len(smooth) - (width - 1) * gap, np.float32)
-        for tap in range(width):
-            shifted = smooth[(width - 1 - tap) * gap :]
-            _add_scaled(out[scale], shifted[start:], high[tap])
-            _add_scaled(coarser, shifted, low[tap])
-        smooth = coarser
+    `halves` are half of each wavelet's length, in rising order.
+    """
+    out = np.empty((len(halves) + 1, len(trace)), np.float32)
+    _transform(np.array(trace, np.float32), halves, out)
     return out
 
 
 @kernel
-def _add_scaled(total: Floats, values: Floats, weight: float) -> None:
-    for i in range(len(total)):
-        total[i] += weight * values[i]
+def _transform(trace: Floats, halves: Ints, out: Floats) -> None:
+    n, margin = len(trace), halves[-1]
+    sums, total = np.empty(n + 2 * margin), 0.0
+    for t in range(-margin, n + margin):
+        if 0 <= t < n:
+            total += trace[t]
+            out[-1, t] = (trace[t] + trace[min(t + 1, n - 1)]) / 2
+        sums[t + margin] = total
+    for scale in range(len(halves)):
+        half = halves[scale]
+        for t in range(n):
+            before, after = sums[unsigned(t + margin - half)], sums[unsigned(t + margin + half)]
+            out[scale, t] = (2 * sums[unsigned(t + margin)] - before - after) * (0.5 / half)
 
 
 @kernel

@@ -17,9 +17,10 @@ from typing import Protocol
 import numpy as np
 
 from hmmecg.core.arrays import Floats, Ints
-from hmmecg.core.jit import kernel
-from hmmecg.hmm.boundaries import P_OFF, QRS_OFF, QRS_ON, T_OFF, T_ON
-from hmmecg.hmm.topology import N_STATES, TP, Topology
+from hmmecg.core.jit import kernel, unsigned
+from hmmecg.hmm.boundaries import QRS_OFF, QRS_ON
+from hmmecg.hmm.encoding import transform
+from hmmecg.hmm.topology import N_STATES, PQ, QRS, TP, Topology
 from hmmecg.prepare.conditioning import RATE_HZ
 
 HISS, BULK, CHANGE = range(3)
@@ -27,6 +28,7 @@ N_NOVELTY_FEATURES = 3
 LONGEST_BEAT_FRAMES = int(2.5 * RATE_HZ)  # a pause beyond this says nothing about the beat
 # All ours, from training records. In frames: half a Haar wavelet, and how far a QRS's hiss spreads.
 BULK_HALF, CHANGE_HALF, QRS_MARGIN = 32, 16, 2
+_HALVES = np.array([CHANGE_HALF, BULK_HALF])
 
 
 class BeatDensity(Protocol):
@@ -53,70 +55,44 @@ class NormalBeats(BeatDensity):
         return sums.reshape(len(sums), len(self._coefficients)) @ self._coefficients
 
 
-@kernel
 def state_sums(trace: Floats, edges: Ints, spans: Ints) -> Floats:
     """Shape (beats, states, features + 1): each feature's sum of squares, then the frames."""
-    n, n_beats = len(trace), len(edges)
-    bulk, shape = haar_detail(trace, BULK_HALF), haar_detail(trace, CHANGE_HALF)
-    centres = _qrs_centres(trace, edges)
-    sums = np.zeros((n_beats, N_STATES, N_NOVELTY_FEATURES + 1))
-    for i in range(n_beats):
-        # The nearer of two neighbours counts, so that one odd beat does not taint those beside it.
-        before = i - 1 if i > 0 else min(2, n_beats - 1)
-        after = i + 1 if i + 1 < n_beats else max(i - 2, 0)
-        back, ahead = centres[before] - centres[i], centres[after] - centres[i]
-        start = spans[i, 0]
-        for state, stop in enumerate(_state_ends(edges[i], spans[i, 1])):
-            hiss = size = change = 0.0
-            for t in range(max(start, 1), min(stop, n - 2)):
-                if t < spans[i, 1] - QRS_MARGIN:  # the next beat may start with its QRS
-                    hiss += (trace[t + 2] - trace[t - 1] - 3 * (trace[t + 1] - trace[t])) ** 2
-                size += bulk[t] ** 2
-                if state != TP:  # where the next beat falls in it depends on the rhythm
-                    one = shape[min(max(t + back, 0), n - 1)]
-                    other = shape[min(max(t + ahead, 0), n - 1)]
-                    change += min((shape[t] - one) ** 2, (shape[t] - other) ** 2)
-            for k, value in enumerate((hiss, size, change, float(max(stop - start, 0)))):
-                sums[i, state, k] = value
-            start = max(start, stop)
+    sums = np.empty((len(edges), N_STATES, N_NOVELTY_FEATURES + 1))
+    details = transform(trace, _HALVES)
+    _state_sums(trace, details[1], details[0], edges, spans, sums)
     return sums
 
 
 @kernel
-def haar_detail(trace: Floats, half: int) -> Floats:
-    """One scale of the undecimated transform, uncompressed."""
-    n = len(trace)
-    total, running = np.zeros(n + 2 * half + 1), 0.0
-    for t in range(n + half):
-        running += trace[t] if t < n else 0.0
-        total[half + t + 1] = running
-    middle, end, out = total[half:], total[2 * half :], np.empty(n)
-    for t in range(n):
-        out[t] = (end[t + 1] - 2 * middle[t + 1] + total[t + 1]) / (2 * half)
-    return out
-
-
-@kernel
-def _state_ends(edges: Ints, last: int) -> tuple[int, int, int, int, int, int]:
-    onset, offset = edges[QRS_ON] - QRS_MARGIN, edges[QRS_OFF] + QRS_MARGIN
-    return (
-        min(edges[P_OFF], onset, last),
-        min(onset, last),
-        min(offset, last),
-        min(edges[T_ON], last),
-        min(edges[T_OFF], last),
-        last,
-    )
-
-
-@kernel
-def _qrs_centres(trace: Floats, edges: Ints) -> Ints:
-    """Of the slope's energy, which is steadier than the onset."""
-    centres = np.empty(len(edges), np.int64)
-    for i in range(len(edges)):
+def _state_sums(
+    trace: Floats, bulk: Floats, shape: Floats, edges: Ints, spans: Ints, sums: Floats
+) -> None:
+    n, n_beats = len(trace), len(edges)
+    centres = np.empty(n_beats)  # of the slope's energy, which is steadier than the onset
+    for i in range(n_beats):
         moment, energy = 1e-12 * edges[i, QRS_ON], 1e-12
         for t in range(max(edges[i, QRS_ON], 1), edges[i, QRS_OFF]):
-            energy += (trace[t] - trace[t - 1]) ** 2
-            moment += (trace[t] - trace[t - 1]) ** 2 * t
+            square = (trace[t] - trace[t - 1]) ** 2
+            moment, energy = moment + square * t, energy + square
         centres[i] = round(moment / energy)
-    return centres
+    for i in range(n_beats):
+        # The nearer of two neighbours counts, so that one odd beat does not taint those beside it.
+        back = int(centres[i - 1 if i > 0 else min(2, n_beats - 1)] - centres[i])
+        ahead = int(centres[i + 1 if i + 1 < n_beats else max(i - 2, 0)] - centres[i])
+        start, last = spans[i, 0], spans[i, 1]
+        for state in range(N_STATES):
+            stop = last if state == TP else edges[i, state + 1] + QRS_MARGIN * (state == QRS)
+            stop = min(min(stop, edges[i, QRS_ON] - QRS_MARGIN) if state <= PQ else stop, last)
+            hiss = size = change = 0.0
+            for t in range(max(start, 1), min(stop, n - 2)):
+                if t < last - QRS_MARGIN:  # the next beat may start with its QRS
+                    outer = trace[unsigned(t + 2)] - trace[unsigned(t - 1)]
+                    hiss += (outer - 3 * (trace[unsigned(t + 1)] - trace[unsigned(t)])) ** 2
+                size += bulk[unsigned(t)] ** 2
+                if state != TP:  # where the next beat falls in it depends on the rhythm
+                    one = shape[unsigned(t)] - shape[unsigned(min(max(t + back, 0), n - 1))]
+                    other = shape[unsigned(t)] - shape[unsigned(min(max(t + ahead, 0), n - 1))]
+                    change += min(one * one, other * other)
+            sums[i, state, HISS], sums[i, state, BULK], sums[i, state, CHANGE] = hiss, size, change
+            sums[i, state, N_NOVELTY_FEATURES] = max(stop - start, 0)
+            start = max(start, stop)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from hmmecg.core.arrays import Floats, Ints
-from hmmecg.core.jit import kernel
+from hmmecg.core.jit import kernel, unsigned
 from hmmecg.core.rolling import rolling_median
 from hmmecg.hmm.boundaries import QRS_OFF, QRS_ON, T_OFF, T_ON
 
@@ -14,69 +14,69 @@ LEAST_SHARE = 0.25  # of an equal weight, for a lead to give the R peak
 NEIGHBOURS = 12
 
 
-@kernel
 def r_peaks(traces: Floats, edges: Ints, lead_weights: Floats, first: int) -> Floats:
     """In the lead `first` or, where that does not count, in the earliest lead that does.
 
     The peak keeps to the side where the neighbours' QRS is larger, so that it does not jump
     between R and S, and RR with it.
     """
-    n, starts, stops = len(edges), edges[:, QRS_ON].copy(), edges[:, QRS_OFF].copy()
-    out, weights, excess, left = np.full(n, np.nan), np.empty(n), np.empty(n), n
-    for turn in range(len(traces)):
-        lead = first if turn == 0 else turn - 1 if turn <= first else turn
-        places, heights = peaks(traces[lead], starts, stops)
-        for i in range(n):
-            weights[i], excess[i] = lead_weights[lead, starts[i]], heights[0, i] - heights[1, i]
-        usual_weight = rolling_median(weights, NEIGHBOURS, True)
-        usual_excess = rolling_median(excess, NEIGHBOURS, True)
-        for i in range(n):
-            counts = usual_weight[i] > LEAST_SHARE / len(traces) and weights[i] > 1e-6
-            if counts and np.isnan(out[i]):
-                lower = heights[1, i] > heights[0, i] * OTHER_SIDE ** np.sign(usual_excess[i])
-                out[i] = places[int(lower), i]
-                left -= not np.isnan(out[i])
-        if not left:
+    starts, stops = edges[:, QRS_ON], edges[:, QRS_OFF]
+    out, left = (starts + stops) / 2, np.ones(len(edges), bool)
+    for lead in sorted(range(len(traces)), key=lambda lead: lead != first):
+        places, (upper, lower) = peaks(traces[lead], starts, stops)
+        usual_side = np.sign(rolling_median(upper - lower, NEIGHBOURS, True))
+        own = np.where(lower > upper * OTHER_SIDE**usual_side, places[1], places[0])
+        counts = left & ~np.isnan(own)
+        if len(traces) > 1:
+            weights = lead_weights[lead, starts]
+            usual_weight = rolling_median(weights, NEIGHBOURS, True)
+            counts &= (usual_weight > LEAST_SHARE / len(traces)) & (weights > 1e-6)
+        np.copyto(out, own, where=counts)
+        left ^= counts
+        if not np.count_nonzero(left):
             break
-    for i in range(n):
-        if np.isnan(out[i]):
-            out[i] = (starts[i] + stops[i]) / 2
     return out
 
 
-@kernel
 def t_peaks(traces: Floats, edges: Ints, weights: Floats) -> Floats:
     """The largest in any lead, after the `weights` (leads, beats)."""
-    starts, stops = edges[:, T_ON].copy(), edges[:, T_OFF].copy()
-    out, best = np.full(len(edges), np.nan), np.full(len(edges), -1.0)
-    for lead in range(len(traces)):
-        places, heights = peaks(traces[lead], starts, stops)
-        for side in range(2):
-            for i in range(len(edges)):
-                if heights[side, i] * weights[lead, i] > best[i]:
-                    out[i], best[i] = places[side, i], heights[side, i] * weights[lead, i]
-    return out
+    places, heights = peaks(traces, edges[:, T_ON], edges[:, T_OFF])
+    shape = (2 * len(traces), len(edges))
+    best = (heights * weights[:, None]).reshape(shape).argmax(axis=0)
+    return places.reshape(shape)[best, np.arange(len(edges))]
+
+
+def peaks(traces: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
+    """Place and height of each wave's highest and lowest point about its chord.
+
+    Both are (2, waves) for one lead, and (leads, 2, waves) for several.
+    """
+    leads = np.ascontiguousarray(traces).reshape(-1, traces.shape[-1])
+    places, heights = np.empty((len(leads), 2, len(starts))), np.zeros((len(leads), 2, len(starts)))
+    _peaks(leads, np.array([starts, stops]), places, heights)
+    return (places, heights) if traces.ndim > 1 else (places[0], heights[0])
 
 
 @kernel
-def peaks(trace: Floats, starts: Ints, stops: Ints) -> tuple[Floats, Floats]:
-    """Place and height of each wave's highest and lowest point about its chord: two (2, waves)."""
-    places, heights = np.full((2, len(starts)), np.nan), np.zeros((2, len(starts)))
-    for i in range(len(starts)):
-        start, stop = starts[i], min(stops[i], len(trace) - 1)
-        if start < 0 or stop < start:
-            continue
-        slope = (trace[stop] - trace[start]) / max(stop - start, 1)
-        for side in range(2):
-            sign, best = 1 - 2 * side, -1
-            for t in range(start + 1, stop):
-                height = sign * (trace[t] - trace[start] - slope * (t - start))
-                if height > heights[side, i]:
-                    heights[side, i], best = height, t
-            places[side, i] = (start + stop) / 2 if best < 0 else best
-            if best >= 0:
-                bend = trace[best - 1] - 2 * trace[best] + trace[best + 1]
-                if sign * bend < 0:
-                    shift = (trace[best - 1] - trace[best + 1]) / (2 * bend)
-                    places[side, i] += min(max(shift, -0.5), 0.5)
-    return places, heights
+def _peaks(traces: Floats, spans: Ints, places: Floats, heights: Floats) -> None:
+    for k in range(len(traces)):
+        trace = traces[k]
+        for i in range(spans.shape[1]):
+            start, stop = spans[0, i], min(spans[1, i], len(trace) - 1)
+            for side in range(2):
+                if start < 0 or stop < start:
+                    places[k, side, i] = np.nan
+                    continue
+                slope = (trace[stop] - trace[start]) / max(stop - start, 1)
+                sign, best, top = 1 - 2 * side, -1, 0.0
+                for t in range(start + 1, stop):
+                    height = sign * (trace[unsigned(t)] - trace[start] - slope * (t - start))
+                    if height > top:
+                        top, best = height, t
+                place = (start + stop) / 2
+                if best >= 0:
+                    before, after = trace[best - 1], trace[best + 1]
+                    bend = before - 2 * trace[best] + after
+                    shift = (before - after) / (2 * bend) if sign * bend < 0 else 0.0
+                    place = best + min(max(shift, -0.5), 0.5)
+                places[k, side, i], heights[k, side, i] = place, top

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmecg.core.arrays import Floats, Ints
-from hmmecg.core.jit import kernel
 from hmmecg.hmm.hybrid import HybridNotes
 from hmmecg.judge.beat_confidence import strangeness
 from hmmecg.judge.unfamiliar import scores_of
@@ -97,30 +96,19 @@ def gather_clues(ecg: Ecg[HybridNotes], around: Surroundings) -> Clues:
 
 def usual_scores(ecg: Ecg[HybridNotes]) -> Floats:
     """The median of each of the familiarity's scores, over the median's beats."""
-    return column_medians(scores_of(ecg.beats.notes).T[ecg.members].astype(np.float32, "C"))
+    return column_medians(scores_of(ecg.beats.notes).T[ecg.members])
 
 
-@kernel
 def _over_beats(table: Floats, members: Ints) -> Floats:
     """The first eight clues."""
-    own = np.empty((len(members), 4), np.float32)
-    spread = longer = shorter = variance = 0.0
-    n_qts = n_rrs = 0
-    for i in range(len(members)):
-        for row in range(4):
-            own[i, row] = table[row, members[i]]
-        difference = table[4, members[i]]
-        if not np.isnan(difference):
-            spread += table[0, members[i]]
-            longer += min(max(difference, 0.0), FAR_MS)
-            shorter += min(max(-difference, 0.0), FAR_MS)
-            n_qts += 1
-    for i in range(table.shape[1]):
-        if not np.isnan(table[5, i]):
-            variance += table[5, i] ** 2
-            n_rrs += 1
-    medians, out = column_medians(own), np.empty(8)
-    out[0], out[1], out[2] = medians[0], spread / n_qts, medians[1]
-    out[3], out[4], out[5] = medians[2], medians[3], longer / n_qts
-    out[6], out[7] = shorter / n_qts, np.sqrt(variance / n_rrs)
-    return out
+    own = table[:, members]
+    t_spread, onset_spread, scatter, mismatch = column_medians(own[:4].T).tolist()
+    spread, difference = own[::4, ~np.isnan(own[4])]
+    longer, shorter = np.minimum(np.maximum([difference, -difference], 0), FAR_MS)
+    variation = math.sqrt(_mean(table[5, ~np.isnan(table[5])] ** 2))
+    means = _mean(longer), _mean(shorter), variation
+    return np.array([t_spread, _mean(spread), onset_spread, scatter, mismatch, *means])
+
+
+def _mean(values: Floats) -> float:
+    return float(np.add.reduce(values)) / len(values) if len(values) else math.nan

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Columns, Floats
-from hmmecg.core.jit import kernel
+from hmmecg.core.rolling import moving_mean
 from hmmecg.judge.verdict import Ecg, Verdict
 from hmmecg.measure.intervals import FRIDERICIA_EXPONENT, Intervals
 from hmmecg.measure.summary import LONG_QTC_MS, has_long_qtc
@@ -80,34 +80,25 @@ def is_long(values: Mapping[str, float], intervals: Intervals, verdict: Verdict)
     others = verdict.flags["ectopic"] | verdict.flags["not_ecg"]
     if has_long_qtc(values):
         return True
-    return bool(_in_long_runs(intervals.qt_ms.copy(), intervals.rr_ms.copy(), others).any())
+    return bool(_in_long_runs(intervals.qt_ms, intervals.rr_ms, others).any())
 
 
 def long_runs_span_s(table: Columns, start_s: float, end_s: float) -> tuple[float, float]:
     """From the first to the last beat in a run of long QTcs, in a window that has such a run."""
     rows = slice(*np.searchsorted(table["r_peak_s"], (start_s, end_s)))
     others = [not {"ectopic", "not_ecg"}.isdisjoint(f.split(";")) for f in table["flags"][rows]]
-    long = _in_long_runs(table["qt_ms"][rows].copy(), table["rr_ms"][rows].copy(), np.array(others))
+    long = _in_long_runs(table["qt_ms"][rows], table["rr_ms"][rows], np.array(others))
     return table["qrs_onset_s"][rows][long][0], table["t_offset_s"][rows][long][-1]
 
 
-@kernel
 def _in_long_runs(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> Bools:
     """The beats with a long QTcF that make up most of some RUN_BEATS measured beats in a row."""
-    rows, long, n = np.empty(len(qt_ms), np.int64), np.zeros(len(qt_ms), np.bool_), 0
-    for i in range(len(qt_ms)):
-        if skipped[i] or np.isnan(qt_ms[i]):
-            continue
-        total, count = 0.0, 0
-        for j in range(max(0, i - RR_REACH), min(len(rr_ms), i + RR_REACH + 1)):
-            if not np.isnan(rr_ms[j]):
-                total, count = total + rr_ms[j], count + 1
-        rr_s = total / count / 1000 if count else 1.0
-        rows[n], long[n] = i, qt_ms[i] > LONG_QTC_MS * rr_s**FRIDERICIA_EXPONENT
-        n += 1
-    out, width = np.zeros(len(qt_ms), np.bool_), min(RUN_BEATS, n)
-    for first in range(n - width + 1):
-        if 2 * long[first : first + width].sum() > width:
-            for k in range(first, first + width):
-                out[rows[k]] = long[k]
-    return out
+    known = ~np.isnan(rr_ms)
+    total_ms, share = moving_mean(np.array([np.where(known, rr_ms, 0), known]), 2 * RR_REACH + 1)
+    rr_s = np.divide(total_ms, 1000 * share, out=np.ones(len(share)), where=share > 0)
+    long = (qt_ms > LONG_QTC_MS * rr_s**FRIDERICIA_EXPONENT) & ~skipped
+    if np.count_nonzero(long):
+        rows = np.flatnonzero(~skipped & ~np.isnan(qt_ms))
+        run = np.ones(min(RUN_BEATS, len(rows)), int)
+        long[rows] &= np.convolve(2 * np.convolve(long[rows], run, "valid") > len(run), run) > 0
+    return long

@@ -10,11 +10,19 @@ from typing import Generic
 
 import numpy as np
 
-from hmmecg.core.arrays import Bools, Floats
+from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.core.delineation import Delineation, Notes
-from hmmecg.core.jit import kernel
-from hmmecg.core.marks import P_ONSET, QRS_OFFSET, QRS_ONSET, R_PEAK, T_OFFSET, T_ONSET, Marks
-from hmmecg.core.rolling import rolling_median
+from hmmecg.core.marks import (
+    P_ONSET,
+    QRS_OFFSET,
+    QRS_ONSET,
+    R_PEAK,
+    T_OFFSET,
+    T_ONSET,
+    Marks,
+    put_in_order,
+)
+from hmmecg.core.rolling import following, previous, rolling_median
 from hmmecg.core.rows import Rows
 from hmmecg.measure.evidence import Evidence, gather_evidence
 from hmmecg.measure.intervals import Intervals
@@ -60,7 +68,8 @@ def measure_beats(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
     if not seen.all():
         found = found.take(seen)
         times_s = found.marks.stacked()
-    _put_in_order(times_s)
+    put_in_order(times_s)
+    times_s[T_ONSET:, times_s[T_OFFSET] > following(times_s[R_PEAK])] = np.nan
     evidence = gather_evidence(piece, Marks(*times_s))
     times_s[T_ONSET:, evidence.t_height < NO_T * evidence.qrs_height] = np.nan
     rr_ms, gap, cut_off = _drop_unseen(times_s, end_s, missing_s, turns_s)
@@ -70,41 +79,19 @@ def measure_beats(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
     return Beats(marks, found.notes, evidence, intervals, gap, cut_off, scatter_ms, unmoved)
 
 
-@kernel
-def _count(times_s: Floats, start_s: float, stop_s: float) -> int:
-    """How many of the sorted times lie in this span. None if either end is NaN."""
-    if not (len(times_s) and start_s <= stop_s):
-        return 0
-    return int(np.searchsorted(times_s, stop_s, "right") - np.searchsorted(times_s, start_s))
+def _count(times_s: Floats, start_s: Floats, stop_s: Floats) -> Ints:
+    """How many of the sorted times lie in each span. None if either end is NaN."""
+    counts = np.searchsorted(times_s, stop_s, "right") - np.searchsorted(times_s, start_s)
+    return np.where(start_s <= stop_s, counts, 0)
 
 
-@kernel
 def _seen(peak_s: Floats, end_s: float, missing_s: Floats, fs: float) -> Bools:
-    seen = np.empty(len(peak_s), np.bool_)
-    for i, at_s in enumerate(peak_s):
-        repeated = i > 0 and at_s - peak_s[i - 1] < SAME_BEAT_S
-        whole = _count(missing_s, at_s - 0.02, at_s + 0.02) < 0.01 * fs
-        seen[i] = 0 <= at_s <= end_s and whole and not repeated
+    seen = (peak_s >= 0) & (peak_s <= end_s) & ~(peak_s - previous(peak_s) < SAME_BEAT_S)
+    if len(missing_s):
+        seen &= _count(missing_s, peak_s - 0.02, peak_s + 0.02) < 0.01 * fs
     return seen
 
 
-@kernel
-def _put_in_order(times_s: Floats) -> None:
-    """Move any mark that oversteps its neighbour, working outward from the R peak."""
-    n_marks, n = times_s.shape
-    for i in range(n):
-        for side in (-1, 1):
-            limit_s = times_s[R_PEAK, i]
-            for mark in range(R_PEAK + side, -1 if side < 0 else n_marks, side):
-                if side * times_s[mark, i] < side * limit_s:
-                    times_s[mark, i] = limit_s
-                elif not np.isnan(times_s[mark, i]):
-                    limit_s = times_s[mark, i]
-        if i + 1 < n and times_s[T_OFFSET, i] > times_s[R_PEAK, i + 1]:
-            times_s[T_ONSET:, i] = np.nan  # a T cannot outlast the next R peak
-
-
-@kernel
 def _drop_unseen(
     times_s: Floats, end_s: float, missing_s: Floats, turns_s: Floats
 ) -> tuple[Floats, Bools, Bools]:
@@ -113,34 +100,27 @@ def _drop_unseen(
     At `turns_s` some leads stop and others take over. A T end across one must be the usual one.
     Gives each beat's RR, whether it has a gap, and whether it is cut off.
     """
-    n = times_s.shape[1]
-    rr_ms, gap, cut_off = np.full(n, np.nan), np.empty(n, np.bool_), np.empty(n, np.bool_)
-    own_s = np.empty(n)
-    for i in range(n):
-        own_s[i] = times_s[T_OFFSET, i] - times_s[R_PEAK, i]
-    usual_s, last_start_s = rolling_median(own_s, 4, False), -1.0
-    for i in range(n):
-        peak_s, onset_s, j_s = times_s[R_PEAK, i], times_s[QRS_ONSET, i], times_s[QRS_OFFSET, i]
-        start_s = np.fmin(onset_s, peak_s - 0.02) - CLEAR_BEFORE_S
-        reach_s = np.fmax(own_s[i], usual_s[i])
-        stop_s = peak_s + (0.5 if np.isnan(reach_s) else reach_s) + CLEAR_AFTER_S
-        early, late = start_s < 0 or (np.isnan(onset_s) and peak_s < 0.15), stop_s > end_s
-        before, after = _count(missing_s, start_s, peak_s), _count(missing_s, peak_s, stop_s)
-        before += _count(turns_s, start_s, peak_s)
-        after += _count(turns_s, peak_s, j_s)
-        if not abs(own_s[i] - usual_s[i]) < SAME_T_END_S:
-            after += _count(turns_s, peak_s, stop_s)
-        cut_off[i], gap[i] = early or late, before + after > 0
-        # The largest wave of a cut QRS may be lost.
-        if last_start_s >= 0 and not _count(missing_s, times_s[R_PEAK, i - 1], peak_s):
-            rr_ms[i] = 1000 * (peak_s - times_s[R_PEAK, i - 1])
-        last_start_s, p_start_s = start_s, times_s[P_ONSET, i] - CLEAR_BEFORE_S
-        if early or before:
-            times_s[:R_PEAK, i] = np.nan
-        elif p_start_s < 0 or _count(missing_s, p_start_s, peak_s):
-            times_s[:QRS_ONSET, i] = np.nan
-        if j_s > end_s - CLEAR_BEFORE_S or _count(missing_s, peak_s, j_s + CLEAR_BEFORE_S):
-            times_s[QRS_OFFSET, i] = np.nan
-        if late or after:
-            times_s[T_ONSET:, i] = np.nan
+    peak_s, onset_s, j_s = times_s[R_PEAK], times_s[QRS_ONSET], times_s[QRS_OFFSET]
+    own_s = times_s[T_OFFSET] - peak_s
+    usual_s = rolling_median(own_s, 4, False)
+    start_s = np.fmin(onset_s, peak_s - 0.02) - CLEAR_BEFORE_S
+    reach_s = np.fmax(own_s, usual_s)
+    stop_s = peak_s + np.where(np.isnan(reach_s), 0.5, reach_s) + CLEAR_AFTER_S
+    p_start_s = times_s[P_ONSET] - CLEAR_BEFORE_S
+    early, late = (start_s < 0) | np.isnan(onset_s) & (peak_s < 0.15), stop_s > end_s
+    no_p, no_j = p_start_s < 0, j_s > end_s - CLEAR_BEFORE_S
+    # The largest wave of a cut QRS may be lost.
+    rr_ms = 1000 * (peak_s - previous(np.where(start_s < 0, np.nan, peak_s)))
+    cut_off, gap = early | late, np.zeros(len(peak_s), bool)
+    if len(turns_s):
+        before = _count(missing_s, start_s, peak_s) + _count(turns_s, start_s, peak_s) > 0
+        after = _count(missing_s, peak_s, stop_s) + _count(turns_s, peak_s, j_s) > 0
+        after |= ~(abs(own_s - usual_s) < SAME_T_END_S) & (_count(turns_s, peak_s, stop_s) > 0)
+        gap, early, late = before | after, early | before, late | after
+        rr_ms[_count(missing_s, previous(peak_s), peak_s) > 0] = np.nan
+        no_p |= _count(missing_s, p_start_s, peak_s) > 0
+        no_j |= _count(missing_s, peak_s, j_s + CLEAR_BEFORE_S) > 0
+    no_p |= early
+    lost = np.array([no_p, no_p, early, np.zeros(len(peak_s), bool), no_j, late, late, late])
+    times_s[lost] = np.nan
     return rr_ms, gap, cut_off

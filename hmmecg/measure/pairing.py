@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from hmmecg.core.arrays import Floats, Ints
-from hmmecg.core.jit import kernel
 
 TOLERANCE_S = 0.150  # the matching window of ANSI/AAMI EC57
 
@@ -15,7 +14,7 @@ def pair_times(reference_s: Floats, other_s: Floats) -> Ints:
 
     Pairs are one to one, closest first. NaN has no partner.
     """
-    if len(reference_s) == len(other_s) > 1 and _in_step(np.array([reference_s, other_s], float)):
+    if len(reference_s) == len(other_s) > 1 and _in_step(reference_s, other_s):
         return np.arange(len(other_s))
     order = np.argsort(other_s, kind="stable")[: np.isfinite(other_s).sum()]
     reach_s = 2 * TOLERANCE_S  # generous, so that only the exact test below decides
@@ -33,16 +32,7 @@ def pair_times(reference_s: Floats, other_s: Floats) -> Ints:
     return partner
 
 
-@kernel
-def _in_step(both_s: Floats) -> bool:
+def _in_step(reference_s: Floats, other_s: Floats) -> bool:
     """Whether each time is plainly nearest to the other set's in the same place."""
-    reference_s, other_s = both_s[0], both_s[1]
-    furthest_s, closest_s = 0.0, np.inf
-    for i in range(len(other_s)):
-        distance_s = abs(reference_s[i] - other_s[i])
-        if not distance_s <= TOLERANCE_S:
-            return False
-        furthest_s = max(furthest_s, distance_s)
-        if i:
-            closest_s = min(closest_s, other_s[i] - other_s[i - 1])
-    return 2 * furthest_s < closest_s
+    furthest_s = np.abs(reference_s - other_s).max()
+    return bool(furthest_s <= TOLERANCE_S and 2 * furthest_s < (other_s[1:] - other_s[:-1]).min())

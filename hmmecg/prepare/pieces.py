@@ -55,7 +55,7 @@ class Piece:
     @cached_property
     def traces(self) -> Floats:
         """The conditioned leads, shape (leads, samples at ``conditioning.RATE_HZ``)."""
-        return np.array([condition(lead, self.fs) for lead in self.signal.T])
+        return condition(self.signal, self.fs)
 
     @cached_property
     def traces_valid(self) -> Bools:

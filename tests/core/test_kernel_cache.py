@@ -10,8 +10,8 @@ import hmmecg
 
 USE_A_KERNEL = """
 import numpy
-from hmmecg.core.rolling import median_in_place
-print(median_in_place(numpy.array([9.0, 1.0, 4.0]), 3))
+from hmmecg.core.rolling import moving_mean
+print(moving_mean(numpy.array([9.0, 1.0, 2.0]), 3)[1])
 """
 INNER = """
 from hmmecg.core.jit import kernel

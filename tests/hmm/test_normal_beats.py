@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hmmecg.hmm import encoding, normal_beats
+from hmmecg.hmm import normal_beats
 from hmmecg.hmm.boundaries import beat_spans
 from hmmecg.judge.likelihood import LikelihoodBound
 
@@ -14,14 +14,8 @@ rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 BEAT = np.array([10, 22, 30, 42, 55, 80])
 
 
-@given(rngs)
-def test_one_scale_is_that_of_the_whole_transform(rng):
-    trace = rng.normal(size=rng.integers(1, 300)).astype(np.float32)
-    whole = encoding.transform(trace, *encoding.wavelet_filters())
-    for scale in (4, 5):
-        np.testing.assert_allclose(
-            -normal_beats.haar_detail(trace, 2**scale), whole[scale], atol=1e-5
-        )
+def haar_detail(trace, half):
+    return np.convolve(trace, np.repeat([1, -1], half) / (2 * half))[half : half + len(trace)]
 
 
 @given(rngs)
@@ -35,12 +29,12 @@ def test_a_beats_likelihood_is_that_of_gaussians_along_its_path(rng):
     found = normal_beats.NormalBeats(variances).log_likelihoods(sums)[1]
 
     states = np.repeat(np.arange(6), [12, 6, 16, 11, 25, 30])  # the QRS is two wider on each side
-    frames, shape = np.arange(110, 210), normal_beats.haar_detail(trace, 16)
+    frames, shape = np.arange(110, 210), haar_detail(trace, 16)
     change = np.minimum(*(np.abs(shape[frames] - shape[frames + lag]) for lag in (-100, 100)))
     features = np.column_stack(
         [
             np.diff(trace, 3)[frames - 1],
-            normal_beats.haar_detail(trace, 32)[frames],
+            haar_detail(trace, 32)[frames],
             change * (states < 5),
         ]
     )

@@ -1,5 +1,6 @@
 """Each fast kernel against a library or a plain version of itself."""
 
+from itertools import groupby
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,7 +16,7 @@ from scipy import stats
 import hmmecg
 from hmmecg import simulate
 from hmmecg.core.marks import MARKS, Marks
-from hmmecg.core.rolling import moving_mean, rolling_median
+from hmmecg.core.rolling import moving_mean, rolling_median, runs
 from hmmecg.hmm import boundaries, encoding
 from hmmecg.hmm.emissions import network
 from hmmecg.hmm.peaks import peaks
@@ -32,13 +33,13 @@ rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
 
 def details(trace):
-    return encoding.transform(trace.astype(np.float32), *encoding.wavelet_filters())[:-1]
+    return encoding.transform(trace)[:-1]
 
 
 @given(rngs)
 def test_the_transform_is_that_of_pywavelets(rng):
     trace = np.pad(rng.normal(size=256), 384)
-    expected = pywt.swt(trace, encoding.WAVELET, encoding.N_SCALES, trim_approx=True, norm=True)
+    expected = pywt.swt(trace, "haar", encoding.N_SCALES, trim_approx=True, norm=True)
     for scale, (ours, theirs) in enumerate(zip(details(trace), expected[:0:-1], strict=True)):
         np.testing.assert_allclose(ours, np.roll(theirs, 2**scale - 1), atol=1e-5)
 
@@ -81,6 +82,20 @@ def test_rolling_statistics_are_those_of_pandas(rng, n, reach):
     np.testing.assert_allclose(moving_mean(values, 2 * reach + 1), windows(values).mean())
     values[rng.random(n) < 0.3] = np.nan
     np.testing.assert_allclose(rolling_median(values, reach, True), windows(values).median())
+    others = [
+        pd.Series(values).drop(i).loc[i - reach : i + reach].median() for i in range(min(n, 12))
+    ]
+    np.testing.assert_allclose(rolling_median([values[::-1], values], reach, False)[1, :12], others)
+
+
+@given(rngs, st.integers(1, 4))
+def test_runs_are_those_of_itertools_and_end_with_their_row(rng, least):
+    mask, expected = rng.random((3, 12)) < 0.7, []
+    for row, values in enumerate(mask):
+        for raised, group in groupby(range(12), values.__getitem__):
+            if raised and len(places := list(group)) >= least:
+                expected.append((row, places[0], places[-1] + 1))
+    assert list(runs(mask, least)) == expected
 
 
 @given(rngs)
@@ -180,7 +195,7 @@ def test_one_new_beat_in_a_hundred_falls_below_the_bound():
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(1, 20)), min_size=2, max_size=12))
-def test_only_runs_of_a_second_and_a_half_are_flat(runs):
-    lead = pd.Series(np.repeat(*zip(*runs, strict=True)).astype(float))
+def test_only_runs_of_a_second_and_a_half_are_flat(levels):
+    lead = pd.Series(np.repeat(*zip(*levels, strict=True)).astype(float))
     lengths = lead.groupby(lead.diff().ne(0).cumsum()).transform("size")
     assert list(bridge(lead.to_numpy()[:, None], 10)[1][:, 0]) == list(lengths < min(15, len(lead)))

@@ -91,7 +91,7 @@ class Network:
             padded = np.zeros((len(some), N_FEATURES, 1, -(-n // STRIDE) * STRIDE), np.float32)
             padded[:, :, 0, :n] = some
             for outputs, fine, coarse in zip(*self._in_blocks(padded), strict=True):
-                found.append((np.ascontiguousarray(outputs[0, :n].T), Inner(fine[0], coarse[0])))
+                found.append((outputs[:, 0, :n], Inner(fine[0], coarse[0])))
         return found
 
     def together(self, inners: Sequence[Inner], weights: Floats) -> Floats:
@@ -101,21 +101,22 @@ class Network:
             _add_weighted(fine, inner.fine, weight, 2)
             _add_weighted(coarse, inner.coarse, weight, 4)
         (logits,) = self._joint(fine[None, None], coarse[None, None])
-        return np.ascontiguousarray(logits[0, 0, : weights.shape[1]].T)
+        return logits[0, :, 0, : weights.shape[1]]
 
     def _in_blocks(self, features: Floats) -> list[Floats]:
         n = features.shape[3]
         if n <= BLOCK_FRAMES:
             return self._alone(features)
-        shapes = ((n, N_OUTPUTS), (n // 2, WIDTHS[0]), (n // 4, WIDTHS[1]))
-        wholes = [np.empty((len(features), 1, *shape), np.float32) for shape in shapes]
+        outputs = np.empty((1, N_OUTPUTS, 1, n), np.float32)
+        inner = [np.empty((1, 1, n >> k + 1, WIDTHS[k]), np.float32) for k in range(2)]
         for start in range(0, n, BLOCK_FRAMES):
             first, stop = max(0, start - HALO_FRAMES), start + BLOCK_FRAMES
-            parts = self._alone(np.ascontiguousarray(features[..., first : stop + HALO_FRAMES]))
-            for whole, part, step in zip(wholes, parts, (1, 2, 4), strict=True):
+            own, *parts = self._alone(features[..., first : stop + HALO_FRAMES].copy())
+            outputs[..., start:stop] = own[..., start - first : stop - first]
+            for whole, part, step in zip(inner, parts, (2, 4), strict=True):
                 own = part[:, :, (start - first) // step : (stop - first) // step]
                 whole[:, :, start // step : stop // step] = own
-        return wholes
+        return [outputs, *inner]
 
     @cached_property
     def _alone(self) -> Runner:
@@ -130,7 +131,7 @@ class Network:
                 x = net.residual(f"block{level}_{gap}", x)
         for level in range(len(skips), 0, -1):
             coarse, x = x, net.residual(f"merge{level}", net.joined(f"up{level}", x, skips.pop()))
-        outputs = net.unfolded("head", x), net.channels_last(x), net.channels_last(coarse)
+        outputs = net.head("head", x), net.channels_last(x), net.channels_last(coarse)
         return net.runner(*outputs, keep_memory=True)
 
     @cached_property
@@ -140,7 +141,7 @@ class Network:
         for gap in JOINT_DILATIONS:
             x = net.residual(f"joint_block{gap}", x)
         x = net.residual("joint_merge", net.joined("joint_up", x, net.channels_first("fine")))
-        return net.runner(net.unfolded("joint_head", x), keep_memory=False)
+        return net.runner(net.head("joint_head", x), keep_memory=False)
 
     def __reduce__(self) -> tuple[type[Network], tuple[Mapping[str, Floats]]]:
         """The runners cannot be pickled, so another process makes its own."""
@@ -172,6 +173,9 @@ class _Layers(Graph):
         """Of a layer that gives two steps for each of its input's; with the channels last."""
         shape = np.array([0, 1, -1, ALL_LAYERS[name].n_out // 2])
         return self.add("Reshape", self.channels_last(self.linear(name, x)), shape)
+
+    def head(self, name: str, x: str) -> str:
+        return self.add("Transpose", self.unfolded(name, x), perm=[0, 3, 1, 2])
 
     def joined(self, name: str, coarse: str, fine: str) -> str:
         return self.add("Add", fine, self.channels_first(self.unfolded(name, coarse)))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats
-from hmmecg.core.jit import kernel
-from hmmecg.core.marks import MARKS, QRS_ONSET, R_PEAK, T_OFFSET, Marks
+from hmmecg.core.marks import MARKS, QRS_ONSET, R_PEAK, T_OFFSET, Marks, put_in_order
 from hmmecg.core.recording import Stream
+from hmmecg.core.rolling import previous
 from hmmecg.measure.median.stacking import align, column_medians, median_of_beats
 from hmmecg.measure.rhythm import PREMATURE
 from hmmecg.prepare.gaps import blanked, bridge
@@ -121,40 +121,27 @@ def marked(stack: Stack, times_s: Floats, fs: float, leads: tuple[str, ...]) -> 
     return MedianBeat(stack.signal, fs, leads, marks, r_peaks_s, stack.aligned_s, stack.fiducial_s)
 
 
-@kernel
 def typical_marks(times_s: Floats, rows: np.ndarray, aligned_s: Floats) -> Floats:
     """Each mark's time from the fiducial: the mean of the beats that agree with the median.
 
     The P wave counts as absent unless half of the beats have one.
     """
-    table = np.empty((len(rows), len(times_s)), np.float32)
-    for i in range(len(rows)):
-        for mark in range(len(times_s)):
-            table[i, mark] = times_s[mark, rows[i]] - aligned_s[i]
-    medians, out = column_medians(table), np.empty(len(times_s))
-    for mark in range(len(out)):
-        total, weights, known = 1e-6 * medians[mark], 1e-6, 0
-        for i in range(len(rows)):
-            own_s = times_s[mark, rows[i]] - aligned_s[i]
-            if not np.isnan(own_s):
-                # Full weight within AGREEING_S, and none beyond twice that.
-                weight = min(max(2 - abs(own_s - medians[mark]) / AGREEING_S, 0.0), 1.0)
-                total, weights, known = total + weight * own_s, weights + weight, known + 1
-        out[mark] = np.nan if mark < QRS_ONSET and 2 * known < len(rows) else total / weights
-    for side in (-1, 1):
-        limit = out[R_PEAK]
-        for mark in range(R_PEAK + side, -1 if side < 0 else len(out), side):
-            if side * out[mark] < side * limit:
-                out[mark] = limit
-            elif not np.isnan(out[mark]):
-                limit = out[mark]
+    own_s = times_s.T[rows] - aligned_s[:, None]
+    medians_s = column_medians(own_s).astype(float)
+    off_s = own_s - medians_s
+    # Full weight within AGREEING_S, and none beyond twice that.
+    weights = np.minimum(np.fmax(2 - abs(off_s) / AGREEING_S, 0), 1)
+    unknown = np.isnan(off_s)
+    off_s[unknown] = 0
+    out = medians_s + np.vecdot(weights, off_s, axis=0) / (weights.sum(axis=0) + 1e-6)
+    out[:QRS_ONSET][2 * unknown[:, :QRS_ONSET].sum(axis=0) > len(rows)] = np.nan
+    put_in_order(out)
     return out
 
 
-@kernel
 def _layout(times_s: Floats, rows: np.ndarray, aligned_s: Floats) -> tuple[float, float, Floats]:
     """The seconds to keep before and after the fiducial, and the QRS onsets to level by."""
-    typical_s, n = typical_marks(times_s, rows, aligned_s), times_s.shape[1]
+    typical_s, n = typical_marks(times_s, rows, aligned_s).tolist(), times_s.shape[1]
     before_s, after_s = BEFORE_S, AFTER_S
     if BEYOND_MARKS_S / 2 - typical_s[0] > before_s:
         before_s = min(BEYOND_MARKS_S / 2 - typical_s[0], MARGIN_S)
@@ -163,15 +150,10 @@ def _layout(times_s: Floats, rows: np.ndarray, aligned_s: Floats) -> tuple[float
     onset_s = USUAL_ONSET_S if np.isnan(typical_s[QRS_ONSET]) else typical_s[QRS_ONSET]
     peak_s = times_s[R_PEAK]
     usual_rr_s = (peak_s[n - 1] - peak_s[0]) / max(n - 1, 1)
-    onsets_s, count, member = np.empty(n), 0, 0
-    for i in range(n):
-        if member < len(rows) and rows[member] == i:
-            onsets_s[count] = aligned_s[member] + onset_s
-            count, member = count + 1, member + 1
-        elif i and peak_s[i] - peak_s[i - 1] > PREMATURE * usual_rr_s:  # or its PQ is on a T
-            onsets_s[count] = times_s[QRS_ONSET, i]
-            count += not np.isnan(onsets_s[count])
-    return before_s, after_s, onsets_s[:count]
+    late = peak_s - previous(peak_s) > PREMATURE * usual_rr_s  # or a beat's PQ is on a T
+    onsets_s = np.where(late, times_s[QRS_ONSET], np.nan)
+    onsets_s[rows] = aligned_s + onset_s
+    return before_s, after_s, onsets_s[~np.isnan(onsets_s)]
 
 
 def with_qt(beat: MedianBeat, qt_ms: float) -> MedianBeat:

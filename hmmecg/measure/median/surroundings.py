@@ -5,12 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from hmmecg.core.arrays import Floats
-from hmmecg.core.jit import kernel
 from hmmecg.measure.median.beat import MedianBeat
-from hmmecg.measure.median.tangent import SLOPE_S, ST_S, USUAL_QRS_S, smoothed
+from hmmecg.measure.median.tangent import SLOPE_S, ST_S, USUAL_QRS_S, smoothed, squares
 
 # All ours.
 BEFORE_QRS_S = (0.17, 0.025)
@@ -39,33 +36,25 @@ def look_around(beat: MedianBeat, rr_ms: float) -> Surroundings:
         *(onset_s - before_s for before_s in BEFORE_QRS_S),
         *(onset_s, j_s + ST_S, end_s - LAST_FALL_S, end_s, min(end_s + AFTER_T_S, start_s + rr_s)),
     )
-    places = np.array([min(max(int(s * beat.fs), 0), len(beat.signal) - 1) for s in times_s])
-    leads = smoothed(np.array(beat.signal.T, np.float64, order="C"), beat.fs)
+    places = [min(max(int(s * beat.fs), 0), len(beat.signal) - 1) for s in times_s]
+    leads = smoothed(beat.signal, beat.fs)
     shares = _shares(leads, places, max(1, round(2 * SLOPE_S * beat.fs)))
     return Surroundings(*shares, 1000 * (onset_s + rr_s - end_s))
 
 
-@kernel
-def _shares(leads: Floats, places: np.ndarray, lag: int) -> tuple[float, float, float]:
-    early, late, onset, st = places[0], places[1], places[2], places[3]
-    fall, end, stop = places[4], places[5], places[6]
-    before = within = height = last = after = 1e-30
-    for t in range(max(early, lag), min(st, leads.shape[1] - lag)):
-        slope = _squared_distance(leads, t - lag // 2, t - lag // 2 + lag)
-        before = max(before, slope) if t < late else before
-        within = max(within, slope) if t >= onset else within
-    for t in range(min(st, fall), max(stop, end)):
-        own = _squared_distance(leads, t, end)
-        height = max(height, own) if st <= t < end else height
-        last = max(last, own) if fall <= t < end else last
-        after = max(after, own) if t > end else after
-    return np.sqrt(before / within), np.sqrt(last / height), np.sqrt(after / height)
+def _shares(leads: Floats, places: list[int], lag: int) -> tuple[float, float, float]:
+    early, late, onset, st, fall, end, stop = places
+    first, last = max(early, lag), min(st, leads.shape[1] - lag)
+    around = leads[:, first - lag // 2 : max(first, last) - lag // 2 + lag]
+    slopes = squares(around[:, lag:] - around[:, :-lag])
+    heights = squares(leads - leads[:, end, None])
+    return (
+        _ratio(slopes[: max(late - first, 0)], slopes[max(onset - first, 0) :]),
+        _ratio(heights[fall:end], heights[st:end]),
+        _ratio(heights[end + 1 : stop], heights[st:end]),
+    )
 
 
-@kernel
-def _squared_distance(leads: Floats, a: int, b: int) -> float:
-    total = 0.0
-    for k in range(len(leads)):
-        square = (leads[k, a] - leads[k, b]) ** 2
-        total += 0.0 if np.isnan(square) else square
-    return total
+def _ratio(squares: Floats, others: Floats) -> float:
+    """Of the largest roots."""
+    return math.sqrt(squares.max(initial=1e-30) / others.max(initial=1e-30))

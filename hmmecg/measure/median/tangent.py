@@ -51,7 +51,7 @@ def draw_tangent(signal: Floats, fs: float, marks: Mapping[str, float]) -> Tange
     first, last = fs * ((j_s if j_s == j_s else onset_s + USUAL_QRS_S) + ST_S), fs * t_end_s
     drawable = 0 <= first < last <= len(signal)
     span = (int(first), min(int(last + 0.5), len(signal) - 1)) if drawable else (0, -1)
-    leads = smoothed(np.array(signal.T, np.float64, order="C"), fs)
+    leads = smoothed(signal, fs)
     magnitude = _magnitude(leads, *span, int(BASELINE_REACH_S * fs))
     place, height, slope = _steepest_fall(magnitude, *span, max(1, round(SLOPE_S * fs)))
     end_s = (place - height / slope) / fs
@@ -60,42 +60,31 @@ def draw_tangent(signal: Floats, fs: float, marks: Mapping[str, float]) -> Tange
     return Tangent(magnitude, 0.0, place / fs, height, slope * fs, end_s, 1000 * (end_s - onset_s))
 
 
-@kernel
-def smoothed(leads: Floats, fs: float) -> Floats:
-    """Shape (leads, samples), as given. NaN stays NaN, and does not spread."""
-    out = np.empty(leads.shape)
-    for k in range(len(leads)):
-        lead, held = leads[k].copy(), 0.0
-        for t in range(len(lead)):
-            lead[t] = held = held if np.isnan(lead[t]) else lead[t]
-        for width_s in SMOOTHING_S:
-            lead = moving_mean(lead, int(width_s * fs))
-        for t in range(len(lead)):
-            out[k, t] = lead[t] + 0 * leads[k, t]
-    return out
+def smoothed(signal: Floats, fs: float) -> Floats:
+    """From (samples, leads) to (leads, samples). NaN stays NaN, and does not spread."""
+    leads = np.array(signal.T, float, order="C")
+    missing = np.isnan(leads)
+    if np.count_nonzero(missing):  # hold the last level through a gap
+        last = np.maximum.accumulate(np.where(missing, 0, np.arange(len(signal))), axis=1)
+        leads = np.take_along_axis(np.where(missing, 0, leads), last, axis=1)
+    for width_s in SMOOTHING_S:
+        leads = moving_mean(leads, int(width_s * fs))
+    leads[missing] = np.nan
+    return leads
 
 
-@kernel
+def squares(differences: Floats) -> Floats:
+    """The sum of squares over the leads, passing over NaN."""
+    return np.add.reduce(np.fmax(differences * differences, 0))
+
+
 def _magnitude(leads: Floats, first: int, last: int, reach: int) -> Floats:
     """The root sum of squares, from the baseline, of the leads that are whole in the span."""
-    whole = np.empty(len(leads), np.bool_)
-    for k in range(len(leads)):
-        whole[k] = not np.isnan(leads[k, first : last + 1].sum())
-    quietest, least = -1, np.inf
-    for t in range(last, min(last + reach, leads.shape[1]) if last > 0 else last):
-        power = 0.0
-        for k in range(len(leads)):
-            power += leads[k, t] ** 2 if whole[k] else 0.0
-        if power < least:
-            quietest, least = t, power
-    total = np.zeros(leads.shape[1])
-    for k in range(len(leads)):
-        level = leads[k, quietest] if quietest >= 0 else 0.0
-        for t in range(len(total) if whole[k] else 0):
-            total[t] += 0.0 if np.isnan(leads[k, t]) else (leads[k, t] - level) ** 2
-    for t in range(len(total)):
-        total[t] = np.sqrt(total[t])
-    return total
+    leads = leads[~np.isnan(leads[:, first : last + 1].sum(axis=1))]
+    if last > 0:
+        after = leads[:, last : last + reach]
+        leads -= after[:, np.fmin(np.add.reduce(after * after), np.inf).argmin(), None].copy()
+    return np.sqrt(squares(leads))
 
 
 @kernel
