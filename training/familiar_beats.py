@@ -17,18 +17,22 @@ from hmmecg.judge.ecg_clues import usual_scores
 from hmmecg.judge.unfamiliar import LEAD_GROUPS, lead_group
 from hmmecg.model.parameters import HybridParameters
 from hmmecg.trainer.augmentation.artefacts import add_pacing
+from hmmecg.trainer.augmentation.augment import MILD, Augmenter
 from hmmecg.trainer.augmentation.distortions import DISTORTIONS, Distortion, ordinary_filter
 from hmmecg.trainer.augmentation.drug_waves import with_drug_waves
 from hmmecg.trainer.calibration.beats import ecgs_of
 from hmmecg.trainer.calibration.familiarity import (
     FAMILIAR,
     SURE_MS,
+    Strip,
+    emitted_strip,
     fit_familiarity,
     misled,
     strip_of,
 )
 from hmmecg.trainer.examples import EXAMPLE_HZ, Example
 
+WINDOWS = 4  # of each example, altered as for the network
 STRIP = int(10 * EXAMPLE_HZ)
 # The share of the familiar ECGs that would pass, which each of the scores may send to review.
 FALSE_ALARMS = np.array([0.006, 0.016, 0.003, 0.003])
@@ -40,14 +44,22 @@ def familiarity_of(
     rng = np.random.default_rng(0)
     found: list[tuple[Floats, int]] = []
     sure = []
+    # Faults of conduction are left out, so that they are noticed as well as measured.
+    augmenter = Augmenter(material.noises, 0, MILD._replace(conduction=False))
+
+    def keep(strip: Strip | None) -> None:
+        if strip:
+            found.append((strip.sample(rng), FAMILIAR))
+            sure.extend([found[-1][0]] * (strip.t_spread_ms < SURE_MS))
+
     examples = material.rdb + material.ludb + material.qtdb + material.beats_only
     for example in track(examples, "Finding what is familiar", len(examples), True):
+        for _ in range(WINDOWS):
+            window = augmenter.window(example, material.rdb[rng.integers(len(material.rdb))], 1)
+            keep(emitted_strip(hmm, [hmm.emit(window.features[0])]))
         for signal, to_distort in _familiar(example, material, rng):
-            if (strip := strip_of(hmm, signal)) is None:
-                continue
-            found.append((strip.sample(rng), FAMILIAR))
-            sure += [found[-1][0]] * (strip.t_spread_ms < SURE_MS)
-            if to_distort:
+            keep(strip := strip_of(hmm, signal))
+            if strip and to_distort:
                 some = [distortions[k] for k in rng.integers(len(distortions), size=to_distort)]
                 found += misled(hmm, strip, signal, example.marks[None], some, rng)
     classes = np.concatenate([np.full(len(traits), kind) for traits, kind in found])
@@ -95,6 +107,9 @@ def _familiar(
         for lead in (leads[0], leads[6], leads[7]):
             if altered := with_drug_waves(signal[lead], marks, rng):
                 yield altered[0], 0
+    else:  # flutter and fast rhythms are few, and look like a filter's work
+        for lead in (leads[9], leads[10], leads[11], leads[0]):
+            yield signal[lead], 0
     if rng.random() < 0.3:
         paced = signal[leads[8]].astype(float)
         add_pacing(paced, np.nan_to_num(marks["qrs_onset_s"] * EXAMPLE_HZ).astype(int), rng)

@@ -82,7 +82,7 @@ def fit_adjustment(material: Material, parameters: Parameters) -> Adjustment:
     folds = [unseen_errors(fold, parameters, terms) for fold in material.folds(FOLDS)]
     splits = [(joined(folds[:k] + folds[k + 1 :]), joined([fold])) for k, fold in enumerate(folds)]
     best: tuple[float, list[int]] = (np.inf, [])
-    for used in ([], [0], [1], [0, 1]):
+    for used in ([], [0], [0, 1], [0, 1, 2]):
         error_ms = np.mean(
             [np.abs(t.error_ms + t.clues @ weights(rest, used)) @ t.weight for rest, t in splits]
         )

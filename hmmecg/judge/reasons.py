@@ -65,7 +65,11 @@ def broken_assumptions(ecg: Ecg[Any]) -> list[str]:
     if not len(apart) or flags["not_ecg"].any():
         return []
     one_sided, both_sides = abs(apart[len(apart) // 2]), np.sort(np.abs(apart))[len(apart) // 2]
-    return ["rate_changes"] * bool(one_sided > OTHER_RATE or both_sides > TWO_RATES)
+    excess = max(one_sided - OTHER_RATE, both_sides - TWO_RATES)
+    if excess <= 0:
+        return []
+    # An irregular rhythm, such as fibrillation, wanders that far by chance.
+    return ["rate_changes"] * bool(excess > np.median(np.abs(np.diff(np.log(rr_ms[known])))))
 
 
 def common_flags(verdict: Verdict) -> list[str]:

@@ -22,7 +22,7 @@ CLEAN, NOISY = 0.08, 0.25  # beat-to-beat difference of the ST-T, as a share of 
 HALFWAY_SPREAD_MS = 11.0  # in full noise, a beat with this spread moves halfway
 OUTLIER_MS = 25.0
 WIDEST_SPREAD_MS = 30.0
-T_END_TERMS = ("steadying", "spread")
+T_END_TERMS = ("steadying", "spread", "constant")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,10 @@ class Adjustment:
 
 
 def t_end_terms(beats: Beats[HmmNotes], kinds: Kinds) -> Floats:
-    """Shape (T_END_TERMS, beats), in ms: the way to the neighbours' T end, and the doubt."""
+    """Shape (T_END_TERMS, beats), in ms: the way to the neighbours' T end, the doubt, and one."""
     spread_ms = beats.notes.t_spread_ms
     to_neighbours_ms = steadying_ms(beats.marks, beats.evidence, spread_ms, kinds.ectopic)
-    return np.array([to_neighbours_ms, np.minimum(spread_ms, WIDEST_SPREAD_MS)])
+    return np.array([to_neighbours_ms, np.minimum(spread_ms, WIDEST_SPREAD_MS), 0 * spread_ms + 1])
 
 
 def _within_reach(marks: Marks, t_offset_s: Floats) -> Floats:
@@ -86,5 +86,5 @@ def _shifts_ms(delay_ms: Floats, usual_ms: Floats, spread_ms: Floats, noise: Flo
     return out
 
 
-STEADYING_ONLY = Adjustment(np.zeros(len(MARKS)), np.array([1.0, 0.0]))
+STEADYING_ONLY = Adjustment(np.zeros(len(MARKS)), np.array([1.0, 0.0, 0.0]))
 AS_DECODED = Adjustment(np.zeros(len(MARKS)), np.zeros(len(T_END_TERMS)))

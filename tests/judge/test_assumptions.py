@@ -62,5 +62,6 @@ def test_an_irregular_rhythm_is_no_change_of_rate(options):
     ],
 )
 def test_real_ecgs_that_break_an_assumption(data, name, reason):
-    fs = 500 if name.endswith(".npy") else None
-    assert reason in hmmecg.analyze(data / "faults" / "04f4606" / name, fs).summary.reasons
+    # Unless its leads are named, the array is refused before it is analysed.
+    options = {"fs": 500, "leads": ["ch1", "ch2"]} if name.endswith(".npy") else {}
+    assert reason in hmmecg.analyze(data / "faults" / "04f4606" / name, **options).summary.reasons

@@ -12,7 +12,7 @@ from hmmecg.core.arrays import Columns, Floats, Ints
 from hmmecg.hmm.boundaries import QRS_ON, T_OFF
 from hmmecg.hmm.delineator import MS_PER_FRAME
 from hmmecg.hmm.familiarity import N_AT_END, Familiarity
-from hmmecg.hmm.hybrid import HybridHmm, traits_of
+from hmmecg.hmm.hybrid import HybridHmm, NetworkEmission, traits_of
 from hmmecg.measure.pairing import pair_times
 from hmmecg.prepare.pieces import Piece
 from hmmecg.trainer.augmentation.distortions import Distortion
@@ -46,8 +46,11 @@ def strip_of(hmm: HybridHmm, signal: Floats) -> Strip | None:
     """`signal` is (leads, samples) at EXAMPLE_HZ. None with under three whole beats."""
     samples = np.asarray(signal.T, float)
     piece = Piece(samples, np.ones(samples.shape, bool), EXAMPLE_HZ, ("",) * len(signal))
-    emissions = hmm.emissions(piece)
-    decoded = hmm.decode(emissions, piece.traces_valid)
+    return emitted_strip(hmm, hmm.emissions(piece))
+
+
+def emitted_strip(hmm: HybridHmm, emissions: Sequence[NetworkEmission]) -> Strip | None:
+    decoded = hmm.decode(emissions, np.ones((len(emissions), emissions[0].logits.shape[1]), bool))
     rows, traits = traits_of(decoded, emissions)
     if len(rows) < 3:
         return None
