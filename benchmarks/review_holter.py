@@ -7,24 +7,23 @@ windows that the program doubts, and again as if it doubted them all.
 from __future__ import annotations
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from holter import write_holter
 from timing import HMMECG, measure, parser_with_data
 
-from hmmecg.review.groups import open_groups
-from hmmecg.review.medians import Medians
-from hmmecg.review.reviewed import Reviewed
+from hmmecg.review.decisions.groups import open_groups
+from hmmecg.review.folder import Review
 
 
 def report(folder: Path) -> None:
-    review = Reviewed(folder)
-    reading, medians = review.reading("day"), Medians(review.results, "day")
-    doubtful = reading.windows["open"]
-    print(f"{len(reading.beats['beat_s'])} beats in {len(doubtful)} windows")
+    read = Review(folder).read("day")
+    doubtful = read.windows["doubted"]
+    print(f"{len(read.beats['beat_s'])} beats in {len(doubtful)} windows")
     for label, which in (("Doubtful", doubtful), ("All", np.ones_like(doubtful))):
-        groups = open_groups(reading.reopened(which), medians)
+        groups = open_groups(replace(read, windows=read.windows | {"doubted": which}))
         print(f"{label} windows: {which.sum()}. Decisions: {len(groups)}")
 
 

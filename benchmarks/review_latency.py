@@ -30,6 +30,7 @@ from hmmecg.io.formats.wfdb.writer import write_record
 
 HMMECG = [sys.executable, "-m", "hmmecg"]
 ORIGINALS = 20
+LOOK_S = 0.6  # the page takes no decision on an ECG that it has only just shown
 CHROMIUM_FLAGS = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync",
@@ -60,7 +61,7 @@ def make_folder(root: Path, n_recordings: int) -> Path:
     originals = [run["inputs"][k % ORIGINALS] for k in range(n_recordings)]
     run["inputs"] = [entry | {"name": f"copy{k:05}"} for k, entry in enumerate(originals)]
     for original, copy in zip(originals, run["inputs"], strict=True):
-        for table in ("beats", "windows", MEDIAN_BEATS):
+        for table in ("beats", "by_lead", "windows", MEDIAN_BEATS):
             source = table_path(folder, table, original["name"])
             table_path(folder, table, copy["name"]).hardlink_to(source)
     summary = pd.read_csv(folder / "summary.csv", index_col="name")
@@ -78,7 +79,10 @@ def cpu_s() -> float:
 
 def report(page: Page, label: str, key: str, presses: int) -> None:
     before_s = cpu_s()
-    times_ms = [page.evaluate(TIME_A_KEY, key) for _ in range(presses)]
+    times_ms = []
+    for _ in range(presses):
+        time.sleep(LOOK_S)
+        times_ms.append(page.evaluate(TIME_A_KEY, key))
     median, p95, worst = np.percentile(times_ms, [50, 95, 100])
     cpu_ms = 1000 * (cpu_s() - before_s) / presses
     print(

@@ -5,18 +5,26 @@ docs/reference/results-folder.md describes the format.
 
 from __future__ import annotations
 
+import csv
+import hashlib
 import json
 import math
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hmmecg.batch.beat_file import WHOLE, read_beats
+import numpy as np
+
+from hmmecg.batch.beat_file import read_beats
+from hmmecg.core.arrays import Columns
 from hmmecg.core.errors import InputError
+from hmmecg.core.files import stamp
+from hmmecg.core.provenance import PROVENANCE
 from hmmecg.io.channels import with_lead_names
 from hmmecg.io.inside import exists, fingerprint
 
@@ -32,6 +40,7 @@ RUN_FILE = "run.json"
 SUMMARY_FILE = "summary.csv"
 PASSED_OVER_FILE = "passed_over.csv"
 LOCK_FILE = ".hmmecg-lock"
+UNFINISHED_FILE = "records/unfinished.jsonl"
 MEDIAN_BEATS, PLOTS = "median_beats", "plots"
 # Each is a subfolder with one file per recording, which has this suffix.
 PARTS = {
@@ -56,6 +65,10 @@ _TEXT_COLUMNS = (
     "leads", "steadiest_leads", "method", "long_qt_spans_s", "warnings", "hmmecg_version",
     "model_hash",
 )  # fmt: skip
+_YES_OR_NO = ("reliable", "needs_review")
+_ADDED_LATER = ("length_s", "log_likelihood_fit")  # to the tables of beats
+_ROWS_AT_ONCE = 2000
+_SHOWN_FILES = 5
 
 
 @dataclass(frozen=True)
@@ -97,6 +110,17 @@ class Entry:
     def method(self) -> str:
         return str(self.options["method"])
 
+    @property
+    def provenance(self) -> dict[str, str]:
+        values = (self.hmmecg_version, self.method, self.model_hash or "")
+        return dict(zip(PROVENANCE, values, strict=True))
+
+    @property
+    def analysis(self) -> str:
+        """Differs between analyses that may have given different results."""
+        made = (self.format_version, self.hmmecg_version, self.model_hash, self.options)
+        return hashlib.sha256(json.dumps(made, sort_keys=True).encode()).hexdigest()[:16]
+
     def matches(self, path: Path) -> bool:
         """Whether the recording at `path` is, byte for byte, the one that was analysed."""
         try:
@@ -112,6 +136,27 @@ class Results:
     folder: Path
     entries: dict[str, Entry]
     failures: tuple[Entry, ...]
+    run_stamp: str
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Refuse what was read within if `analyze` has written here since the folder was opened."""
+        try:
+            yield
+        except InputError:
+            self._check_unchanged()
+            raise
+        self._check_unchanged()
+
+    def _check_unchanged(self) -> None:
+        if stamp([self.folder / RUN_FILE]) != self.run_stamp:
+            raise InputError(
+                f"`hmmecg analyze` wrote to {self.folder} while it was being read, so nothing was "
+                "made of it. Wait until that has finished, and try again."
+            )
+
+    def unfinished_notes(self) -> list[str]:
+        return unfinished_notes(self.folder)
 
     def summary(self) -> pd.DataFrame:
         """The rows of summary.csv for ``entries``; `name` is the key."""
@@ -120,35 +165,27 @@ class Results:
         absent = (column for column in SUMMARY_COLUMNS if column not in table)
         return table.assign(**{name: "" if name in _TEXT_COLUMNS else math.nan for name in absent})
 
+    def columns(self, table: str, name: str, needed: Sequence[str]) -> Columns:
+        """One of a recording's tables. pandas would take several times as long for a short one."""
+        path = table_path(self.folder, table, name)
+        try:
+            columns = _read_columns(path)
+            for column in set(_ADDED_LATER).intersection(needed) - columns.keys():
+                columns[column] = np.full(len(columns["r_peak_s"]), np.nan)
+            return {column: columns[column] for column in needed} | columns
+        except FileNotFoundError:
+            raise _missing(path) from None
+        except (OSError, ValueError, KeyError, csv.Error) as error:
+            raise InputError(
+                f"{path} is damaged ({error}). "
+                "Delete it and run `hmmecg analyze` again with the same --out."
+            ) from None
+
     def beats(self, name: str) -> pd.DataFrame:
-        return _read_beats(table_path(self.folder, "beats", name))
+        return _read_table(table_path(self.folder, "beats", name), "r_peak_s")
 
-    def by_lead(self, name: str) -> pd.DataFrame:
-        return _read_beats(table_path(self.folder, "by_lead", name))
-
-    def windows(self, name: str) -> pd.DataFrame:
-        """`result.windows`. In format 1 the whole recording is one window."""
-        if self.entries[name].format_version > 1:
-            return _read_table(table_path(self.folder, "windows", name), "start_s")
-        return self._as_windows.loc[[name]].reset_index(drop=True)
-
-    @cached_property
-    def _as_windows(self) -> pd.DataFrame:
-        from hmmecg.measure.summary import Summary
-
-        table = self.summary().set_index("name")
-        table = table.assign(start_s=0.0, end_s=table["duration_s"], confidence=math.nan)
-        return table[["start_s", "end_s", *(field.name for field in fields(Summary))]]
-
-    def median_beat(self, name: str, window: int | None = None) -> MedianBeat | None:
-        """The recording's, or that of a row of `windows`. None without beats, and in format 1."""
-        return self._median_beats(name, [WHOLE if window is None else window])[0]
-
-    def window_beats(self, name: str) -> list[MedianBeat | None]:
-        """One for each row of `windows`."""
-        return self._median_beats(name, range(len(self.windows(name))))
-
-    def _median_beats(self, name: str, keys: Sequence[int | str]) -> list[MedianBeat | None]:
+    def median_beats(self, name: str, keys: Sequence[int | str]) -> list[MedianBeat | None]:
+        """By row of its windows, or `WHOLE`. None without beats, and in format 1."""
         if self.entries[name].format_version == 1:
             return [None] * len(keys)
         return read_beats(table_path(self.folder, MEDIAN_BEATS, name), keys)
@@ -226,7 +263,7 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 def open_results(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder. Only run.json is read, however many recordings there are."""
-    run = read_run(Path(folder))
+    run_stamp, run = stamp([Path(folder) / RUN_FILE]), read_run(Path(folder))
     if not run.get("complete"):
         raise InputError(
             f"{folder} belongs to a run that has not finished. Wait for it or, if it was stopped, "
@@ -240,7 +277,30 @@ def open_results(folder: str | os.PathLike[str]) -> Results:
         Path(folder).resolve(),
         {entry.name: entry for entry in inputs if entry.error is None},
         tuple(entry for entry in inputs if entry.error is not None),
+        run_stamp,
     )
+
+
+def unfinished(folder: Path) -> dict[str, str]:
+    """The inputs that a stopped run did not get to: each one's `file`, by its path.
+
+    A line with both says that one is to be analysed, and a line with the path alone that it was.
+    """
+    left: dict[str, str] = {}
+    with suppress(OSError, ValueError):  # a kill may have cut the last line short
+        for path, *file in map(json.loads, (folder / UNFINISHED_FILE).read_bytes().splitlines()):
+            left.pop(path, None)
+            left |= {path: file[0]} if file else {}
+    return left
+
+
+def unfinished_notes(folder: Path) -> list[str]:
+    files = list(unfinished(folder).values())
+    more = f" and {len(files) - _SHOWN_FILES:,} more" * (len(files) > _SHOWN_FILES)
+    return [
+        f"A stopped `hmmecg analyze` left {len(files):,} unfinished, with no result or an earlier "
+        f"one: {', '.join(files[:_SHOWN_FILES])}{more}. Run that command again."
+    ] * bool(files)
 
 
 def _damaged(folder: Path, error: Exception) -> InputError:
@@ -250,10 +310,30 @@ def _damaged(folder: Path, error: Exception) -> InputError:
     )
 
 
-def _read_beats(path: Path) -> pd.DataFrame:
-    table = _read_table(path, "r_peak_s")
-    added_later = ("length_s", "log_likelihood_fit")
-    return table.assign(**{column: math.nan for column in added_later if column not in table})
+def _missing(path: Path) -> InputError:
+    return InputError(f"{path} is missing. Run `hmmecg analyze` again with the same --out.")
+
+
+def _read_columns(path: Path) -> Columns:
+    from hmmecg.io.tables.writer import TEXT_COLUMNS, unescape
+
+    def parsed(column: str, cells: Sequence[str]) -> np.ndarray:
+        if column in TEXT_COLUMNS:
+            texts = {cell: unescape(cell) for cell in set(cells)}
+            return np.array([texts[cell] for cell in cells], object)
+        if column in _YES_OR_NO:
+            return np.array([cell == "True" for cell in cells], bool)
+        return np.array([float(cell) if cell else math.nan for cell in cells], float)
+
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = filter(None, csv.reader(file))
+        header, blocks = next(rows, []), []
+        while block := list(islice(rows, _ROWS_AT_ONCE)):
+            cells = zip(header, zip(*block, strict=True), strict=True)
+            blocks.append({column: parsed(column, own) for column, own in cells})
+    if len(blocks) == 1:
+        return blocks[0]
+    return {c: np.concatenate([parsed(c, ()), *(block[c] for block in blocks)]) for c in header}
 
 
 def _read_table(path: Path, key: str) -> pd.DataFrame:
@@ -261,7 +341,7 @@ def _read_table(path: Path, key: str) -> pd.DataFrame:
 
     remedy = "Delete it and run `hmmecg analyze` again with the same --out."
     if not path.is_file():
-        raise InputError(f"{path} is missing. Run `hmmecg analyze` again with the same --out.")
+        raise _missing(path)
     table = read_csv(path, text=_TEXT_COLUMNS)
     if key not in table:
         raise InputError(f"{path} has no column '{key}'. {remedy}")

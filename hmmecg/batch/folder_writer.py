@@ -10,6 +10,7 @@ import json
 import math
 import os
 import sqlite3
+import warnings
 from collections.abc import Container, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict, astuple, fields
@@ -29,16 +30,20 @@ from hmmecg.batch.folder import (
     RUN_FILE,
     SUMMARY_COLUMNS,
     SUMMARY_FILE,
+    UNFINISHED_FILE,
     Entry,
     is_results_folder,
     read_run,
     table_path,
+    unfinished,
+    unfinished_notes,
 )
 from hmmecg.batch.sources import PassedOver, Source
 from hmmecg.batch.table_text import ROWS_AT_ONCE
 from hmmecg.batch.task import Outcome, Settings
-from hmmecg.core.errors import InputError
+from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.files import PARTIAL_PREFIX, atomic_path, write_blocks
+from hmmecg.io.inside import exists
 from hmmecg.io.tables.writer import csv_text, read_csv, write_csv
 
 _PASSED_OVER_COLUMNS = [field.name for field in fields(PassedOver)]
@@ -131,7 +136,20 @@ class FolderWriter:
             self._write_record(now)
         return True
 
+    def expect(self, given: Iterable[Source], to_do: Iterable[Source]) -> None:
+        """Note what is to be analysed, so that it stays known if this run is stopped."""
+        paths = {source.path for source in given}
+        left = {path: file for path, file in unfinished(self.folder).items() if path not in paths}
+        self._write_unfinished(left | {source.path: source.file for source in to_do})
+
     def save(
+        self, name: str, source: Source, outcome: Outcome, plot: list[float | None] | None
+    ) -> None:
+        self._save(name, source, outcome, plot)
+        with (self.folder / UNFINISHED_FILE).open("a") as file:
+            file.write(json.dumps([source.path]) + "\n")
+
+    def _save(
         self, name: str, source: Source, outcome: Outcome, plot: list[float | None] | None
     ) -> None:
         sizes: dict[str, int] = {}
@@ -199,6 +217,17 @@ class FolderWriter:
                 file.write(csv_text(table.astype(counts), header=first))
                 first = False
         self._write_run(True, map(Entry.of, self._records(names)))
+        left = unfinished(self.folder)
+        self._write_unfinished({path: file for path, file in left.items() if exists(Path(path))})
+        for note in unfinished_notes(self.folder):
+            warnings.warn(note, HmmecgWarning, stacklevel=2)
+
+    def _write_unfinished(self, files: dict[str, str]) -> None:
+        if files:
+            lines = (json.dumps(item).encode() + b"\n" for item in files.items())
+            write_blocks(self.folder / UNFINISHED_FILE, lines)
+        else:
+            (self.folder / UNFINISHED_FILE).unlink(missing_ok=True)
 
     def _records(self, names: list[str]) -> Iterator[Record]:
         return filter(None, map(self.record, names))

@@ -67,6 +67,7 @@ class Batch:
                 for source in track(self.sources, "Checking", len(self.sources), show)
                 if not (source.path in names and writer.reuse(names[source.path], source, plot))
             }
+            writer.expect(self.sources, to_do.values())
             taken = (entry.name for entry in writer.entries())
             names = choose_names((source.path for source in self.sources), names, taken)
 

@@ -205,14 +205,14 @@ def _explain(flags: Iterable[str]) -> None:
 
 def count_settled(out: Path, names: Sequence[str | None]) -> int:
     """How many of these recordings a reviewer has finished with."""
-    from hmmecg.review.reviewed import Reviewed
+    from hmmecg.review.folder import Review
     from hmmecg.review.store import STORE_FILE
 
     if not names or not (out / STORE_FILE).exists():
         return 0
     try:
-        review = Reviewed(out)
-        return sum(review.state(name) in _SETTLED for name in names if name)
+        review = Review(out)
+        return sum(review.summary(name)["state"] in _SETTLED for name in names if name)
     except InputError as error:
         _tell(f"Warning: the review's decisions were not counted. {error}")
         return 0

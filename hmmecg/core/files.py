@@ -58,3 +58,12 @@ def write_blocks(path: Path, blocks: Iterable[bytes]) -> int:
     """Return the file's size."""
     with atomic_path(path) as partial, partial.open("wb") as file:
         return sum(map(file.write, blocks))
+
+
+def stamp(paths: Iterable[Path]) -> str:
+    """Changes when one of these files is written, replaced or deleted."""
+    found = []
+    for path in paths:
+        with suppress(OSError):
+            found.append(path.stat())
+    return "/".join(f"{s.st_size}-{s.st_mtime_ns}-{s.st_ctime_ns}" for s in found)

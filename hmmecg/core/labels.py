@@ -17,7 +17,8 @@ class LabelledRecord:
     between the first and the last mark is marked, so that a missing wave is an absent one.
     ``fs`` is the rate to read ``path`` with, where the file has none, and ``override_fs`` overrules
     the file's. ``n_accepted`` counts the beats whose marks are the program's own, which a person
-    accepted unchanged.
+    accepted unchanged. ``from_program`` says that the marks began as the program's, which a person
+    then saw, as in every review.
     """
 
     name: str
@@ -27,6 +28,7 @@ class LabelledRecord:
     fs: float | None = None
     n_accepted: int = 0
     override_fs: float | None = None
+    from_program: bool = False
 
 
 @dataclass

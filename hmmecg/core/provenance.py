@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 from hmmecg._version import __version__
 
 SHOWN_DIGITS = 12
+PROVENANCE = ("hmmecg_version", "method", "model_hash")  # as the columns of a table
 
 
 def made_by(method: str, model_hash: str | None, version: str = __version__) -> str:
@@ -29,3 +32,10 @@ def mixture_warning(lead_in: str, counts: Mapping[str, int]) -> str:
         f"{lead_in} versions, methods or models ({kinds}). Their QTs can differ "
         "systematically, so analyse the whole study in one way."
     )
+
+
+def mixed(table: Any) -> str:
+    """A warning if the rows of a table with PROVENANCE come from several programs, or else ""."""
+    rows = zip(*(table[column] for column in PROVENANCE), strict=True)
+    makers = Counter(made_by(method, model, version) for version, method, model in rows)
+    return mixture_warning("These values mix", dict(makers.most_common()))

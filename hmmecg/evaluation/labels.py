@@ -6,18 +6,12 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
 from hmmecg.batch.folder import is_results_folder
-from hmmecg.core.arrays import Columns
 from hmmecg.core.errors import InputError
 from hmmecg.core.labels import LabelledRecord, LabelSet
-from hmmecg.core.marks import MARKS
-from hmmecg.core.recording import Stream
 from hmmecg.io.labels import read_labels
-from hmmecg.review.final import take
-from hmmecg.review.medians import Medians
-from hmmecg.review.reviewed import Reviewed
+from hmmecg.review.folder import Review
+from hmmecg.review.labels import reviewed_marks
 
 
 def collect_labels(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> LabelSet:
@@ -35,17 +29,17 @@ def collect_labels(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[st
 
 def _reviewed_labels(folder: Path) -> LabelSet:
     """Only the beats that a person accepted or corrected."""
-    review = Reviewed(folder)
+    review = Review(folder)
     results = review.results
     labels = LabelSet(skipped=review.outdated())
     decided = [name for name in review.rows if review.standing(name)]
     for name in decided:
-        if review.state(name) == "disputed":
+        if review.summary(name)["state"] == "disputed":
             labels.skipped.append(f"{name}: two reads of it differ, and wait for adjudication.")
             continue
         try:
-            stream = results.open_stream(name)
-            marks, n_accepted = _read_marks(review, name, stream)
+            stream = review.stream(name)
+            marks, n_accepted = reviewed_marks(review.read(name))
         except InputError as error:
             labels.skipped.append(str(error))
             continue
@@ -63,6 +57,7 @@ def _reviewed_labels(folder: Path) -> LabelSet:
                 fs=options["fs"],
                 n_accepted=n_accepted,
                 override_fs=options["override_fs"],
+                from_program=True,
             )
         )
     if not labels.records:
@@ -78,29 +73,3 @@ def _reviewed_labels(folder: Path) -> LabelSet:
     if unseen := len(review.rows) - len(decided):
         labels.skipped.append(f"{folder}: {unseen} of its recordings have not been reviewed.")
     return labels
-
-
-def _read_marks(review: Reviewed, name: str, stream: Stream) -> tuple[Columns, int]:
-    """The marks that a person stands for, and how many beats have the program's own.
-
-    Whoever reads a median beat has seen only the beats that make it. Its corrected marks are put
-    on each of those, so that the program's error in a single beat is not learned.
-    """
-    reading = review.reading(name)
-    beats, windows = reading.beats, reading.windows
-    kept, marks = (
-        np.isin(beats["review"], ["accepted", "corrected"]),
-        take(beats, slice(None), MARKS),
-    )
-    if all(decision.version > 1 for decision in review.standing(name)):
-        kept &= beats["in_median"] | (beats["review_scope"] == "beat")
-    accepted = kept & (beats["review"] == "accepted")
-    medians = Medians(review.results, name, stream)
-    for window in np.flatnonzero((windows["placed"] > 0) & ~windows["unmeasurable"]):
-        if median := medians.of(reading, int(window)):
-            rows = np.searchsorted(beats["r_peak_s"], median.members_s - 1e-4)
-            free = beats["review_scope"][rows] != "beat"
-            for mark in MARKS:
-                marks[mark][rows[free]] = median.starts_s[free] + median.marks[mark]
-            kept[rows[free]], accepted[rows[free]] = True, False
-    return take(marks, kept), int(accepted.sum())

@@ -90,9 +90,14 @@ def is_long(values: Mapping[str, float], intervals: Intervals, verdict: Verdict)
 def long_runs_span_s(table: Columns, start_s: float, end_s: float) -> tuple[float, float]:
     """From the first to the last beat in a run of long QTcs, in a window that has such a run."""
     rows = slice(*np.searchsorted(table["r_peak_s"], (start_s, end_s)))
-    others = [not {"ectopic", "not_ecg"}.isdisjoint(f.split(";")) for f in table["flags"][rows]]
-    long = _in_long_runs(table["qt_ms"][rows], table["rr_ms"][rows], np.array(others))
+    long = in_long_runs({name: column[rows] for name, column in table.items()})
     return table["qrs_onset_s"][rows][long][0], table["t_offset_s"][rows][long][-1]
+
+
+def in_long_runs(table: Columns) -> Bools:
+    """Which rows of a table of beats are in a run of long QTcs."""
+    others = [not {"ectopic", "not_ecg"}.isdisjoint(f.split(";")) for f in table["flags"]]
+    return _in_long_runs(table["qt_ms"], table["rr_ms"], np.array(others, bool))
 
 
 def _in_long_runs(qt_ms: Floats, rr_ms: Floats, skipped: Bools) -> Bools:

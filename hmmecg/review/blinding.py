@@ -6,7 +6,7 @@ import base64
 import hmac
 import secrets
 
-from hmmecg.review.reviewed import Reviewed
+from hmmecg.review.folder import Review
 from hmmecg.review.store import Store
 
 _KEY_SETTING = "blinding_key"
@@ -17,7 +17,7 @@ def make_key(store: Store) -> None:
     store.set(_KEY_SETTING, secrets.token_hex(32), replacing=False)
 
 
-def codes(review: Reviewed) -> dict[str, str]:
+def codes(review: Review) -> dict[str, str]:
     """Each recording's code. Without the key a code, and their order, say nothing of a name."""
     if _KEY_SETTING not in review.settings:
         return {}

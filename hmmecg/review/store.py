@@ -22,10 +22,11 @@ from hmmecg.core.errors import HmmecgError, InputError
 from hmmecg.core.json_text import json_text
 
 STORE_FILE = "review.sqlite"
-STORE_VERSION = 2
+STORE_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"hmmE")
 BUSY_TIMEOUT_S = 10
 FIRST_READ = "first"
+_ADJUDICATION = "adjudication of "
 _SCHEMA = (
     f"""CREATE TABLE decisions (
         id INTEGER PRIMARY KEY,
@@ -62,7 +63,6 @@ _GUARDS = (
         for verb in ("update", "delete")
     ),
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {STORE_VERSION}",
 )
 _FIRST_COLUMNS = "id, name, sha256, fs_hz, time_utc, reviewer, action, scope, beat_s, undoes, note"
 _MIGRATION = (
@@ -72,7 +72,8 @@ _MIGRATION = (
     f"SELECT {_FIRST_COLUMNS}, old, new FROM first_decisions",
     "DROP TABLE first_decisions",
 )
-_YES_OR_NO = {"reliable", "in_median", "usable", "edited", "corrected", "unmeasurable"}
+_YES_OR_NO = {"reliable", "in_median", "corrected", "unmeasurable"}
+_RETIRED = {"edited"}
 
 
 class Conflict(HmmecgError):
@@ -117,6 +118,28 @@ class Values:
 _COLUMNS = ", ".join(column.name for column in fields(Decision))
 
 
+def person(reviewer: str) -> str:
+    """A name as it is compared with another."""
+    return " ".join(reviewer.casefold().split())
+
+
+def second_read(reviewer: str) -> str:
+    return f"second by {person(reviewer)}"
+
+
+def adjudication_of(read: str) -> str:
+    return _ADJUDICATION + read
+
+
+def is_adjudication(read: str) -> bool:
+    return read.startswith(_ADJUDICATION)
+
+
+def base_of(read: str) -> str:
+    """The read that an adjudication goes on from. Any other read is its own."""
+    return read.removeprefix(_ADJUDICATION)
+
+
 def now_utc() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
 
@@ -132,9 +155,11 @@ class Store:
         with self._connect(create=True) as db:
             db.execute("BEGIN IMMEDIATE")
             version = self._version(db)
-            if version < STORE_VERSION:
+            if version < 2:
                 for statement in (*(_MIGRATION if version else _SCHEMA), *_GUARDS):
                     db.execute(statement)
+            if version < STORE_VERSION:  # 3 has the tables of 2, and other rules
+                db.execute(f"PRAGMA user_version = {STORE_VERSION}")
 
     def decisions(self, after: int = 0) -> list[Decision]:
         """The log in order, from the decision that follows number `after`."""
@@ -148,17 +173,13 @@ class Store:
             found = [Decision(*row) for row in rows]
         return found if version == 1 else [replace(d, outcome=_outcome(d.outcome)) for d in found]
 
-    def before(self, decision: Decision) -> Values:
-        return self._values(decision, "old")
-
-    def after(self, decision: Decision) -> Values:
-        return self._values(decision, "new")
-
-    def _values(self, decision: Decision, side: str) -> Values:
-        columns = side if decision.version == 1 else f"{side}, {side}_windows"
+    def values(self, decision: Decision) -> tuple[Values, Values]:
+        """What a decision covers, before it and after it."""
+        columns = "old, new" + ", old_windows, new_windows" * (decision.version > 1)
         with self._connect() as db:
             row = db.execute(f"SELECT {columns} FROM decisions WHERE id = ?", [decision.id])
-            return Values(*map(_from_json, row.fetchone()))
+            tables = list(map(_from_json, row.fetchone()))
+        return Values(*tables[::2]), Values(*tables[1::2])
 
     def append(self, decision: Decision, old: Values, new: Values, after: int) -> Decision:
         """Add a decision, unless its recording has had one since number `after`.
@@ -185,7 +206,7 @@ class Store:
         if not self.path.exists():
             return {}
         with self._connect() as db:
-            if self._version(db) < STORE_VERSION:
+            if self._version(db) < 2:
                 return {}
             return dict(db.execute("SELECT key, value FROM settings ORDER BY rowid"))
 
@@ -246,6 +267,7 @@ def _from_json(text: str) -> Columns:
     return {
         name: np.array(values, bool if name in _YES_OR_NO else float)
         for name, values in json.loads(text).items()
+        if name not in _RETIRED
     }
 
 

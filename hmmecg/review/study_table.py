@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import os
+import statistics
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-
-import numpy as np
 
 from hmmecg.batch.folder import Results
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.io.tables.own_names import match_columns
 from hmmecg.io.tables.reader import read_table
-from hmmecg.review.finder import Finder
+from hmmecg.review.file_lookup import FileLookup
 
 REPLICATE_LIMIT_MS = 25.0  # the error that the confidence speaks of
 REPLICATES_DISAGREE = "replicates_disagree"
@@ -36,6 +36,8 @@ class Ecg:
     subject: str
     time: str
     occasion: tuple[object, ...] | None
+    time_h: float | None = None
+    visit: str = ""
 
     def start_time(self) -> datetime | None:
         """None unless the table gives both a date and a time of day, as in ISO 8601."""
@@ -60,16 +62,19 @@ class StudyTable:
         study, time, hours = map(found.get, ("study", "time", "time_h"))
         occasion = [found[name] for name in _OCCASION if name in found]
         names = list(results.entries)
-        finder = Finder([str(results.source(name)) for name in names])
+        lookup = FileLookup([str(results.source(name)) for name in names])
         self.ecgs: dict[str, Ecg] = {}
         self._people: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._occasions: dict[object, list[str]] = defaultdict(list)
         for file, subject, row in zip(files, subjects, table.to_dict("records"), strict=True):
-            k = finder.find(file, Path(path).expanduser().absolute().parent)
+            k = lookup.find(file, Path(path).expanduser().absolute().parent)
             if k < 0 or not subject or names[k] in self.ecgs:
                 continue
             when = tuple(_key(row[column]) for column in occasion) if row.get(hours) else None
-            ecg = self.ecgs[names[k]] = Ecg(row.get(study, ""), subject, row.get(time, ""), when)
+            planned = when[-1] if when and isinstance(when[-1], float) else math.nan
+            about = (row.get(study, ""), subject, row.get(time, ""), when)
+            time_h = planned if math.isfinite(planned) else None
+            ecg = self.ecgs[names[k]] = Ecg(*about, time_h, row.get(found.get("visit"), ""))
             self._people[_person(ecg)].append(names[k])
             if when:
                 self._occasions[_person(ecg), when].append(names[k])
@@ -87,19 +92,16 @@ class StudyTable:
         own = self._people[_person(self.ecgs[name])] if name in self.ecgs else []
         return [other for other in own if other != name]
 
-    def replicates(self, name: str) -> list[str]:
-        ecg = self.ecgs.get(name)
-        own = self._occasions.get((_person(ecg), ecg.occasion), []) if ecg else []
-        return [other for other in own if other != name]
+    def replicate_groups(self) -> list[list[str]]:
+        return [names for names in self._occasions.values() if len(names) > 1]
 
-    def disagrees(self, name: str, qtcf_ms: Mapping[str, float]) -> bool:
-        """Whether an ECG's QTcF is far from every replicate's, or from the median of them all."""
-        others = np.array([qtcf_ms[other] for other in self.replicates(name)])
-        others = others[np.isfinite(others)]
-        if not len(others):
-            return False
-        off_ms = others - qtcf_ms[name]
-        return bool(max(np.abs(off_ms).min(), abs(np.median([0, *off_ms]))) > REPLICATE_LIMIT_MS)
+
+def stands_out(qtcf_ms: float, replicates_ms: Sequence[float]) -> bool:
+    """Whether an ECG's QTcF is far from every replicate's, or from the median of them all."""
+    off_ms = [other - qtcf_ms for other in replicates_ms if math.isfinite(other - qtcf_ms)]
+    if not off_ms:
+        return False
+    return max(min(map(abs, off_ms)), abs(statistics.median([0, *off_ms]))) > REPLICATE_LIMIT_MS
 
 
 def _person(ecg: Ecg) -> tuple[str, str]:

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from hmmecg.batch.folder import open_results
 from hmmecg.core.errors import InputError
-from hmmecg.review.reads import LIMIT_SETTING
+from hmmecg.review.folder import LIMIT_SETTING
 from hmmecg.review.store import Store
 
 HOST = "127.0.0.1"
@@ -45,10 +45,10 @@ def serve(
     if study:
         from hmmecg.review.study_table import StudyTable
 
-        # A wrong table is refused before an address is printed. The desk gives its warnings.
+        # A wrong table is refused before an address is printed. The session gives its warnings.
         with warnings.catch_warnings(action="ignore"):
             table = StudyTable(study, results, columns)
-        if not any(map(table.replicates, table.ecgs)):
+        if not table.replicate_groups():
             print(NO_REPLICATES, file=sys.stderr)
     store.create()
     if limit_ms is not None:
@@ -64,12 +64,14 @@ def serve(
 
         import uvicorn
 
-        from hmmecg.web.desk import Desk
         from hmmecg.web.server import make_app
+        from hmmecg.web.session import Session
 
         second_reader = reviewer if second_read else None
-        desk = Desk(folder, blind=blind, second_reader=second_reader, study=study, columns=columns)
-        app = make_app(desk, reviewer, token, port)
+        session = Session(
+            folder, blind=blind, second_reader=second_reader, study=study, columns=columns
+        )
+        app = make_app(session, reviewer, token, port)
         if open_browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         # An access log would hold the token.

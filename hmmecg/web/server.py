@@ -3,17 +3,19 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import FastAPI, Query, Request, Response
+from fastapi import Depends, FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.types import ASGIApp
 
 from hmmecg.core.errors import HmmecgError
 from hmmecg.core.json_text import json_text
 from hmmecg.review.store import Conflict
-from hmmecg.web import median_views, trace_views, views
-from hmmecg.web.deciding import Decided, try_out
-from hmmecg.web.desk import Desk, Unknown
+from hmmecg.web.decisions import Decided, try_out
 from hmmecg.web.guard import Guard
+from hmmecg.web.session import Opened, Session, Unknown
+from hmmecg.web.views import medians, trace
+from hmmecg.web.views import recording as recordings
+from hmmecg.web.views.preview import preview as preview_of
 
 STATIC = Path(__file__).parent / "static"
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -21,7 +23,7 @@ Finite = Annotated[float, Query(allow_inf_nan=False, ge=-1e9, le=1e9)]
 Index = Annotated[int | None, Query(ge=0)]
 
 
-def make_app(desk: Desk, reviewer: str, token: str, port: int) -> ASGIApp:
+def make_app(session: Session, usual_reviewer: str, token: str, port: int) -> ASGIApp:
     # The routes are coroutines that never wait, so they run one at a time and need no lock.
     app = FastAPI(openapi_url=None, docs_url=None, redoc_url=None, redirect_slashes=False)
     files = {
@@ -40,53 +42,64 @@ def make_app(desk: Desk, reviewer: str, token: str, port: int) -> ASGIApp:
             raise Unknown("There is no such file.")
         return Response(files[name][0], media_type=files[name][1])
 
+    async def asking(reviewer: str = "") -> str:
+        return reviewer.strip() or usual_reviewer
+
+    async def named(name: str, reviewer: str = "", base: Index = None) -> Opened:
+        return session.open(name, await asking(reviewer), base)
+
+    who, which = Depends(asking), Depends(named)
+
     @app.get("/api/queue")
-    async def queue() -> Response:
-        return _json(views.queue(desk) | {"reviewer": reviewer})
+    async def queue(reviewer: str = who) -> Response:
+        return _json(recordings.queue(session, reviewer) | {"reviewer": usual_reviewer})
 
     @app.get("/api/recording")
-    async def recording(name: str, base: Index = None) -> Response:
-        return _json(views.recording(desk, desk.open(name, base)))
+    async def recording(opened: Opened = which) -> Response:
+        return _json(recordings.recording(session, opened))
 
     @app.get("/api/median")
-    async def median(name: str, window: Index = 0, base: Index = None) -> Response:
-        opened = desk.open(name, base)
-        return _json({"median": median_views.median(opened, opened.reading, window or 0)})
+    async def median(opened: Opened = which, window: Index = 0) -> Response:
+        return _json({"median": medians.median(opened, opened.read, window or 0)})
 
     @app.get("/api/behind")
-    async def behind(name: str, lead: Index = 0, window: Index = 0, base: Index = None) -> Response:
-        return _json(median_views.behind(desk, desk.open(name, base), window or 0, lead or 0))
+    async def behind(
+        opened: Opened = which, reviewer: str = who, lead: Index = 0, window: Index = 0
+    ) -> Response:
+        return _json(medians.behind(session, opened, reviewer, window or 0, lead or 0))
 
     @app.get("/api/beat")
-    async def beat(name: str, at_s: Finite, go: trace_views.Move, base: Index = None) -> Response:
-        return _json({"beat": trace_views.find_beat(desk, desk.open(name, base), at_s, go)})
+    async def beat(at_s: Finite, go: trace.Move, opened: Opened = which) -> Response:
+        return _json({"beat": trace.find_beat(session, opened, at_s, go)})
 
     @app.get("/api/stretch")
-    async def stretch(name: str, start_s: Finite, end_s: Finite, base: Index = None) -> Response:
-        return _json(trace_views.stretch(desk, desk.open(name, base), start_s, end_s))
+    async def stretch(start_s: Finite, end_s: Finite, opened: Opened = which) -> Response:
+        return _json(trace.stretch(session, opened, start_s, end_s))
 
     @app.post("/api/preview")
     async def preview(decided: Decided) -> Response:
-        return _json(median_views.preview(try_out(desk, decided)))
+        return _json(preview_of(session, try_out(session, decided)))
 
     @app.post("/api/decisions")
     async def decide(decided: Decided) -> Response:
-        tried = try_out(desk, decided)
+        tried = try_out(session, decided)
         decision = tried.store()
+        now = session.open(decided.name, decided.reviewer, decided.base)
         return _json(
             {
                 "id": decision.id,
                 "beat_s": decision.beat_s,
                 "scope": decision.scope,
-                "n_beats": len(tried.new.beats["beat_s"]),
-                "recording": views.recording(desk, desk.open(decided.name)),
+                "n_beats": len(tried.step.new.beats["beat_s"]),
+                "warning": tried.warning,
+                "recording": recordings.recording(session, now),
             }
         )
 
     @app.exception_handler(HmmecgError)
     async def refused(_: Request, error: HmmecgError) -> Response:
         statuses: dict[type, int] = {Unknown: 404, Conflict: 409}
-        return _json({"error": desk.explain(error)}, statuses.get(type(error), 422))
+        return _json({"error": session.explain(error)}, statuses.get(type(error), 422))
 
     @app.exception_handler(RequestValidationError)
     async def malformed(_: Request, error: RequestValidationError) -> Response:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from hmmecg.batch.folder import open_results
 from hmmecg.core.errors import InputError
-from hmmecg.review.finder import Finder
-from hmmecg.review.provenance import PROVENANCE, mixed
+from hmmecg.core.provenance import PROVENANCE, mixed
+from hmmecg.review.file_lookup import FileLookup
 from hmmecg.study.source_table import listing
 
 _VALUES = ["qtcf_ms", "heart_rate_bpm", "rr_ms", "pr_ms", "qrs_ms", "qt_tangent_ms"]
@@ -25,8 +25,8 @@ def final_values(
 
     names, summary, run = pd.Series(files), final_summary(results), open_results(results)
     # With the failures among the candidates, a failed file is not taken for its namesake.
-    finder = Finder([*summary["file"], *(entry.path for entry in run.failures)])
-    rows = pd.Series([finder.find(name, folder) for name in files])
+    lookup = FileLookup([*summary["file"], *(entry.path for entry in run.failures)])
+    rows = pd.Series([lookup.find(name, folder) for name in files])
     failed = rows >= len(summary)
     found = (rows >= 0) & ~failed
     if not found.any():

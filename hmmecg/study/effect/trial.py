@@ -10,7 +10,7 @@ from dataclasses import replace
 import pandas as pd
 
 from hmmecg.core.errors import HmmecgWarning, InputError
-from hmmecg.review.provenance import PROVENANCE
+from hmmecg.core.provenance import PROVENANCE
 from hmmecg.study.effect import notes as tell
 from hmmecg.study.effect import stats
 from hmmecg.study.effect.baseline import Baseline, place_baseline

@@ -23,7 +23,7 @@ from hmmecg.io.limits import given_rate
 from hmmecg.io.tables.reader import find_column
 from hmmecg.io.tables.writer import write_csv
 from hmmecg.prepare.source import open_source
-from hmmecg.review.finder import locate
+from hmmecg.review.file_lookup import locate
 from hmmecg.study.extraction.choice import MIN_HISTORY_S, Strip, choose_strips
 from hmmecg.study.extraction.clock import DAY_S, Clock
 from hmmecg.study.extraction.schedule import Window, read_schedule

@@ -18,7 +18,7 @@ from hmmecg.io import open_stream
 from hmmecg.io.channels import describe
 from hmmecg.io.tables.reader import find_column, mark_times, numbers, require_column
 from hmmecg.prepare.resample import resample
-from hmmecg.review.finder import locate
+from hmmecg.review.file_lookup import locate
 from hmmecg.study.source_table import texts
 from hmmecg.study.sync.groups import QRS_ONSET, T_END
 

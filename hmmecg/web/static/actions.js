@@ -1,11 +1,31 @@
 // Making decisions. Whatever reaches beyond what is on the paper is previewed first.
 
-import { ask, post, unpackedMedian } from "./api.js";
+import { get, post, unpackedMedian } from "./api.js";
 import { $, clock, count, parseClock, whole } from "./dom.js";
 import { disorder, freshDraft, movedMarks, requireSaved } from "./draft.js";
-import { findBeat, goToTime, openRecording, show, showAgain, windowAt } from "./moving.js";
-import { nextOpenName, noteState } from "./queue.js";
-import { complain, covered, hasWindows, inTurn, say, state, subject, update } from "./state.js";
+import {
+  allowTimeToLook,
+  findBeat,
+  goToTime,
+  openRecording,
+  reload,
+  show,
+  showAgain,
+  windowAt,
+} from "./moving.js";
+import { movesPool } from "./preview.js";
+import { nextOpenName, noteState, setQueue } from "./queue.js";
+import {
+  complain,
+  covered,
+  hasWindows,
+  inTurn,
+  isDisputed,
+  say,
+  state,
+  subject,
+  update,
+} from "./state.js";
 
 const OUTCOMES = {
   accept: "accepted",
@@ -17,7 +37,6 @@ const OUTCOMES = {
   delete: "deleted",
 };
 const PAUSE_MS = 80; // of a caliper, before its effect is asked for
-const made = []; // this tab's decisions, for undo
 
 function body({ name, revision, base }, decision) {
   const reviewer = $("reviewer").value.trim();
@@ -29,7 +48,8 @@ async function send(route, recording, decision) {
   try {
     return await post(route, body(recording, decision));
   } catch (error) {
-    if (error.status === 409) await showAgain(await ask("recording", recording));
+    if (error.status === 409) await reload();
+    if (error.status === 409 && movedMarks().length) error.message += " Your moved marks are kept.";
     throw error;
   }
 }
@@ -66,23 +86,29 @@ export function followDraft() {
       const preview = await post("preview", body(recording, onPaper("correct")));
       if (current()) update({ preview: unpackedPreview(preview) });
     } catch (error) {
-      if (current()) complain(error);
+      if (!current()) return;
+      if (error.status !== 409) return complain(error);
+      update({ stale: true });
+      complain({ message: "This recording was changed elsewhere. Esc shows its present values." });
     }
   }, PAUSE_MS);
 }
 
-/** Show a decision's effect. The same decision a second time saves it. */
-async function propose(decision) {
-  if (JSON.stringify(decision) === JSON.stringify(state.proposed)) return save(decision);
+/** Show a decision's effect. The same key saves it, but only Enter saves an adjudication. */
+async function propose(decision, needsLook = () => true) {
+  const again = JSON.stringify(decision) === JSON.stringify(state.proposed);
+  if (again && !isDisputed()) return save(decision);
   const preview = unpackedPreview(await send("preview", state.recording, decision));
+  if (!needsLook(preview)) return save(decision);
   update({ proposed: decision, preview });
-  say("Nothing is saved yet. Enter or the same key saves it, and Esc drops it.");
+  say(`Nothing is saved yet. Enter${isDisputed() ? "" : " or the same key"} saves it, and Esc drops it.`);
 }
 
 export const confirm = () => state.proposed && save(state.proposed);
 
-export function drop() {
-  update({ ...freshDraft(subject()), stretchStart: null });
+export async function drop() {
+  if (state.stale) await reload();
+  else update({ ...freshDraft(subject()), stretchStart: null });
   say("");
 }
 
@@ -90,7 +116,10 @@ export function decide(action) {
   if (action === "accept") requireSaved();
   const decision = onPaper(action);
   const reaches = decision.windows?.length > 1 || (state.beat && action === "unmeasurable");
-  return reaches ? propose(decision) : save(decision);
+  if (reaches || isDisputed()) return propose(decision);
+  // A window's verdict shows its effect first only if it moves the recording's values.
+  const pooling = decision.scope === "windows" && action !== "correct";
+  return pooling ? propose(decision, movesPool) : save(decision);
 }
 
 export function decideAll(action) {
@@ -102,7 +131,7 @@ export function decideAll(action) {
   }
   if (action === "correct") return decide(action);
   if (action === "accept") requireSaved();
-  return (hasWindows() ? propose : save)({ action, scope: "recording" });
+  return (hasWindows() || isDisputed() ? propose : save)({ action, scope: "recording" });
 }
 
 function editBeat(action, more = {}) {
@@ -159,21 +188,26 @@ async function save(decision) {
   const { action, scope } = decision;
   const { recording, beat_s } = await send("decisions", before, decision);
   $("note").value = "";
-  made.push(recording);
   noteState(recording);
+  if (recording.replicates_qtcf_ms.length) setQueue(await get("queue"));
   update(freshDraft(subject()));
-  const done = `${title(decision, recording)} ${OUTCOMES[action]}.${effect(before, recording)}`;
+  const how = before.summary.state === "disputed" ? ", in adjudication" : "";
+  const done = `${title(decision, recording)} ${OUTCOMES[action]}${how}.${effect(before, recording)}`;
 
   // After a correction the page stays, so that what was saved can be seen.
   const onward = ["recording", "windows"].includes(scope) && action !== "correct";
   if (onward && recording.groups.length) {
     await show(recording);
+    allowTimeToLook();
   } else if (onward && nextOpenName()) {
     await openRecording(nextOpenName());
-    return say(`${done} Z undoes it.`);
+    allowTimeToLook();
+    update({ left: recording.name });
+    return say(`${done} Z goes back to it.`);
   } else if (scope === "beat" && action === "accept") {
     const next = await findBeat(recording, beat.beat_s, "next_doubtful");
     await (next ? show(recording, { beat: next }) : showAgain(recording));
+    if (next) allowTimeToLook();
   } else {
     await showAgain(recording, action === "add" ? beat_s : undefined);
   }
@@ -199,17 +233,18 @@ function hint() {
   return state.beat ? "M shows the median beat." : "A accepts the median beat.";
 }
 
-/** Take back the last move of a caliper, or else this tab's last decision, or the recording's. */
+/** Take back the last move of a caliper, or else your last decision on the recording shown. */
 export async function undo() {
   say("");
   if (state.proposed) return drop();
   if (state.edits.length) return update({ draft: state.edits.pop(), preview: null });
-  const target = made.pop() ?? state.recording;
-  const { recording, beat_s, scope } = await send("decisions", target, { action: "undo" });
-  made.forEach((earlier, k) => {
-    if (earlier.name === recording.name) made[k] = recording;
-  });
+  if (state.left) {
+    await openRecording(state.left);
+    return say("Z again undoes your decision on this recording.");
+  }
+  const { recording, beat_s, scope } = await send("decisions", state.recording, { action: "undo" });
   const beat = scope === "beat" ? await findBeat(recording, beat_s, "nearest") : null;
   await show(recording, { beat, window: beat_s === null ? undefined : windowAt(beat_s, recording) });
-  say(`The last decision on ${recording.name} is undone.`);
+  if (recording.replicates_qtcf_ms.length) setQueue(await get("queue"));
+  say(`Your last decision on ${recording.name} is undone.`);
 }

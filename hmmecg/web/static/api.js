@@ -1,5 +1,7 @@
 // Requests to the server. A failure is an Error whose message is fit to show.
 
+import { $ } from "./dom.js";
+
 const token = new URLSearchParams(location.search).get("token");
 
 async function request(path, options = {}) {
@@ -16,7 +18,9 @@ async function request(path, options = {}) {
   throw Object.assign(new Error(message), { status: response.status });
 }
 
-export const get = (path, query = {}) => request(`${path}?${new URLSearchParams(query)}`);
+/** Which read a person works on can depend on who they are. */
+export const get = (path, query = {}) =>
+  request(`${path}?${new URLSearchParams({ reviewer: $("reviewer").value, ...query })}`);
 export const post = (path, body) => request(path, { method: "POST", body: JSON.stringify(body) });
 
 /** Ask about a recording. In an adjudication, that is about the read which is shown. */

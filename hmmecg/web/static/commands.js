@@ -20,7 +20,7 @@ const GROUPS = {
     correctAll: ["Shift+C", "On the median beat, the same as C", () => act.decideAll("correct")],
     unmeasurableAll: ["Shift+U", "All of it is unmeasurable", () => act.decideAll("unmeasurable")],
     confirm: ["Enter", "Save what the preview shows", act.confirm],
-    undo: ["Z", "Undo a move or a decision", act.undo],
+    undo: ["Z", "Undo a move, or your decision here", act.undo],
     note: ["T", "Type a note; Enter ends it", () => $("note").focus()],
   },
   "Beats and stretches": {
@@ -73,10 +73,16 @@ const GROUPS = {
 };
 const COMMANDS = Object.assign({}, ...Object.values(GROUPS));
 const DECIDING = { ...GROUPS.Decide, ...GROUPS["Beats and stretches"] };
+const ANY_TIME = ["undo", "note", "alone", "confirm"];
 const BY_KEY = new Map(Object.entries(COMMANDS).map(([name, [key]]) => [key, name]));
 
-function run(name, key) {
-  inTurn(() => (state.recording || name === "help") && COMMANDS[name][2](key));
+function run(name, { key, timeStamp }) {
+  inTurn(() => {
+    if (name in DECIDING && !ANY_TIME.includes(name) && timeStamp < state.seenFrom) {
+      throw new Error("That came before you could see this one, so it was not saved.");
+    }
+    return (state.recording || name === "help") && COMMANDS[name][2](key);
+  });
 }
 
 function commandOf({ key, shiftKey }) {
@@ -96,7 +102,7 @@ function pressKey(event) {
   if (!name || (shortcut && name !== "undo")) return;
   event.preventDefault();
   // A key held down must not decide on recordings that nobody has seen.
-  if (!(event.repeat && name in DECIDING)) run(name, key);
+  if (!(event.repeat && name in DECIDING)) run(name, event);
 }
 
 export function setUpCommands() {
@@ -105,7 +111,11 @@ export function setUpCommands() {
   for (const button of document.querySelectorAll("[data-command]")) {
     const [key, text] = COMMANDS[button.dataset.command];
     button.title = `${text} (${key})`;
-    button.onclick = () => (button.blur(), run(button.dataset.command));
+    button.onclick = (event) => {
+      button.blur();
+      // Nor must the second half of a double click.
+      if (!(event.detail > 1 && button.dataset.command in DECIDING)) run(button.dataset.command, event);
+    };
   }
   for (const [title, group] of Object.entries(GROUPS)) {
     const rows = Object.values(group).map(([key, text]) => {

@@ -6,7 +6,7 @@ import { drawCalipers, setUpCalipers } from "./calipers.js";
 import { setUpCommands } from "./commands.js";
 import { $ } from "./dom.js";
 import { movedMarks } from "./draft.js";
-import { openRecording, reload } from "./moving.js";
+import { checkForChange, openRecording } from "./moving.js";
 import { drawPanel, setUpPanel } from "./panel.js";
 import { drawPaper } from "./paper.js";
 import { drawPreview } from "./preview.js";
@@ -20,10 +20,11 @@ const open = (name) => inTurn(() => openRecording(name));
 /** Catch up with other tabs and with a new analysis. */
 async function catchUp() {
   setQueue(await get("queue"));
-  if (state.recording && !movedMarks().length) await reload();
+  if (state.recording) await checkForChange();
 }
 
 async function start() {
+  $("reviewer").value = sessionStorage.reviewer ?? "";
   setQueue(await get("queue"));
   setUpQueue(open);
   setUpPanel();
@@ -35,6 +36,7 @@ async function start() {
   [drawPanel, drawPreview, drawQueue, drawStrips, drawPaper, drawCalipers].forEach(onUpdate);
   new ResizeObserver(() => update()).observe($("paper"));
   addEventListener("focus", () => inTurn(catchUp));
+  $("reviewer").onchange = () => inTurn(catchUp);
   addEventListener("beforeunload", (event) => movedMarks().length && event.preventDefault());
 
   const last = decodeURIComponent(location.hash.slice(1));

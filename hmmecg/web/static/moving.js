@@ -2,10 +2,13 @@
 
 import { ask, unpackedMedian } from "./api.js";
 import { $ } from "./dom.js";
-import { freshDraft, requireSaved } from "./draft.js";
+import { freshDraft, movedMarks, requireSaved } from "./draft.js";
 import { neighbour, noteState } from "./queue.js";
-import { groupOf, hasWindows, say, state, update } from "./state.js";
+import { groupOf, hasWindows, isDisputed, say, state, update } from "./state.js";
 import { centreOn, loadStretch } from "./view.js";
+
+const LOOK_MS = 500; // as long as a slow double click
+const SAME_BEAT_S = 0.15;
 
 export const findBeat = async (recording, at_s, go) =>
   (await ask("beat", recording, { at_s, go })).beat;
@@ -33,11 +36,12 @@ export async function show(recording, { beat = null, window, centre } = {}) {
   history.replaceState(null, "", `#${encodeURIComponent(recording.name)}`);
   if (recording.name !== state.recording?.name) {
     $("note").value = "";
-    update({ lift: 0, medianPan: 0, stretchStart: null });
+    update({ lift: 0, medianPan: 0, stretchStart: null, seenFrom: performance.now() });
   }
   if (Boolean(beat) !== Boolean(state.beat)) update({ lift: 0, zoom: 1, medianPan: 0 });
   const alone = state.alone && recording === state.recording && window === state.median?.window;
-  update({ ...view, stretch, alone, ...freshDraft(beat ?? median) });
+  const stale = state.stale && recording === state.recording;
+  update({ ...view, stretch, alone, stale, left: null, ...freshDraft(beat ?? median) });
 }
 
 /** Show a recording with new values, at the place that is on the paper. */
@@ -63,12 +67,27 @@ function unreadable(name, problem) {
   return { name, file: name, problem, summary, leads: [], history: [] };
 }
 
-/** Show the recording as the server has it now. */
+/** Show the recording as the server has it now. The marks that the reader has moved stay. */
 export async function reload() {
-  const recording = await ask("recording", state.recording);
-  const { revision, problem } = state.recording;
-  if (recording.revision !== revision || recording.problem !== problem) await showAgain(recording);
+  const [{ draft, beat }, moved] = [state, movedMarks()];
+  await showAgain(await ask("recording", state.recording));
+  allowTimeToLook();
+  const sameBeat = Math.abs((state.beat?.beat_s ?? 0) - (beat?.beat_s ?? 0)) < SAME_BEAT_S;
+  if (!(state.draft && sameBeat)) return;
+  update({ draft: { ...state.draft, ...Object.fromEntries(moved.map((m) => [m, draft[m]])) } });
 }
+
+/** The click that gives a window the focus may be on Accept, so the values under it must stay. */
+export async function checkForChange() {
+  const { revision, problem } = await ask("recording", state.recording);
+  if (problem !== state.recording.problem && !movedMarks().length) return reload();
+  if (revision === state.recording.revision) return;
+  update({ stale: true });
+  say("This recording was changed elsewhere. Esc shows its present values.", "error");
+}
+
+/** For when the page has changed by itself. */
+export const allowTimeToLook = () => update({ seenFrom: performance.now() + LOOK_MS });
 
 export async function stepRecording(step) {
   requireSaved();
@@ -136,13 +155,13 @@ export function togglePerson() {
 export async function otherRead() {
   requireSaved();
   const { name, base } = state.recording;
-  if (base === null) return say("No reads of this recording are in dispute.");
+  if (!isDisputed()) return say("No reads of this recording are in dispute.");
   const next = (base + 1) % state.median.reads.length;
   const recording = await ask("recording", { name, base: next });
   await showAgain(recording);
   say(
     recording.base === base
       ? "The adjudication has begun from this read. Undo it with Z to choose the other."
-      : "A accepts this read. Or move its marks and press C.",
+      : "A adjudicates for this read. Or move its marks and press C.",
   );
 }

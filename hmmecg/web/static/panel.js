@@ -10,6 +10,7 @@ import {
   groupOf,
   hasWindows,
   inTurn,
+  isDisputed,
   leadIndex,
   sheet,
   speed,
@@ -67,6 +68,8 @@ function whyBlank() {
 }
 
 function drawRecording({ name, file, summary, method, duration_s, leads, outdated, history }) {
+  const whose = state.recording.exported ? "as exported" : "in this read";
+  $("whole-title").textContent = `Whole recording, ${whose}`;
   document.title = `${name} · hmmecg review`;
   Object.assign($("title"), { textContent: name, title: file });
   Object.assign($("state"), { textContent: stateName(summary.state), className: summary.state });
@@ -106,8 +109,10 @@ function drawGroups() {
 function drawReads() {
   const reads = state.median?.reads ?? [];
   $("dispute").hidden = !reads.length;
-  const rows = reads.map(({ reviewer, read, qt_ms, qtcf_ms }, k) => {
-    const values = qt_ms === null ? "unmeasurable" : `QT ${whole(qt_ms)}, QTcF ${whole(qtcf_ms)}`;
+  button("otherRead").hidden = !isDisputed();
+  const rows = reads.map(({ reviewer, read, qt_ms, qtcf_ms, state: outcome }, k) => {
+    const figures = qt_ms === null ? "unmeasurable" : `QT ${whole(qt_ms)}, QTcF ${whole(qtcf_ms)}`;
+    const values = outcome === "waiting" ? "not read" : figures;
     const chosen = k === state.recording.base;
     const row = element(chosen ? "b" : "span", "", `${reviewer} (${read}): ${values}`);
     row.style.color = READ_COLOURS[k % READ_COLOURS.length];
@@ -142,12 +147,14 @@ function drawSubject() {
     $(id).classList.toggle("long", isLong(label, now[id]));
   }
   const chance = Number.isFinite(own?.confidence) ? `, confidence ${own.confidence.toFixed(2)}` : "";
+  const replicates = recording?.replicates_qtcf_ms ?? [];
   const tangent = (movedMarks().length ? preview?.after : median)?.qt_tangent_ms;
   lines(
     "beat-facts",
     `RR ${whole(now.rr)} · PR ${whole(now.pr)} · QRS ${whole(now.qrs)}` +
       (beat ? "" : ` · tangent QT ${whole(tangent)}`),
     `Program's QT ${whole(own?.program_qt_ms)}${chance}`,
+    replicates.length > 0 && element("b", "replicates", `Replicates' QTcF ${replicates.map(whole).join(", ")}`),
   );
   Object.keys(state.queue.marks).forEach((mark, k) => {
     const row = $("marks").children[k];
@@ -174,7 +181,7 @@ function beatVerdict({ review, reviewer, flags, in_median }) {
   return [`${said} It is ${in_median ? "in" : "left out of"} the median.`];
 }
 
-function medianVerdict({ window, state: outcome, reviewer, reasons }) {
+function medianVerdict({ window, state: outcome, reviewer, reasons, disputed }) {
   const open = ["waiting", "reliable"].includes(outcome);
   const said = !open && reviewer && signed(outcome, reviewer);
   if (!hasWindows()) return [said];
@@ -182,7 +189,7 @@ function medianVerdict({ window, state: outcome, reviewer, reasons }) {
   const span = `Window ${clock(start_s[window], 0)} to ${clock(end_s[window], 0)}.`;
   const reach = covered()[1] === undefined ? "this one alone" : "them all";
   return [
-    `${span} ${said || reasons.map(explain).join(" ") || "It passed."}`,
+    `${span} ${said || (disputed && "The reads differ here.") || reasons.map(explain).join(" ") || "It passed."}`,
     alike > 0 && `${count(alike, "other window")} like it. A decision covers ${reach} (E).`,
   ];
 }
@@ -198,6 +205,7 @@ function drawControls() {
   ]) {
     button(command).disabled = !(open && enabled);
   }
+  button("accept").firstChild.textContent = isDisputed() && !state.beat ? "Adjudicate" : "Accept";
   $("beat-edits").hidden = !state.beat;
   $("whole").hidden = !state.recording || !(state.beat || hasWindows());
   $("jump").hidden = $("jump") !== document.activeElement && !(state.recording?.duration_s > 12.5);

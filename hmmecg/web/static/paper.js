@@ -1,7 +1,7 @@
 // Drawing the trace on ECG paper, with the waves shaded.
 
 import { $, clamp, clock, label, PAPER, surface, whole } from "./dom.js";
-import { drawGhosts, drawReads, drawTangent } from "./overlays.js";
+import { drawGhosts, drawReads, drawReplicates, drawTangent } from "./overlays.js";
 import { intervals, movedMarks } from "./draft.js";
 import { calibration, levels, strokeLead } from "./signal.js";
 import { leadIndex, sheet, speed, state, subject } from "./state.js";
@@ -30,6 +30,7 @@ export function drawPaper() {
   if (!state.beat) drawGhosts(pen, view, chosen.y, pxPerMv);
   drawLeads(pen, view, rows, pxPerMv);
   if (!state.beat) {
+    drawReplicates(pen, view, chosen.y, pxPerMv);
     if (state.layout !== "separate") drawTangent(pen, view, chosen.y, pxPerMv);
     drawReads(pen, view);
   } else if (state.proposed?.action === "add") {

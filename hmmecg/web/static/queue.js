@@ -38,8 +38,26 @@ export function nextOpenName() {
 }
 
 export function noteState({ name, summary }) {
-  if (byName.has(name)) byName.get(name).state = summary.state;
+  const item = byName.get(name) ?? {};
+  const changed = String(item.reasons) !== String(summary.reasons);
+  Object.assign(item, { state: summary.state, reasons: summary.reasons });
+  if (changed) countFlags();
   drawn = "";
+}
+
+function countFlags() {
+  const tally = new Map();
+  for (const item of state.queue.items) {
+    for (const flag of new Set([...item.reasons, ...item.flags])) {
+      tally.set(flag, (tally.get(flag) ?? 0) + 1);
+    }
+  }
+  const chosen = $("flag-filter").value;
+  if (chosen && !tally.has(chosen)) tally.set(chosen, 0);
+  const flags = [...tally].sort((a, b) => b[1] - a[1]);
+  const options = flags.map(([flag, n]) => new Option(`${words(flag)} (${n})`, flag));
+  $("flag-filter").replaceChildren(new Option("Any flag", ""), ...options);
+  $("flag-filter").value = chosen;
 }
 
 /** Take a queue from the server, keeping the filters and the rows that are listed. */
@@ -47,23 +65,13 @@ export function setQueue(queue) {
   const kept = new Set(listed.map((item) => item.name));
   update({ queue });
   byName = new Map(queue.items.map((item) => [item.name, item]));
-  const tally = new Map();
-  for (const item of queue.items) {
-    for (const flag of new Set([...item.reasons, ...item.flags])) {
-      tally.set(flag, (tally.get(flag) ?? 0) + 1);
-    }
-  }
-  const flags = [...tally].sort((a, b) => b[1] - a[1]);
-  const chosen = tally.has($("flag-filter").value) ? $("flag-filter").value : "";
-  const options = flags.map(([flag, n]) => new Option(`${words(flag)} (${n})`, flag));
-  $("flag-filter").replaceChildren(new Option("Any flag", ""), ...options);
-  $("flag-filter").value = chosen;
+  countFlags();
   const modes = [queue.blind && "blinded", queue.second_read && "second read"].filter(Boolean);
   $("folder").textContent = modes.join(", ") || queue.folder;
-  $("search").placeholder = queue.blind ? "Find a code" : "Find a file";
+  $("search").placeholder = queue.blind ? "Find a code" : "Find a name";
   $("failures").hidden = !queue.failures.length;
   $("failures").firstChild.textContent =
-    `${count(queue.failures.length, "file")} could not be analysed`;
+    `Not analysed: ${count(queue.failures.length, "problem")}`;
   $("failures").lastChild.replaceChildren(...queue.failures.map((text) => element("li", "", text)));
   applyFilters(kept);
 }
@@ -73,7 +81,7 @@ function applyFilters(kept = new Set()) {
   const wanted = (item) =>
     FILTERS[$("state-filter").value]?.[1](item) &&
     (!flag || item.reasons.includes(flag) || item.flags.includes(flag)) &&
-    item.file.toLowerCase().includes(text);
+    item.name.toLowerCase().includes(text);
   listed = state.queue.items.filter((item) => kept.has(item.name) || wanted(item));
   drawn = "";
   update();
@@ -94,6 +102,9 @@ export function setUpQueue(open) {
   filter.onchange = $("flag-filter").onchange = $("search").oninput = refilter;
   $("draw").onclick = () => {
     $("draw").blur();
+    const left = state.queue.items.filter((item) => sample.has(item.name) && isOpen(item)).length;
+    const question = `${left} of the ${sample.size} in your sample are still to be read. Replace it?`;
+    if (left && !confirm(question)) return;
     drawSample(Math.max(1, Number($("sample-size").value)));
     [filter.value, $("flag-filter").value, $("search").value] = ["sample", "", ""];
     refilter();
@@ -137,6 +148,13 @@ export function drawQueue() {
   $("sample-result").textContent = asked.length
     ? DECIDED.map((name) => `${asked.filter(FILTERS[name][1]).length} ${name}`).join(", ")
     : "No sample. It is drawn from the passed recordings that nobody has decided.";
+
+  const text = $("search").value.trim();
+  const elsewhere = items.filter((item) => item.name.toLowerCase().includes(text.toLowerCase()));
+  $("no-match").hidden = listed.length > 0;
+  $("no-match").textContent = elsewhere.length
+    ? `Nothing matches these filters. “All” has ${count(elsewhere.length, "recording")}${text && ` with “${text}”`}.`
+    : `Nothing matches: no name has “${text}”.`;
 
   $("items").style.height = `${listed.length * ROW_PX}px`;
   const [box, top] = [$("queue"), place() * ROW_PX];

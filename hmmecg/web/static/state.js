@@ -25,6 +25,9 @@ export const state = {
   alone: false, // whether a decision leaves out the windows that look alike
   showPerson: false, // whether the person's other ECGs are drawn
   behind: null, // one lead of those windows and ECGs
+  stale: false, // whether the recording has changed elsewhere since it was shown
+  left: null, // the recording that the last decision moved on from, until something else is shown
+  seenFrom: 0, // a key or a click before this moment was not about what is on the screen
 };
 
 /** What the calipers measure, and the samples under them. */
@@ -32,6 +35,9 @@ export const subject = (view = state) => view.beat ?? view.median;
 export const sheet = (view = state) => (view.beat ? view.stretch : view.median?.trace);
 export const speed = (view = state) => view.speeds[view.beat ? "beat" : "median"];
 export const hasWindows = () => state.recording.windows?.start_s.length > 1;
+export const isDisputed = () => state.recording?.summary.state === "disputed";
+export const replicatesDisagree = () =>
+  state.recording.summary.reasons.includes("replicates_disagree");
 export const groupOf = (window) => state.recording.groups?.find((g) => g.includes(window)) ?? [];
 
 /** The windows that a decision on the median beat covers, the one on the paper first. */

@@ -2,7 +2,7 @@
 
 import { ask, getStretch, unpacked } from "./api.js";
 import { $, clamp } from "./dom.js";
-import { complain, groupOf, leadIndex, sheet, speed, state, update } from "./state.js";
+import { complain, groupOf, leadIndex, replicatesDisagree, sheet, speed, state, update } from "./state.js";
 
 const CLOSE_PX_PER_MM = 13;
 const ROW_MM = 13; // the least height of a separate lead
@@ -89,7 +89,7 @@ export async function followView() {
 /** Load the other median beats that are to be drawn behind this one. */
 export async function followMedian() {
   const { recording, median, showPerson, behind } = state;
-  const wanted = median?.trace && (showPerson || groupOf(median.window).length > 1);
+  const wanted = median?.trace && (showPerson || replicatesDisagree() || groupOf(median.window).length > 1);
   const key = wanted && `${recording.name}/${recording.revision}/${median.window}/${leadIndex()}`;
   if (!wanted) state.behind = null;
   if (!wanted || behind?.key === key) return;

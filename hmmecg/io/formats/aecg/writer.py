@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import re
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, time, timedelta
 from pathlib import Path
-from typing import Any, Protocol
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from typing import Any, NamedTuple, Protocol
+from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
 
 import numpy as np
 
-from hmmecg.core.arrays import Columns, Floats
+from hmmecg.core.arrays import Bools, Columns, Floats, Ints
 from hmmecg.core.files import atomic_path
 from hmmecg.core.provenance import provenance
-from hmmecg.core.recording import NO_DATE, Recording
+from hmmecg.core.recording import NO_DATE, Recording, Stream
 from hmmecg.io.formats.common.lead_codes import LEAD_BY_CODE
 
 _MDC = {"codeSystem": "2.16.840.1.113883.6.24", "codeSystemName": "MDC"}
@@ -35,6 +36,7 @@ _LEAD_CODES = {name.upper(): name.upper() for name in LEAD_BY_CODE.values()} | {
 # An identifier needs a root. A name of the caller's has none, so one is made from the name.
 _NAMES = uuid.uuid5(uuid.NAMESPACE_OID, "hmmecg")
 SIGNIFICANT_DIGITS = 6
+BLOCK_SAMPLES = 1 << 17
 
 
 class MedianBeat(Protocol):
@@ -50,8 +52,38 @@ class MedianBeat(Protocol):
     def marks(self) -> Mapping[str, float]: ...
 
 
+class Trial(NamedTuple):
+    """An ECG's place in a trial. ``time_h`` is the planned time, in hours from the dose."""
+
+    study: str = ""
+    subject: str = ""
+    start_time: datetime | None = None
+    time_h: float | None = None
+    visit: str = ""
+
+
+class _Later:
+    """The samples and the beats, which are made only as they are written: a tree of a day's would
+    fill the memory. Each stands in the tree as a text that no user can have given.
+    """
+
+    def __init__(self) -> None:
+        self._token = uuid.uuid4().hex
+        self._parts: list[Iterable[str]] = []
+
+    def add(self, part: Iterable[str]) -> str:
+        self._parts.append(part)
+        return f"{self._token}:{len(self._parts) - 1}:{self._token}"
+
+    def filled(self, text: str) -> Iterator[str]:
+        for k, piece in enumerate(
+            re.split(rf"(?:<!--)?{self._token}:(\d+):{self._token}(?:-->)?", text)
+        ):
+            yield from self._parts[int(piece)] if k % 2 else [piece]
+
+
 def write_aecg(
-    recording: Recording,
+    stream: Stream,
     beats: Columns,
     summary: Mapping[str, Any],
     path: Path,
@@ -59,53 +91,73 @@ def write_aecg(
     median_beat: MedianBeat | None = None,
     method: str = "",
     model_hash: str = "",
-    study: str | None = None,
-    subject: str | None = None,
-    start_time: datetime | None = None,
+    trial: Trial = Trial(),  # noqa: B008 (immutable)
     note: str = "",
-) -> None:
-    """`beats` and `summary` have a `reviewer`, which is blank where the values are the program's.
+) -> bool:
+    """Write the file, and say whether missing samples had to become zeros.
 
-    Beats that are not `reliable` are left out, as other programs would average them in. A study,
-    a subject or a start time that is not given is marked as unknown.
+    `beats` and `summary` have a `reviewer`, which is blank where the values are the program's.
+    A beat that is not `reliable` has only its R peak: other programs would average its intervals
+    in, and without it they would measure RR across the gap. What `trial` lacks is unknown.
     """
-    software = ", ".join(provenance(method, model_hash))
+    software, later = ", ".join(provenance(method, model_hash)), _Later()
     reliable = np.asarray(beats.get("reliable", np.ones(len(beats["r_peak_s"]))), bool)
+    has_gaps = any(np.isnan(block).any() for block in _blocks(stream))
     notes = [f"Written by {software}.", note]
     if not reliable.all():
-        notes.append(f"{(~reliable).sum()} of {len(reliable)} beats are unreliable and left out.")
-    if np.isnan(recording.signal).any():
-        notes.append("Missing samples are written as zeros.")
+        notes.append(
+            f"{(~reliable).sum()} of {len(reliable)} beats are unreliable, and have only an R peak."
+        )
+    notes += ["Missing samples are written as zeros."] * has_gaps
+    if stream.metadata.get("unit") == "unknown":
+        notes.append("The source states no unit, so its samples were taken as mV.")
 
     root = Element("AnnotatedECG", xmlns="urn:hl7-org:v3", type="Observation")
     root.set("xmlns:xsi", "http://www.w3.org/2001/XMLSchema-instance")
     _add(root, "id", root=str(uuid.uuid4()))
     _add(root, "code", code="93000", codeSystem="2.16.840.1.113883.6.12", codeSystemName="CPT-4")
     _add(root, "text").text = _text(" ".join(filter(None, notes)))
-    period = _period(start_time, recording.duration_s)
+    period = _period(trial.start_time, stream.duration_s)
     root.append(period)
-    _add_trial(root, study, subject)
+    _add_trial(root, trial)
     series = _add(root, "component/series")
-    _fill_series(series, "RHYTHM", period, recording)
+    _fill_series(series, "RHYTHM", period, stream, later)
 
     # The recording's own intervals come first, where readers look for them.
-    authors = dict.fromkeys([summary["reviewer"], *beats["reviewer"][reliable]])
-    sets = {author: _annotation_set(series, author, software) for author in authors}
-    _add_intervals(sets[summary["reviewer"]], summary)
-    for row in np.flatnonzero(reliable):
-        beat = {name: beats[name][row] for name in beats}
-        container = _annotation(sets[beat["reviewer"]], "BEAT")
-        _add_waves(container, beat)
-        _add_intervals(container, beat)
+    for author in dict.fromkeys([summary["reviewer"], *beats["reviewer"]]):
+        annotations = _annotation_set(series, author, software)
+        if author == summary["reviewer"]:
+            _add_intervals(annotations, summary)
+        rows = np.flatnonzero(beats["reviewer"] == author)
+        annotations.append(Comment(later.add(_beats(beats, rows, reliable))))
     if median_beat is not None:
         derived = _add(series, "derivation/derivedSeries")
-        _fill_series(derived, "REPRESENTATIVE_BEAT", period, median_beat)
+        samples = Stream.of(Recording(median_beat.signal, median_beat.fs, median_beat.leads))
+        _fill_series(derived, "REPRESENTATIVE_BEAT", period, samples, later)
         final = _annotation_set(derived, summary["reviewer"], software)
-        _add_waves(final, median_beat.marks)
+        # FDA's reader takes the waves' limits only from within a beat.
+        _add_waves(_annotation(final, "BEAT"), median_beat.marks)
         _add_intervals(final, summary)
     indent(root, " ")
-    with atomic_path(path) as partial:
-        ElementTree(root).write(partial, encoding="utf-8", xml_declaration=True)
+    with atomic_path(path) as partial, partial.open("w", encoding="utf-8") as file:
+        file.write("<?xml version='1.0' encoding='utf-8'?>\n")
+        file.writelines(later.filled(tostring(root, "unicode")))
+    return has_gaps
+
+
+def _beats(beats: Columns, rows: Ints, reliable: Bools) -> Iterator[str]:
+    for row in rows:
+        beat = {name: beats[name][row] for name in (beats if reliable[row] else ["r_peak_s"])}
+        holder = Element("holder")
+        container = _annotation(holder, "BEAT")
+        _add_waves(container, beat)
+        _add_intervals(container, beat)
+        yield tostring(holder[0], "unicode") + "\n"
+
+
+def _blocks(stream: Stream) -> Iterator[Floats]:
+    for start in range(0, stream.n_samples, BLOCK_SAMPLES):
+        yield stream.read(start, min(start + BLOCK_SAMPLES, stream.n_samples))
 
 
 def _add(parent: Element, path: str, kind: str = "", /, **attributes: str) -> Element:
@@ -127,19 +179,34 @@ def _period(start: datetime | None, duration_s: float) -> Element:
     unknown = {"nullFlavor": "UNK"} if start.date() == NO_DATE else {}
     period = Element("effectiveTime")
     for side, at in (("low", start), ("high", start + timedelta(seconds=duration_s))):
-        _add(period, side, value=f"{at:%Y%m%d%H%M%S.%f}"[:-3], **unknown)
+        _add(period, side, value=f"{at:%Y%m%d%H%M%S.%f}"[:-3] + f"{at:%z}"[:5], **unknown)
     return period
 
 
-def _add_trial(root: Element, study: str | None, subject: str | None) -> None:
+def _add_trial(root: Element, trial: Trial) -> None:
     assignment = _add(root, "componentOf/timepointEvent/componentOf/subjectAssignment")
-    scope = str(uuid.uuid5(_NAMES, _text(study or "")))
-    for place, name in (("subject/trialSubject", subject), ("componentOf/clinicalTrial", study)):
+    scope = str(uuid.uuid5(_NAMES, _text(trial.study)))
+    names = {"subject/trialSubject": trial.subject, "componentOf/clinicalTrial": trial.study}
+    for place, name in names.items():
         identity = {"root": scope, "extension": _text(name)} if name else {"nullFlavor": "UNK"}
         _add(assignment, f"{place}/id", **identity)
+    if trial.time_h is None:
+        return
+
+    def add_code(parent: Element, name: str) -> None:
+        known = {"code": "_".join(name.split()), "codeSystem": scope, "displayName": name}
+        _add(parent, "code", **(known if name else {"nullFlavor": "UNK"}))
+
+    # The visit goes here alone, since FDA's index would list the event's code as the time point.
+    point = _add(root, "definition/relativeTimepoint")
+    add_code(point, f"{trial.time_h:g} h")
+    pause = _add(point, "componentOf")
+    _add(pause, "pauseQuantity", value=f"{3600 * trial.time_h:.10g}", unit="s")
+    add_code(visit := _add(pause, "protocolTimepointEvent"), _text(trial.visit).strip())
+    add_code(_add(visit, "component/referenceEvent"), "Dose")
 
 
-def _fill_series(series: Element, kind: str, period: Element, ecg: Recording | MedianBeat) -> None:
+def _fill_series(series: Element, kind: str, period: Element, ecg: Stream, later: _Later) -> None:
     _add(series, "id", root=str(uuid.uuid4()))
     _add(series, "code", code=kind, **_ACT)
     series.append(period)
@@ -149,24 +216,30 @@ def _fill_series(series: Element, kind: str, period: Element, ecg: Recording | M
     steps = _add(times, "value", "GLIST_PQ")
     _add(steps, "head", value="0", unit="s")
     _add(steps, "increment", value=np.format_float_positional(1 / ecg.fs), unit="s")
-    taken = set()
-    for lead, signal_mv in zip(ecg.leads, ecg.signal.T, strict=True):
+    taken, peaks_mv = set(), np.zeros(len(ecg.leads))
+    for block in _blocks(ecg):
+        peaks_mv = np.fmax(peaks_mv, np.fmax.reduce(np.abs(block)))
+    for k, lead in enumerate(ecg.leads):
         code = _LEAD_CODES.get(lead.upper())
         code = code if code and code not in taken else "CONFIG"
         taken.add(code)
         sequence = _add(sequences, "component/sequence")
         _add(sequence, "code", code=f"MDC_ECG_LEAD_{code}", displayName=_text(lead), **_MDC)
-        _add_samples(_add(sequence, "value", "SLIST_PQ"), 1000 * signal_mv)
+        _add_samples(_add(sequence, "value", "SLIST_PQ"), ecg, k, peaks_mv[k], later)
 
 
-def _add_samples(value: Element, signal_uv: Floats) -> None:
-    signal_uv = np.nan_to_num(signal_uv)
-    exponent = np.ceil(np.log10(np.abs(signal_uv).max(initial=0) or 1)) - SIGNIFICANT_DIGITS
+def _add_samples(value: Element, stream: Stream, lead: int, peak_mv: float, later: _Later) -> None:
+    exponent = np.ceil(np.log10(1000 * peak_mv or 1)) - SIGNIFICANT_DIGITS
     scale_uv = float(f"1e{exponent:.0f}")
     _add(value, "origin", value="0", unit="uV")
     _add(value, "scale", value=np.format_float_positional(scale_uv, trim="-"), unit="uV")
-    counts = np.round(signal_uv / scale_uv).astype(np.int64)
-    _add(value, "digits").text = " ".join(map(str, counts.tolist()))
+
+    def digits() -> Iterator[str]:
+        for k, block in enumerate(_blocks(stream)):
+            counts = np.round(1000 * np.nan_to_num(block[:, lead]) / scale_uv).astype(np.int64)
+            yield " " * bool(k) + " ".join(map(str, counts.tolist()))
+
+    _add(value, "digits").text = later.add(digits())
 
 
 def _annotation_set(series: Element, reviewer: str, software: str) -> Element:

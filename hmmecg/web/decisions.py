@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, StringConstraints
 
 from hmmecg.core.marks import MARKS
-from hmmecg.review.beat_edits import missed_beat_s
-from hmmecg.review.decide import Request, plan
-from hmmecg.review.reading import Reading
-from hmmecg.review.rules import Refused
-from hmmecg.review.store import FIRST_READ, Conflict, Decision, Values
-from hmmecg.web.desk import Desk, Opened, Unknown
+from hmmecg.review.decisions.edits import missed_beat_s
+from hmmecg.review.decisions.plan import Request, plan
+from hmmecg.review.decisions.rules import Refused
+from hmmecg.review.final.reads import overlap, readers_of, standing
+from hmmecg.review.final.replay import Read, Step
+from hmmecg.review.store import FIRST_READ, Conflict, Decision, is_adjudication, person
+from hmmecg.web.session import Opened, Session, Unknown
 
 MAX_NOTE, MAX_NAME = 2000, 100
 Index = Annotated[int, Field(ge=0)]
@@ -49,23 +50,32 @@ class Decided(BaseModel):
 
 @dataclass(frozen=True)
 class Tried:
-    """A decision that is not stored, and the reading that it leads to. An undo has none."""
+    """A decision that is not stored, and the read that it leads to. An undo has none."""
 
     opened: Opened
-    draft: Decision
-    old: Values
-    new: Values
-    after: Reading | None
+    step: Step
+    after: Read | None
+
+    @property
+    def adjudicates(self) -> bool:
+        return self.after is not None and self.opened.read.summary["state"] == "disputed"
+
+    @property
+    def warning(self) -> str:
+        own = person(self.step.decision.reviewer) in readers_of(self.opened.read)
+        return "You are one of its readers. Someone else should adjudicate." * (
+            self.adjudicates and own
+        )
 
     def store(self) -> Decision:
-        return self.opened.review.append(self.draft, self.old, self.new, self.after)
+        return self.opened.review.append(self.step, self.after)
 
 
-def try_out(desk: Desk, decided: Decided) -> Tried:
-    opened = desk.open(decided.name, decided.base)
+def try_out(session: Session, decided: Decided) -> Tried:
+    opened = session.open(decided.name, decided.reviewer, decided.base)
     if decided.revision != opened.revision:
         raise Conflict(
-            "This recording was changed elsewhere, by another tab or a new analysis, "
+            "This recording was changed elsewhere, by another window or a new analysis, "
             "so your decision was not saved. Its present values are shown now."
         )
     draft = opened.review.draft(
@@ -74,30 +84,38 @@ def try_out(desk: Desk, decided: Decided) -> Tried:
         decided.action,
         decided.scope,
         note=decided.note,
-        read=opened.read,
-        blind=int(desk.blind),
+        read=opened.view,
+        blind=int(session.blind),
     )
     if decided.action == "undo":
-        return _undo(opened, draft)
-    draft, request = _located(opened, draft, decided)
+        return Tried(opened, _undo(opened, draft), None)
     with np.errstate(over="ignore", invalid="ignore"):
-        old, new = plan(opened.reading, draft, request, opened.medians)
-    return Tried(opened, draft, old, new, opened.reading.after([(draft, new)]))
+        step = plan(opened.read, *_located(opened, draft, decided))
+    return Tried(opened, step, opened.review.preview(opened.name, opened.view, [step]))
 
 
-def _undo(opened: Opened, draft: Decision) -> Tried:
-    chain, store = opened.review.chain(opened.name, opened.read), opened.review.store
-    if not chain or chain[-1].read not in (opened.read, FIRST_READ):
-        raise Refused("This recording has no decision to undo.")
-    last = chain[-1]
+def _undo(opened: Opened, draft: Decision) -> Step:
+    """Take back the person's own last decision, unless someone has built on it."""
+
+    def in_view(read: str) -> bool:
+        if is_adjudication(opened.view):
+            return read == FIRST_READ or is_adjudication(read)
+        return read == opened.view
+
+    steps = [s for s in standing(opened.review.steps(opened.name)) if in_view(s.decision.read)]
+    own = [s for s in steps if person(s.decision.reviewer) == person(draft.reviewer)]
+    if not own:
+        raise Refused("You have no decision to undo on this recording.")
+    last, old, new = own[-1]
+    if later := [s.decision for s in steps if s.decision.id > last.id and overlap(own[-1], s)]:
+        raise Refused(f"{later[-1].reviewer} has decided on this since, so yours cannot be undone.")
     what = {name: getattr(last, name) for name in ("scope", "beat_s", "end_s", "read")}
-    draft = replace(draft, undoes=last.id, **what)
-    return Tried(opened, draft, store.after(last), store.before(last), None)
+    return Step(replace(draft, undoes=last.id, **what), new, old)
 
 
 def _located(opened: Opened, draft: Decision, decided: Decided) -> tuple[Decision, Request]:
     """Check what the request names, and note the place in the decision."""
-    beats, starts_s, row = opened.reading.beats, opened.reading.windows["start_s"], decided.beat
+    beats, starts_s, row = opened.read.beats, opened.read.windows["start_s"], decided.beat
     if opened.stream is None:
         raise Refused(opened.problem)
     if row is not None and row >= len(beats["beat_s"]):

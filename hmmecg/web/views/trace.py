@@ -1,4 +1,4 @@
-"""What the page is told of the trace: a stretch of it, a single beat, and the trend of QT."""
+"""The trace: a stretch of it, a single beat, and the trend of QT."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ import pandas as pd
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.marks import BEAT_COLUMNS, MARKS
 from hmmecg.measure.summary import LONG_QTC_MS
-from hmmecg.review.final import REVIEW_COLUMNS, RHYTHM_FLAGS, doubtful, has_flag, usual
-from hmmecg.review.rules import Refused
-from hmmecg.web.desk import Desk, Opened
+from hmmecg.review.decisions.rules import Refused
+from hmmecg.review.final.beats import REVIEW_COLUMNS, RHYTHM_FLAGS, doubtful, has_flag, usual
+from hmmecg.web.session import Opened, Session
 
 MAX_STRETCH_S = 90.0
 MAX_VALUES = 600_000  # in one stretch, all leads together
@@ -68,15 +68,15 @@ def overview(beats: Columns, duration_s: float) -> dict[str, Any]:
     return {column: table[column].to_numpy(float) for column in table}
 
 
-def find_beat(desk: Desk, opened: Opened, at_s: float, go: Move) -> dict[str, Any] | None:
+def find_beat(session: Session, opened: Opened, at_s: float, go: Move) -> dict[str, Any] | None:
     """The beat that a move from `at_s` leads to. A search for doubtful ones wraps around."""
-    beats = opened.reading.beats
+    beats = opened.read.beats
     ahead_s = beats["beat_s"] - at_s
     if go == "longest":
-        return beat(desk, beats, _longest_row(beats))
+        return beat(session, beats, _longest_row(beats))
     if go == "random":
         rows = np.flatnonzero(beats["reliable"] & (beats["review"] == ""))
-        return beat(desk, beats, random.choice(rows) if rows.size else None)
+        return beat(session, beats, random.choice(rows) if rows.size else None)
     if go == "nearest":
         distance = np.abs(ahead_s)
     else:
@@ -85,12 +85,12 @@ def find_beat(desk: Desk, opened: Opened, at_s: float, go: Move) -> dict[str, An
             round_s = 2 * np.abs(distance).max(initial=1)
             distance = np.where(doubtful(beats), distance + round_s * (distance <= 0), 0)
         distance = np.where(distance > 0, distance, np.inf)
-    return beat(desk, beats, int(distance.argmin()) if np.isfinite(distance).any() else None)
+    return beat(session, beats, int(distance.argmin()) if np.isfinite(distance).any() else None)
 
 
-def stretch(desk: Desk, opened: Opened, start_s: float, end_s: float) -> dict[str, Any]:
+def stretch(session: Session, opened: Opened, start_s: float, end_s: float) -> dict[str, Any]:
     """The samples and beats between two times. Samples are float32, lead after lead, in mV."""
-    stream, beats = opened.stream, opened.reading.beats
+    stream, beats = opened.stream, opened.read.beats
     if stream is None:
         raise Refused(opened.problem)
     if not 0 <= end_s - start_s <= MAX_STRETCH_S:
@@ -103,7 +103,7 @@ def stretch(desk: Desk, opened: Opened, start_s: float, end_s: float) -> dict[st
         "start_s": start / stream.fs,
         "step_s": step / stream.fs,
         "samples": packed(signal),
-        "beats": [beat(desk, beats, row) for row in range(first, last)],
+        "beats": [beat(session, beats, row) for row in range(first, last)],
     }
 
 
@@ -117,12 +117,12 @@ def _thinned(signal: Floats) -> tuple[Floats, int]:
     return np.take_along_axis(groups, picks, axis=1).reshape(-1, signal.shape[1]), step
 
 
-def beat(desk: Desk, beats: Columns, row: int | None) -> dict[str, Any] | None:
+def beat(session: Session, beats: Columns, row: int | None) -> dict[str, Any] | None:
     if row is None:
         return None
     return {column: beats[column][row] for column in _SENT} | {
         "row": row,
-        "reviewed_utc": "" if desk.blind else beats["reviewed_utc"][row],
+        "reviewed_utc": "" if session.blind else beats["reviewed_utc"][row],
         "flags": names(beats["flags"][row]),
         "program": {mark: beats[f"program_{mark}"][row] for mark in MARKS},
     }

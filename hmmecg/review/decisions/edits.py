@@ -9,11 +9,12 @@ import numpy as np
 from hmmecg.core.arrays import Columns
 from hmmecg.core.marks import MARKS
 from hmmecg.core.recording import Stream
-from hmmecg.review.final import DECIMALS, RHYTHM_FLAGS, STORED, blank, differ, has_flag, take
-from hmmecg.review.reading import Reading
-from hmmecg.review.rules import Refused, beat_faults, check
+from hmmecg.review.decisions.rules import Refused, beat_faults, check
+from hmmecg.review.final.beats import RHYTHM_FLAGS, STORED, blank, has_flag
+from hmmecg.review.final.columns import DECIMALS, differ, take
+from hmmecg.review.final.replay import Read
+from hmmecg.review.final.windows import window_of
 from hmmecg.review.store import Decision
-from hmmecg.review.windows import window_of
 
 REFRACTORY_S = 0.2
 SNAP_S = 0.06
@@ -21,17 +22,17 @@ MAX_SEARCH_S = 10.0
 
 
 def edit_beats(
-    reading: Reading, decision: Decision, row: int | None, marks: Mapping[str, float]
+    read: Read, decision: Decision, row: int | None, marks: Mapping[str, float]
 ) -> tuple[Columns, Columns]:
     """The STORED columns of the beats that a decision covers, before and after."""
-    beats, action = reading.beats, decision.action
+    beats, action = read.beats, decision.action
     if decision.scope == "stretch":
         return _unusable(beats, decision)
     if decision.beat_s is None:
         raise Refused(
             "There is no beat to decide on. Accept the whole recording, or mark it as unmeasurable."
         )
-    lost = reading.windows["unmeasurable"][window_of(reading.windows, np.array(decision.beat_s))]
+    lost = read.windows["unmeasurable"][window_of(read.windows, np.array(decision.beat_s))]
     if lost and action != "unmeasurable":
         raise Refused(
             "This was marked as unmeasurable. Undo that, or place the marks on the median beat."
@@ -47,7 +48,7 @@ def edit_beats(
             new[mark][row] = round(seconds, DECIMALS)
         if not any(differ(new[mark][row], beats[mark][row]) for mark in marks):
             raise Refused("No mark was moved. Move a caliper first, or accept the marks.")
-        check(beat_faults(new, beats, reading.row["duration_s"]), row)
+        check(beat_faults(new, beats, read.program.row["duration_s"]), row)
     if action in ("accept", "correct"):
         new["reliable"][row] = not has_flag(beats, *RHYTHM_FLAGS)[row]
     elif action == "unmeasurable":
@@ -80,6 +81,8 @@ def _added(beats: Columns, at_s: float) -> tuple[Columns, Columns]:
     """A missed beat has only its R peak, which mends the RR."""
     if (np.abs(np.append(beats["r_peak_s"], beats["beat_s"]) - at_s) < REFRACTORY_S).any():
         raise Refused(f"There is already a beat within {1000 * REFRACTORY_S:g} ms of this place.")
+    if ((beats["r_peak_s"] < at_s) & (at_s < beats["t_offset_s"])).any():
+        raise Refused("The beat before has its T end after this place. Correct that first.")
     old: Columns = {name: np.full(1, np.nan) for name in (*MARKS, "rr_ms")}
     old |= {"beat_s": np.array([at_s]), "reliable": np.zeros(1, bool)}
     old["in_median"] = np.zeros(1, bool)

@@ -8,10 +8,10 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats
 from hmmecg.measure.median.beat import MedianBeat
-from hmmecg.review.final import differ
-from hmmecg.review.medians import Medians
-from hmmecg.review.reading import Reading
-from hmmecg.review.windows import is_long
+from hmmecg.measure.summary import LONG_QTC_MS
+from hmmecg.review.final.columns import differ
+from hmmecg.review.final.replay import Read
+from hmmecg.review.final.windows import waiting
 
 # All ours. The spans count from the R peak.
 QRS_S = np.arange(-0.08, 0.08, 0.004)
@@ -20,22 +20,22 @@ MAX_DISTANCE = 0.45  # between two traces, as a share of their size
 MAX_MARK_S = 0.015
 
 
-def open_groups(reading: Reading, medians: Medians) -> list[list[int]]:
+def open_groups(read: Read) -> list[list[int]]:
     """The largest group first. Every window of a group is like its first.
 
     They agree in the shape of the QRS and of the ST-T, in where the QT's ends are marked, and in
     whether the QT is long. So a shift that mends one mends them all.
     """
-    windows = reading.windows
-    rows = np.flatnonzero(windows["open"])
-    if not len(rows):
+    windows = read.windows
+    rows = np.flatnonzero(waiting(windows))
+    if not (read.has_windows and len(rows)):
         return []
-    beats = [medians.stored[k] for k in rows]
+    beats = [read.program.medians[k] for k in rows]
     alike = _alike_in(beats, QRS_S) & _alike_in(beats, ST_T_S)
     for marks_s in (windows["qrs_onset_s"][rows], windows["t_offset_s"][rows]):
         alike &= ~differ(marks_s[:, None], marks_s, MAX_MARK_S)
-    said_long = np.array(["long_qt" in reasons for reasons in windows["reasons"][rows]])
-    for kind in (is_long(windows)[rows], said_long, windows["unmeasurable"][rows]):
+    long_qtc = np.fmax(windows["qtcf_ms"], windows["qtcb_ms"])[rows] > LONG_QTC_MS
+    for kind in (long_qtc, *(windows[name][rows] for name in ("long", "unmeasurable", "disputed"))):
         alike &= kind[:, None] == kind
     np.fill_diagonal(alike, True)
     groups, left = [], np.ones(len(rows), bool)

@@ -13,7 +13,7 @@ def locate(folder: Path, name: str) -> Path:
     return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
 
 
-class Finder:
+class FileLookup:
     """Finds a table's file among the analysed ones: by its place, else by the end of its path."""
 
     def __init__(self, sources: list[str]) -> None:

@@ -6,9 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from hmmecg.core.arrays import Bools, Columns
+from hmmecg.core.arrays import Bools, Columns, Ints
 from hmmecg.core.errors import InputError
 from hmmecg.core.marks import MARKS
+from hmmecg.review.final.columns import middle
 
 MARK_NAMES = dict(
     zip(
@@ -53,7 +54,19 @@ def beat_faults(new: Columns, beats: Columns, duration_s: float) -> Faults:
         outside, beyond = (at_s < 0) | (at_s > duration_s), (at_s <= previous_s) | (at_s > next_s)
         faults.append((moved & outside, f"{name} lies outside the recording."))
         faults.append((moved & beyond, f"{name} must not pass a neighbouring beat's QRS."))
-    return faults
+    onset_s = np.fmin(new["qrs_onset_s"], new["r_peak_s"])
+    earlier = onset_s < np.fmin(beats["qrs_onset_s"], beats["r_peak_s"])
+    t_end_s = np.append(np.nan, new["t_offset_s"][:-1])
+    return [
+        *faults,
+        (earlier & (onset_s < t_end_s), "The QRS must come after the T end before it."),
+    ]
+
+
+def next_qrs_s(beats: Columns, members: Ints) -> float:
+    """Where the next QRS usually begins in a window's median beat."""
+    next_s = np.append(np.fmin(beats["qrs_onset_s"], beats["r_peak_s"])[1:], np.nan)
+    return middle(next_s[members] - beats["zero_s"][members])
 
 
 def check(faults: Faults, row: int) -> None:

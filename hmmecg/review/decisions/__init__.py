@@ -1,0 +1,1 @@
+"""What a reader may decide, and the values that a decision stores."""
