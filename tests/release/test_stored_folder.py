@@ -18,6 +18,14 @@ def assert_same_table(path, expected):
     """Columns may be added, and `file` moves with the folder."""
     was = pd.read_csv(expected).drop(columns="file", errors="ignore")
     now = pd.read_csv(path)[was.columns]
+    if path.name == "by_lead.csv":
+        # The second release kept the program's RR beside deleted, added and unusable beats.
+        beats = pd.read_csv(path.with_name("beats.csv"))
+        mended = (now["rr_ms"].fillna(0) - was["rr_ms"].fillna(0)).abs() > 1e-5
+        assert set(now["name"][mended]) <= {"a-placebo-2", "holter"}
+        assert now["rr_ms"][mended].dropna().isin(beats["rr_ms"]).all()
+        for column in ("rr_ms", "qtcf_ms", "qtcb_ms"):
+            was[column] = was[column].mask(mended, now[column])
     pd.testing.assert_frame_equal(now, was, check_dtype=False, rtol=0, atol=1e-5, obj=path.name)
 
 
