@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import hmmecg
+from hmmecg.batch.beat_file import WHOLE
 from hmmecg.batch.folder import open_results
 
 
@@ -22,12 +23,14 @@ def test_the_stored_median_beat_is_the_one_that_the_summary_describes(strip, ana
     path = strip("a.csv", leads=3)
     analyze(path, "--no-plot", "--out", "out")
     results = open_results("out")
-    beat = results.median_beat("a")
+    (beat,) = results.median_beats("a", [WHOLE])
     assert_same_beat(beat, hmmecg.analyze(path).median_beat)
     qt_ms = 1000 * (beat.marks["t_offset_s"] - beat.marks["qrs_onset_s"])
     assert results.summary()["qt_ms"].item() == pytest.approx(qt_ms)
     windows = hmmecg.analyze(path).windows
-    pd.testing.assert_frame_equal(results.windows("a"), windows, check_dtype=False, rtol=1e-12)
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(results.columns("windows", "a", ())), windows, check_dtype=False, rtol=1e-12
+    )
     with np.load("out/median_beats/a.npz") as arrays:  # as the docs tell users to
         assert arrays["signal_0"].shape[1] == len(arrays["leads"]) == 3
         assert arrays["marks_0"]["t_offset_s"] == beat.marks["t_offset_s"]
@@ -40,12 +43,13 @@ def test_a_long_recording_keeps_each_window_and_the_time_of_a_long_qtc(analyze):
     assert "QTc is long within 0:05:00-0:10:00" in done.stdout
     results = open_results("out")
     assert results.summary()["long_qt_spans_s"].item() == "300-600"
-    windows = results.windows("day")
+    windows = results.columns("windows", "day", ())
     assert list(windows["start_s"]) == [0, 300, 600]
     assert list(windows["qt_ms"]) == pytest.approx([400, 560, 400], abs=25)
-    for beat, qt_ms in zip(results.window_beats("day"), windows["qt_ms"], strict=True):
+    for beat, qt_ms in zip(results.median_beats("day", range(3)), windows["qt_ms"], strict=True):
         assert 1000 * (beat.marks["t_offset_s"] - beat.marks["qrs_onset_s"]) == pytest.approx(qt_ms)
-    assert results.median_beat("day").n_beats > results.median_beat("day", 0).n_beats
+    whole, first = results.median_beats("day", [WHOLE, 0])
+    assert whole.n_beats > first.n_beats
 
 
 def test_a_brief_long_qtc_is_timed_to_the_second(analyze):
@@ -58,8 +62,8 @@ def test_a_brief_long_qtc_is_timed_to_the_second(analyze):
 def test_a_recording_without_beats_has_no_median_beat(analyze):
     np.save("flat.npy", np.zeros(2500))
     analyze("flat.npy", "--fs", 250, "--out", "out")
-    assert open_results("out").median_beat("flat") is None
-    assert open_results("out").windows("flat")["needs_review"].item()
+    assert open_results("out").median_beats("flat", [WHOLE]) == [None]
+    assert open_results("out").columns("windows", "flat", ())["needs_review"].item()
 
 
 def test_a_damaged_median_beat_is_named_and_made_again(strip, analyze):
@@ -67,9 +71,9 @@ def test_a_damaged_median_beat_is_named_and_made_again(strip, analyze):
     path = Path("out/median_beats/a.npz")
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(hmmecg.InputError, match=r"a\.npz is missing or damaged"):
-        open_results("out").median_beat("a")
+        open_results("out").median_beats("a", [WHOLE])
     analyze("a.csv", "--no-plot", "--out", "out")
-    assert open_results("out").median_beat("a").n_beats
+    assert open_results("out").median_beats("a", [WHOLE])[0].n_beats
 
 
 @pytest.mark.filterwarnings("ignore:Recordings of earlier runs")

@@ -10,8 +10,8 @@ import hmmecg
 from hmmecg import simulate
 from hmmecg.cli import app
 from hmmecg.review.store import Store
-from hmmecg.web.desk import Desk
 from hmmecg.web.server import make_app
+from hmmecg.web.session import Session
 
 TOKEN, PORT = "the-token", 8000
 STRIPS = {
@@ -47,7 +47,8 @@ class Study:
 
     def connect(self, reviewer="Ada", **options):
         Store(self.folder).create()
-        served = make_app(Desk(self.folder, **options), reviewer, TOKEN, PORT)
+        self.session = Session(self.folder, **options)
+        served = make_app(self.session, reviewer, TOKEN, PORT)
         self.reviewer = reviewer
         self.client = TestClient(served, f"http://127.0.0.1:{PORT}")
         self.client.headers["Authorization"] = f"Bearer {TOKEN}"

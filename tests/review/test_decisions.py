@@ -2,18 +2,20 @@ import sqlite3
 from contextlib import closing
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from hmmecg import HmmecgWarning, InputError, evaluate
 from hmmecg.evaluation.labels import collect_labels
-from hmmecg.review.reviewed import Reviewed
+from hmmecg.review.final.replay import Step
+from hmmecg.review.folder import Review
 from hmmecg.review.store import Conflict, Values
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*await review")
 
 
 def final(study, name):
-    return Reviewed(study.folder).beats(name)
+    return Review(study.folder).read(name).beats
 
 
 def test_the_queue_puts_the_worst_first_and_can_explain_every_reason(study):
@@ -132,7 +134,7 @@ def test_leaving_out_beats_changes_the_median_as_the_preview_said(study):
 
 def test_a_preview_stores_nothing(study):
     assert study.send("clean", "delete", "preview", beat=3).status_code == 200
-    assert not Reviewed(study.folder).log
+    assert not Review(study.folder).log
 
 
 def test_a_missed_beat_is_found_and_mends_the_rate(study):
@@ -156,10 +158,10 @@ def test_no_rr_is_measured_across_an_unusable_stretch(study):
     assert np.isnan(final(study, "clean")["qt_ms"][3:6]).all()
 
 
-@pytest.mark.parametrize("action", ["unmeasurable", "leave_out"])
-def test_setting_one_beat_aside_is_no_correction(study, action):
-    study.decide("clean", action, beat=3)
-    assert study.decide("clean", "accept", scope="recording")["state"] == "accepted"
+@pytest.mark.parametrize("action", ["unmeasurable", "leave_out", "delete"])
+def test_values_that_are_no_longer_the_programs_are_corrected(study, action):
+    assert study.decide("clean", action, beat=3)["state"] == "corrected"
+    assert study.decide("clean", "accept", scope="recording")["state"] == "corrected"
 
 
 def test_a_correction_that_makes_the_qt_long_asks_for_review(study):
@@ -207,7 +209,7 @@ def test_impossible_marks_are_refused_and_not_stored(study, mark, by_s, complain
     answer = study.send("clean", "correct", beat=3, marks={mark: at_s})
     assert answer.status_code == 422
     assert complaint in answer.json()["error"]
-    assert not Reviewed(study.folder).log
+    assert not Review(study.folder).log
 
 
 def test_undo_restores_the_values_and_adds_to_the_log(study):
@@ -217,7 +219,7 @@ def test_undo_restores_the_values_and_adds_to_the_log(study):
     assert study.decide("long", "undo")["state"] == "corrected"
     assert study.decide("long", "undo") == shown
     assert study.send("long", "undo").status_code == 422
-    assert [decision.undoes for decision in Reviewed(study.folder).log] == [None, None, 2, 1]
+    assert [decision.undoes for decision in Review(study.folder).log] == [None, None, 2, 1]
 
 
 def test_a_second_tab_cannot_overwrite_what_it_has_not_seen(study):
@@ -228,10 +230,12 @@ def test_a_second_tab_cannot_overwrite_what_it_has_not_seen(study):
 
 
 def test_a_second_server_cannot_overwrite_what_it_has_not_seen(study):
-    other = Reviewed(study.folder)
+    other = Review(study.folder)
     study.move_t_end("long", 3, 0.04)
     with pytest.raises(Conflict):
-        other.append(other.draft("long", "Bo", "accept", "recording"), Values(), Values(), None)
+        other.append(
+            Step(other.draft("long", "Bo", "accept", "recording"), Values(), Values()), None
+        )
 
 
 def test_decisions_outlast_an_analysis_with_another_method(study):
@@ -294,12 +298,12 @@ def test_a_damaged_table_does_not_hide_the_queue(study):
 
 def test_a_newer_or_damaged_database_is_refused(study):
     with closing(sqlite3.connect(study.folder / "review.sqlite")) as db:
-        db.execute("PRAGMA user_version = 3")
+        db.execute("PRAGMA user_version = 4")
     with pytest.raises(InputError, match="newer hmmecg"):
-        Reviewed(study.folder)
+        Review(study.folder)
     (study.folder / "review.sqlite").write_text("not a database, " * 20)
     with pytest.raises(InputError, match="damaged"):
-        Reviewed(study.folder)
+        Review(study.folder)
 
 
 def test_labels_are_only_what_a_person_accepted_or_corrected(study):
@@ -345,3 +349,77 @@ def test_evaluate_scores_the_program_against_the_corrections(study):
     with pytest.warns(HmmecgWarning, match="3 of its recordings have not been reviewed"):
         t_end = evaluate(study.folder, methods="hybrid").marks.set_index("mark").loc["t_offset"]
     assert (t_end["n_labelled"], t_end["bias_ms"]) == (2, pytest.approx(-40, abs=1))
+
+
+def pull_t_end(study, name, by_s):
+    """As an older model did, end the median beat's T wave later than its beats'."""
+    beats = study.program(name)
+    beats["t_offset_s"] -= by_s
+    beats["qt_ms"] -= 1000 * by_s
+    beats.to_csv(study.folder / "beats" / f"{name}.csv", index=False)
+    return beats
+
+
+def test_correcting_every_beat_gives_the_ecg_their_qt(study):
+    beats = pull_t_end(study, "long", 0.017)
+    study.move_median("long", 0.01)
+    for row, onset_s in beats["qrs_onset_s"][beats["qt_ms"].notna()].items():
+        summary = study.decide("long", "correct", beat=row, marks={"t_offset_s": onset_s + 0.52})
+    assert summary["qt_ms"] == pytest.approx(520, abs=0.01)
+    study.move_median("long", 0.02)
+    assert np.nanmedian(final(study, "long")["qt_ms"]) == pytest.approx(540, abs=0.01)
+
+
+def test_an_accepted_ecg_trains_on_the_qt_that_it_exports(study):
+    pull_t_end(study, "long", 0.015)
+    study.decide("long", "accept", scope="recording")
+    (record,) = collect_labels(study.folder).records
+    qt_ms = 1000 * (record.marks[None]["t_offset_s"] - record.marks[None]["qrs_onset_s"])
+    assert qt_ms == pytest.approx(study.final("long")["qt_ms"], abs=0.01)
+    assert (record.from_program, record.n_accepted) == (True, len(qt_ms))
+
+
+def test_an_ecg_without_a_qt_is_unmeasurable(study):
+    marks = {"t_offset_s": None}
+    assert (
+        study.decide("long", "correct", scope="recording", marks=marks)["state"] == "unmeasurable"
+    )
+    assert study.decide("flat", "accept", scope="recording")["state"] == "unmeasurable"
+
+
+def test_long_qt_follows_the_final_values_in_the_queue_and_the_export(study):
+    marks = {"t_offset_s": 0.36, "t_peak_s": 0.3, "t_onset_s": 0.2}
+    study.decide("long", "correct", scope="recording", marks=marks)
+    study.move_median("clean", 0.15)
+    queued = {item["name"]: item["reasons"] for item in study.get("queue")["items"]}
+    exported = study.exported().set_index("name")["reasons"].fillna("")
+    for reasons in (queued, exported):
+        assert ("long_qt" in reasons["long"], "long_qt" in reasons["clean"]) == (False, True)
+
+
+def test_no_t_end_may_come_to_lie_past_the_next_qrs(study):
+    study.save("fast", heart_rate_bpm=100, qt_ms=340)
+    study.analyze()
+    answer = study.send("fast", "correct", scope="recording", marks={"t_offset_s": 0.62})
+    assert "must not pass the next QRS" in answer.json()["error"]
+    beats = study.program("fast")
+    marks = {"p_onset_s": None, "p_offset_s": None, "qrs_onset_s": beats["t_offset_s"][2] - 0.01}
+    assert "after the T end" in study.send("fast", "correct", beat=3, marks=marks).json()["error"]
+    inside_t = study.send("long", "add", at_s=study.program("long")["t_peak_s"][3])
+    assert "has its T end after" in inside_t.json()["error"]
+
+
+def test_edits_are_made_again_on_a_new_analysis_and_what_nobody_saw_waits(study):
+    study.decide("ectopic", "accept", beat=3)
+    study.decide("clean", "leave_out", beat=3)
+    study.decide("clean", "delete", beat=6)
+    study.analyze("--method", "martinez")
+    program = pd.read_csv(study.folder / "summary.csv", index_col="name")
+    other, clean = study.final("ectopic"), study.final("clean")
+    assert other["qt_ms"] == pytest.approx(program["qt_ms"]["ectopic"])
+    assert other["method"] == "martinez"
+    assert (clean["state"], clean["reasons"]) == ("waiting", "unseen_values")
+    assert clean["qt_ms"] == pytest.approx(program["qt_ms"]["clean"], abs=2)
+    beats = final(study, "clean")
+    assert (beats["qt_ms"][3], beats["in_median"][3]) == (study.program("clean")["qt_ms"][3], False)
+    assert study.decide("clean", "accept", scope="recording")["state"] == "corrected"

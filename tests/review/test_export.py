@@ -1,4 +1,6 @@
 import hashlib
+import re
+import sys
 from datetime import datetime
 
 import numpy as np
@@ -11,6 +13,9 @@ from typer.testing import CliRunner
 
 import hmmecg
 from hmmecg import HmmecgWarning, InputError
+from hmmecg.batch.run import Batch
+from hmmecg.batch.sources import find_sources
+from hmmecg.batch.task import Settings
 from hmmecg.cli import app
 from hmmecg.core.recording import Stream
 from hmmecg.io import open_stream
@@ -85,7 +90,7 @@ def test_a_file_that_could_not_be_analysed_is_not_dropped_in_silence(study):
 def test_the_audit_trail_has_who_when_old_new_and_no_formula(study):
     old_s = study.program("long")["t_offset_s"][3]
     study.move_t_end("long", 3, 0.04, note="=1+1", reviewer="Zoë")
-    study.decide("long", "undo")
+    study.decide("long", "undo", reviewer="Zoë")
     study.decide("flat", "unmeasurable", scope="recording")
     audit = study.exported("audit").drop_duplicates("id", ignore_index=True)
     assert audit["action"].tolist() == ["correct", "undo", "unmeasurable"]
@@ -145,19 +150,20 @@ def test_aecg_reads_back_and_credits_the_marks_to_their_authors(study):
         1000 * at_s, abs=0.1
     )
     beats = program.findall(".//code[@code='MDC_ECG_BEAT']", HL7)
-    assert len(beats) == study.program("clean")["reliable"].drop(3).sum()
+    assert len(beats) == len(study.program("clean")) - 1
 
 
 def test_aecg_has_the_corrected_median_beat_and_the_tables_identity(study):
     summary = study.move_median("clean", 0.04)
     table = study.root / "trial.csv"
-    table.write_text("file,study,subject,time\necgs/clean.csv,QT-1,007,2024-03-01 08:30\n")
+    table.write_text("file,study,subject,time,time_h\necgs/clean.csv,QT-1,007,2024-03-01 08:30,2\n")
     with pytest.warns(HmmecgWarning, match="no subject for 3 of the 4"):
         hmmecg.export(study.folder, study.root / "out", format="aecg", study=table)
     tree = ElementTree.parse(study.root / "out" / "clean.xml")
     assert tree.find(".//trialSubject/id", HL7).get("extension") == "007"
     assert tree.find(".//clinicalTrial/id", HL7).get("extension") == "QT-1"
     assert tree.find(".//series/effectiveTime/low", HL7).get("value").startswith("20240301083000")
+    assert tree.find(".//pauseQuantity", HL7).get("value") == "7200"
     median = tree.find(".//derivedSeries", HL7)
     lows, highs = (
         [float(e.get("value")) for e in median.iterfind(f".//subjectOf//{end}", HL7)]
@@ -201,7 +207,7 @@ def test_aecg_keeps_an_odd_rate_and_lead_names_that_are_not_standard(tmp_path):
     signal = np.random.default_rng(0).normal(size=(720, 3))
     recording = hmmecg.Recording(signal, 360, ["MLII", "chest <1>", "aVR"])
     none = {"r_peak_s": np.zeros(0), "reviewer": np.zeros(0, object)}
-    write_aecg(recording, none, {"reviewer": ""}, tmp_path / "a.xml")
+    write_aecg(Stream.of(recording), none, {"reviewer": ""}, tmp_path / "a.xml")
     back = hmmecg.read(tmp_path / "a.xml")
     assert (back.fs, back.leads) == (pytest.approx(360), recording.leads)
 
@@ -225,3 +231,61 @@ def test_the_command_lists_what_it_wrote_and_refuses_wrong_usage(study, cli):
     done = cli("export", study.folder, "--format", "csv", "--out", study.root / "out")
     assert (done.returncode, done.stdout.count("Wrote")) == (0, 4)
     assert cli("export", study.folder, "--format", "pdf", "--out", "x").returncode == 2
+
+
+def test_marks_by_lead_lose_a_deleted_beats_rr(study):
+    rr_ms = study.program("clean")["rr_ms"]
+    study.decide("clean", "delete", beat=4)
+    for _, lead in study.exported("by_lead").query("name == 'clean'").groupby("lead"):
+        expected = [np.nan, rr_ms[4] + rr_ms[5]]
+        assert lead["rr_ms"].iloc[4:6].tolist() == pytest.approx(expected, nan_ok=True)
+        assert lead["qtcf_ms"].iloc[5] < 0.85 * lead["qt_ms"].iloc[5]
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("fault", ["a damaged table", "a folder in the way", "a lost recording"])
+def test_a_failed_export_leaves_the_earlier_one_whole(study, fault):
+    out, format = study.root / "out", "wfdb" if fault == "a lost recording" else "csv"
+    hmmecg.export(study.folder, out, format=format)
+    study.move_median("clean", 0.04)
+    if fault == "a damaged table":
+        (study.folder / "by_lead" / "long.csv").write_text("lead\nII\n")
+    elif fault == "a folder in the way":
+        (out / "summary.csv").unlink()
+        (out / "summary.csv").mkdir()
+    else:
+        (study.ecgs / "long.csv").unlink()
+    before = contents(out)
+    with pytest.raises(InputError):
+        hmmecg.export(study.folder, out, format=format)
+    assert contents(out) == before
+
+
+def test_an_analysis_during_an_export_stops_it(study, monkeypatch):
+    def interrupted(names, *_):
+        yield next(iter(names))
+        study.analyze("--method", "martinez")
+        yield from list(names)[1:]
+
+    monkeypatch.setattr(sys.modules["hmmecg.review.export"], "track", interrupted)
+    with pytest.raises(InputError, match="while it was being read"):
+        hmmecg.export(study.folder, study.root / "out")
+    assert not contents(study.root / "out")
+
+
+def test_a_stopped_analysis_is_named_until_it_is_finished(study):
+    run = Batch(find_sources([study.ecgs])[0], Settings.of("martinez")).run_into(study.folder)
+    next(run), next(run), run.close()
+    study.save("other")
+    batch = Batch(find_sources([study.ecgs / "other.csv"])[0], Settings.of())
+    left = r"left 2 unfinished.*flat\.csv, \S*long\.csv\."
+    with pytest.warns(HmmecgWarning) as told:
+        list(batch.run_into(study.folder))
+        study.exported()
+    assert sum(bool(re.search(left, str(warning.message))) for warning in told) == 2
+    assert re.search(left, study.get("queue")["failures"][0])
+    study.analyze()
+    assert not study.get("queue")["failures"]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import wfdb
 from review.conftest import Study
@@ -81,3 +82,64 @@ def test_a_noisy_holter_whose_every_window_is_doubtful_takes_few_decisions(data,
     for group in groups:
         summary = study.decide("day", "accept", scope="windows", windows=group)
     assert summary["state"] == "accepted"
+
+
+def move_window(holter, window, by_s, **fields):
+    at_s = holter.get("median", name="day", window=window, **fields)["median"]["t_offset_s"] + by_s
+    marks = {"t_offset_s": at_s}
+    return holter.decide("day", "correct", scope="windows", windows=[window], marks=marks, **fields)
+
+
+def test_a_second_read_replaces_no_window_of_an_unfinished_first(holter):
+    program = holter.exported("windows")["qt_ms"]
+    move_window(holter, 1, -0.01)
+    move_window(holter, 3, -0.05)
+    holter.connect("Bo", second_reader="Bo")
+    holter.decide("day", "accept", scope="recording")
+    windows = holter.exported("windows")
+    assert (windows["qt_ms"] - program).tolist() == pytest.approx([0, -10, 0, -50, 0, 0], abs=0.01)
+    assert windows["reviewer"].tolist() == ["Bo", "Ada", "Bo", "Ada", "Bo", "Bo"]
+    assert holter.final("day")["state"] == "disputed"
+    holter.connect("Ada")
+    assert not holter.get("recording", name="day")["median"]["reads"]  # her read goes on unseeing
+    holter.connect("Cy")
+    assert holter.get("recording", name="day")["groups"] == [[3]]
+
+
+def test_each_disputed_window_may_go_to_another_reader(holter):
+    program = holter.exported("windows")["qt_ms"]
+    move_window(holter, 1, -0.04)
+    holter.decide("day", "accept", scope="recording")
+    holter.connect("Bo", second_reader="Bo")
+    move_window(holter, 3, -0.05)
+    move_window(holter, 5, 0.01)
+    holter.decide("day", "accept", scope="recording")
+    holter.connect("Cy")
+    assert holter.decide("day", "accept", scope="windows", windows=[3], base=1)["needs_review"]
+    assert not holter.decide("day", "accept", scope="windows", windows=[1], base=0)["needs_review"]
+    moved_ms = holter.exported("windows")["qt_ms"] - program
+    assert moved_ms.tolist() == pytest.approx([0, -40, 0, -50, 0, 0], abs=0.01)
+    beats = holter.exported("beats")
+    moved_ms = (beats["qt_ms"] - beats["program_qt_ms"]).groupby(beats["r_peak_s"] // 300).median()
+    assert moved_ms.tolist() == pytest.approx([0, -40, 0, -50, 0, 0], abs=0.01)
+
+
+def test_only_windows_that_passed_or_were_read_are_pooled(holter):
+    path = holter.folder / "windows" / "day.csv"
+    windows = pd.read_csv(path).assign(needs_review=[False, True, False, True, True, True])
+    windows["reasons"] = np.where(windows["needs_review"], "uncertain", "")
+    windows.loc[2, "n_beats"] += 20  # so that the two which passed hold a third of the beats
+    windows.to_csv(path, index=False)
+    summary = pd.read_csv(holter.folder / "summary.csv", dtype={"hmmecg_version": str})
+    summary.assign(needs_review=False, reasons="").to_csv(
+        holter.folder / "summary.csv", index=False
+    )
+    holter.connect()
+    summary = holter.decide("day", "unmeasurable", scope="stretch", at_s=600, end_s=900)
+    assert (summary["state"], summary["qt_ms"]) == ("waiting", pytest.approx(windows["qt_ms"][0]))
+    assert "few_usable_windows" in summary["reasons"]
+    fields = {"scope": "windows", "windows": [1, 3]}
+    preview = holter.send("day", "accept", "preview", **fields).json()
+    assert preview["n_pooled"] == [1, 3]
+    assert preview["summary"]["qt_ms"] == pytest.approx(windows["qt_ms"][[0, 1, 3]].median())
+    assert holter.decide("day", "accept", **fields)["state"] == "corrected"

@@ -36,7 +36,7 @@ def test_an_export_leaves_the_store_and_a_review_migrates_every_row(old):
     old.exported()
     assert rows(old, "PRAGMA user_version") == [(1,)]
     old.connect()
-    assert rows(old, "PRAGMA user_version") == [(2,)]
+    assert rows(old, "PRAGMA user_version") == [(3,)]
     assert [row[: len(was[0])] for row in rows(old, "SELECT * FROM decisions")] == was
     with pytest.raises(sqlite3.IntegrityError):
         rows(old, "DELETE FROM decisions")
@@ -70,7 +70,8 @@ def test_each_ecg_opens_on_a_median_beat_that_gives_its_values_and_can_be_decide
         old.decide(name, "accept", scope="recording")
     now = old.exported().set_index("name").loc[was.index]
     pd.testing.assert_frame_equal(now[FIGURES], was[FIGURES], rtol=0, atol=1e-5)
-    assert (now["state"] == "corrected").equals(was["state"] == "corrected")
+    own = (was["qt_ms"] - was["program_qt_ms"]).abs() < 1e-3
+    assert (now["state"] == "accepted").equals(own)
     for name in was.index:
         moved_ms = old.move_median(name, 0.02)["qt_ms"] - was["qt_ms"][name]
         assert moved_ms == pytest.approx(20, abs=0.002)

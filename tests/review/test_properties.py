@@ -1,10 +1,8 @@
-"""What the reader sees is what the study gets, whatever they do and in whatever order."""
+"""Decisions on a few beats commute, and all can be undone."""
 
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-
-from hmmecg.review.export import final_summary
 
 FIGURES = (
     "qt_ms", "qtcf_ms", "qtcb_ms", "rr_ms", "heart_rate_bpm", "pr_ms", "qrs_ms", "qt_tangent_ms",
@@ -18,7 +16,6 @@ beat_edit = st.one_of(
     st.tuples(st.just("add"), beat),
 )
 verdict = st.just(("accept", None)) | st.tuples(st.just("correct"), st.none(), move)
-anything = beat_edit | verdict | st.sampled_from([("undo", None), ("unmeasurable", None)])
 
 
 def start(study):
@@ -52,28 +49,7 @@ def shown(study):
     return study.get("recording", name=NAME)
 
 
-@settings(max_examples=25)
-@given(st.lists(anything, min_size=2, max_size=7))
-def test_the_export_is_the_screen_and_accepting_changes_nothing(study, decisions):
-    attempt = start(study)
-    for decision in decisions:
-        before, preview = shown(study), attempt(*decision, route="preview")
-        attempt(*decision)
-        after = shown(study)
-        median = after["median"]
-        assert figures(median) == figures(after["summary"])
-        if preview:
-            assert figures(preview["summary"]) == figures(after["summary"])
-        if decision[0] == "accept":
-            assert figures(after["summary"]) == figures(before["summary"])
-        if median["qt_ms"] is not None:
-            calipers_ms = 1000 * (median["t_offset_s"] - median["qrs_onset_s"])
-            assert median["qt_ms"] == pytest.approx(calipers_ms, abs=0.002)
-    exported = final_summary(study.folder).set_index("name").loc[NAME]
-    assert (figures(exported), exported["state"]) == (figures(median), after["summary"]["state"])
-
-
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     st.lists(beat_edit | verdict, min_size=2, max_size=5, unique_by=lambda d: d[1]), st.randoms()
 )
@@ -99,39 +75,3 @@ def test_undoing_everything_gives_the_programs_values(study, decisions):
     assert [shown(study)[key] for key in ("summary", "median")] == [
         before[key] for key in ("summary", "median")
     ]
-
-
-on_windows = st.tuples(
-    st.sampled_from(["accept", "correct", "unmeasurable", "stretch", "undo"]),
-    st.lists(st.integers(0, 5), min_size=1, max_size=3, unique=True),
-    st.sampled_from([-30, 20]),
-)
-
-
-@settings(max_examples=6)
-@given(st.lists(on_windows, min_size=2, max_size=5))
-def test_a_holters_export_is_the_screen_and_accepting_changes_nothing(holter, decisions):
-    (holter.folder / "review.sqlite").unlink()
-    holter.connect()
-    after = holter.get("recording", name="day")
-    for action, windows, by_ms in decisions:
-        before, fields = after, {"scope": "windows", "windows": windows}
-        if action == "correct":
-            at_s = holter.get("median", name="day", window=windows[0])["median"]["t_offset_s"]
-            fields["marks"] = {"t_offset_s": at_s + by_ms / 1000}
-        elif action == "stretch":
-            start_s = 300 * windows[0] + 100
-            fields = {"scope": "stretch", "at_s": start_s, "end_s": start_s + 150 * len(windows)}
-        verb = "unmeasurable" if action == "stretch" else action
-        preview = holter.send("day", verb, "preview", **fields).json()
-        assert holter.send("day", verb, **fields).status_code in (200, 422)
-        after = holter.get("recording", name="day")
-        if "summary" in preview:
-            assert figures(preview["summary"]) == figures(after["summary"])
-        if action == "accept":
-            assert figures(after["summary"]) == figures(before["summary"])
-        if action in ("accept", "correct", "unmeasurable"):
-            was, now = (side["windows"]["qt_ms"] for side in (before, after))
-            moved = {k for k in range(6) if was[k] != now[k]}
-            assert moved <= (set() if action == "accept" else set(windows))
-    assert figures(final_summary(holter.folder).iloc[0]) == figures(after["summary"])

@@ -108,9 +108,53 @@ def test_bias_and_sd_between_and_within_readers(study):
     written = hmmecg.export(study.folder, study.root / "out")
     assert [path.stem for path in written[-2:]] == ["reads", "readers"]
     qt = study.exported("readers").query("measure == 'qt_ms'").set_index("comparison")
-    between = [4, 10, 16, 6, 8, 10]
+    between = [4, 10, 16]  # each ECG once, against Ada's first read
     columns = ["n", "bias_ms", "sd_ms"]
     assert qt.loc["within", columns].tolist() == pytest.approx([3, 2, 4], abs=0.01)
     assert qt.loc["between", columns].tolist() == pytest.approx(
-        [6, 9, np.std(between, ddof=1)], abs=0.01
+        [3, 10, np.std(between, ddof=1)], abs=0.01
     )
+
+
+def test_undo_takes_back_only_your_own_decision(study, disputed):
+    assert "no decision to undo" in study.send("long", "undo").json()["error"]
+    study.decide("long", "accept", scope="recording")
+    study.connect("Ada")
+    assert "Cy has decided on this since" in study.send("long", "undo").json()["error"]
+    assert study.exported("reads")["reviewer"].tolist() == ["Ada", "Bo", "Cy"]
+
+
+@pytest.mark.parametrize("server", ["Ada", "Cy"])
+def test_a_third_person_changes_neither_of_two_reads_that_agree(study, server):
+    study.decide("long", "accept", scope="recording")
+    second(study, "Bo")
+    study.move_median("long", 0.004)
+    reads, final = study.exported("reads"), study.final("long")
+    study.connect(server)
+    study.decide("long", "accept", scope="recording", reviewer="Cy")
+    assert study.exported("reads").equals(reads)
+    assert study.final("long").equals(final)
+    study.move_median("long", 0.03, reviewer="Cy")
+    now = study.exported("reads")
+    assert now["reviewer"].tolist() == ["Ada", "Bo", "Cy"]
+    assert now["qt_ms"].tolist() == pytest.approx([*reads["qt_ms"], final["qt_ms"] + 30], abs=0.01)
+
+
+def test_a_reader_who_adjudicates_is_warned_and_named(study, disputed):
+    assert not study.send("long", "accept", "preview", scope="recording").json()["warning"]
+    study.connect("bo")
+    preview = study.send("long", "accept", "preview", scope="recording").json()
+    assert (preview["adjudicates"], "one of its readers" in preview["warning"]) == (True, True)
+    study.decide("long", "accept", scope="recording")
+    with pytest.warns(HmmecgWarning, match="Adjudicated by one of their own readers: 1"):
+        assert study.exported("reads")["by_a_reader"].tolist() == [False, False, True]
+
+
+def test_the_page_knows_when_a_read_is_not_what_is_exported(study):
+    second(study, "Bo")
+    study.move_median("long", 0.01)
+    assert not study.get("recording", name="long")["exported"]
+    study.connect()
+    assert not study.get("recording", name="long")["exported"]
+    study.decide("long", "accept", scope="recording")
+    assert study.get("recording", name="long")["exported"]

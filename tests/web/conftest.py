@@ -51,7 +51,7 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Open an address in a new tab. No script may fail, and nothing may come from elsewhere."""
-    context, faults = browser.new_context(viewport={"width": 1366, "height": 700}), []
+    context, faults = browser.new_context(viewport={"width": 1280, "height": 720}), []
 
     def open_tab(address):
         page, origin = context.new_page(), address.split("?")[0]

@@ -11,11 +11,27 @@ expect.set_options(timeout=30_000)
 FIGURES = ("qt", "qtcf", "qtcb")
 
 
-def press(page, *keys):
-    """Type the keys, and wait until the page has acted on them all."""
-    for key in keys:
-        page.keyboard.press(key)
+def settle(page):
+    """Wait until the page has acted on every key and click."""
     page.evaluate("import('/static/state.js').then((s) => new Promise((done) => s.inTurn(done)))")
+
+
+def press(page, *keys):
+    """Type each key once the page has had the last, and has been there long enough to be seen."""
+    for key in keys:
+        settle(page)
+        seen_from = page.evaluate("import('/static/state.js').then((s) => s.state.seenFrom)")
+        page.wait_for_timeout(max(0, seen_from + 5 - page.evaluate("performance.now()")))
+        page.keyboard.press(key)
+    settle(page)
+
+
+def real_focus(page):
+    """Playwright makes every page think that it has the focus. Count the browser's own events."""
+    session = page.context.new_cdp_session(page)
+    for enabled in (True, False):
+        session.send("Emulation.setFocusEmulationEnabled", {"enabled": enabled})
+    page.evaluate("window.focused = 0; addEventListener('focus', (e) => (focused += e.isTrusted))")
 
 
 def middle(page, mark):

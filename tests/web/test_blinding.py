@@ -4,6 +4,7 @@ import shutil
 import pytest
 
 from hmmecg import InputError
+from hmmecg.review.export import final_summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 NAMES = [f"Smith_dofetilide_{k}" for k in range(4)]
@@ -82,6 +83,12 @@ def test_the_replicate_that_disagrees_is_queued_with_the_others_behind_it(trial)
     behind = trial.get("behind", name=NAMES[2])["person"]
     assert [ghost["replicate"] for ghost in behind] == [True, True, False]
     assert "placebo" not in replies(trial, NAMES[3])
+    shown = trial.get("recording", name=NAMES[2])["replicates_qtcf_ms"]
+    final = final_summary(trial.folder).set_index("name")
+    assert shown == pytest.approx(sorted(final["qtcf_ms"][NAMES[:2]]))
+    assert final.index[final["awaits_review"]].tolist() == [NAMES[2]]
+    assert trial.decide(NAMES[2], "leave_out", beat=3)["state"] == "waiting"
+    trial.decide(NAMES[2], "undo")
     assert trial.decide(NAMES[2], "accept", scope="recording")["state"] == "accepted"
 
 

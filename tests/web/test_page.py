@@ -4,10 +4,10 @@ import re
 import shutil
 
 import pytest
-from web.driving import expect, middle, on_screen, press, rounded, shown_beat
+from web.driving import expect, middle, on_screen, press, real_focus, rounded, settle, shown_beat
 
 import hmmecg
-from hmmecg.review.reviewed import Reviewed
+from hmmecg.review.folder import Review
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 
@@ -70,7 +70,7 @@ def test_mistakes_are_refused_or_undone(study, serve, visit):
     expect(page.locator("#message")).to_contain_text("You have moved a mark")
     press(page, "Escape")
     expect(page.locator("#qt")).to_have_text(qt)
-    assert not Reviewed(study.folder).log
+    assert not Review(study.folder).log
 
     press(other, "ArrowRight")
     press(page, "Shift+A")
@@ -80,8 +80,10 @@ def test_mistakes_are_refused_or_undone(study, serve, visit):
     expect(other.locator("#state")).to_have_text("accepted")
     press(page, "z")
     expect(page.locator("#title")).to_have_text("long")
+    expect(page.locator("#state")).to_have_text("accepted")
+    press(page, "z")
     expect(page.locator("#state")).to_have_text("waiting")
-    assert [decision.action for decision in Reviewed(study.folder).log] == ["accept", "undo"]
+    assert [decision.action for decision in Review(study.folder).log] == ["accept", "undo"]
 
 
 def test_filters_views_help_and_text_that_looks_like_markup(study, serve, visit):
@@ -104,10 +106,10 @@ def test_filters_views_help_and_text_that_looks_like_markup(study, serve, visit)
     expect(page.locator("#left")).to_have_text("1 of 1 left")
     expect(page.locator("#state")).to_have_text("passed")
     press(page, "m", "u", "Enter", "m", "a")
-    expect(page.locator("#sample-result")).to_have_text("1 accepted, 0 corrected, 0 unmeasurable")
+    expect(page.locator("#sample-result")).to_have_text("0 accepted, 1 corrected, 0 unmeasurable")
     press(page, "z", "z")
     page.select_option("#state-filter", "all")
-    page.fill("#search", "&lt;")
+    page.fill("#search", "lt")
     expect(page.locator("#lead option")).to_have_text(["ECG <i>", "ECG <b>"])
     expect(page.locator("#about")).to_contain_text("&lt;b&gt;.csv")
     page.fill("#note", markup)
@@ -143,9 +145,11 @@ def test_a_beats_effect_is_shown_before_it_is_saved(study, serve, visit):
     press(page, "m", "x")
     expect(page.locator("#effect")).to_contain_text(f"{n_members} → {n_members - 1}")
     press(page, "Escape", "Shift+X")
+    expect(page.locator("[data-command=undo]")).to_be_in_viewport(ratio=1)
+    expect(page.locator("[data-command=confirm]")).to_be_in_viewport(ratio=1)
     expect(page.locator("#effect")).to_contain_text(f"QTcF {before[1]} → ")
     promised = int(re.search(r"QTcF \d+ → (\d+)", page.inner_text("#effect"))[1])
-    assert not Reviewed(study.folder).log
+    assert not Review(study.folder).log
     deleted = shown_beat(page)
     press(page, "Enter")
     assert rounded(study.final("long"))[1] == promised
@@ -170,12 +174,12 @@ def test_a_holter_is_decided_by_groups_after_a_preview(holter, serve, visit):
     expect(page.locator("#beat-title")).to_have_text(re.compile(r"Beat 4[12]\d of"))
     press(page, "m", "a")
     expect(page.locator("#preview h2")).to_have_text("Accept 2 windows?")
-    assert len(Reviewed(holter.folder).log) == 1
+    assert len(Review(holter.folder).log) == 1
     press(page, "Enter")
     expect(page.locator("#groups button")).to_have_count(n_groups - 1)
     for _ in range(n_groups - 1):
         press(page, "a", "Enter")
-    expect(page.locator("#state")).to_have_text("accepted")
+    expect(page.locator("#state")).to_have_text("corrected")  # by the stretch
 
 
 def test_an_adjudicator_sees_both_reads_and_no_name(study, serve, visit):
@@ -190,5 +194,61 @@ def test_an_adjudicator_sees_both_reads_and_no_name(study, serve, visit):
     assert not re.search(r"\.csv|ecgs|clean|#long", page.content() + page.url + page.title())
     press(page, "f")
     assert on_screen(page) == rounded(second)
-    press(page, "a")
+    press(page, "a", "a")
+    expect(page.locator("#preview h2")).to_contain_text("Adjudication")
+    expect(page.locator("#effect")).to_contain_text("You are one of its readers")
+    assert study.final("long")["state"] == "disputed"
+    press(page, "Enter")
     assert rounded(study.final("long")) == rounded(second)
+
+
+def test_a_click_that_focuses_a_stale_window_signs_nothing(study, serve, visit):
+    address = serve(study.folder)[1] + "#long"
+    stale, other = visit(address), visit(address)
+    real_focus(stale), real_focus(other)
+    for moves in ([], ["3", "ArrowLeft"]):
+        press(stale, *moves)
+        other.bring_to_front()
+        press(other, *["Shift+ArrowRight"] * 4, "c")
+        shown, n_events = on_screen(stale), stale.evaluate("focused")
+        stale.bring_to_front()
+        stale.wait_for_function("(n) => window.focused > n", arg=n_events)
+        settle(stale)  # as between a slow click's press and its release
+        assert on_screen(stale) == shown
+        n_decisions = len(Review(study.folder).log)
+        stale.click(f"[data-command={'correct' if moves else 'accept'}]")
+        expect(stale.locator("#message")).to_contain_text("your decision was not saved")
+        assert len(Review(study.folder).log) == n_decisions
+        assert on_screen(stale)[0] == pytest.approx(on_screen(other)[0] + 2 * bool(moves), abs=1)
+    drafted = on_screen(stale)
+    assert drafted != on_screen(other)
+    press(stale, "c")
+    assert rounded(study.final("long")) == drafted
+
+
+def test_a_double_click_or_key_decides_on_one_ecg(study, serve, visit):
+    page = visit(serve(study.folder)[1])
+    page.select_option("#state-filter", "all")
+    page.click("[data-name=long]")
+    expect(page.locator("#title")).to_have_text("long")
+    page.dblclick("[data-command=accept]", delay=150)
+    expect(page.locator("#title")).not_to_have_text("long")
+    second = page.inner_text("#title")
+    press(page, "Escape")
+    page.keyboard.type("aa")
+    settle(page)
+    assert [decision.name for decision in Review(study.folder).log] == ["long", second]
+
+
+def test_the_search_takes_names_and_a_running_sample_is_kept_unless_given_up(study, serve, visit):
+    page = visit(serve(study.folder)[1])
+    page.select_option("#state-filter", "all")
+    page.fill("#search", "ecgs")
+    expect(page.locator("#no-match")).to_contain_text("Nothing matches")
+    page.fill("#sample-size", "1")
+    page.click("#draw")
+    page.fill("#sample-size", "2")
+    for answer, left in (("dismiss", "1 of 1 left"), ("accept", "2 of 2 left")):
+        page.once("dialog", lambda dialog, answer=answer: getattr(dialog, answer)())
+        page.click("#draw")
+        expect(page.locator("#left")).to_have_text(left)

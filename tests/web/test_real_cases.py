@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 from web.driving import expect, on_screen, press, rounded
 
 from hmmecg.cli import app
-from hmmecg.review.reviewed import Reviewed
+from hmmecg.review.folder import Review
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 
@@ -32,14 +32,14 @@ def test_accepting_and_mending_an_outlier_leave_a_holters_values(opened):
 
     press(page, "a", "a", "a", "Shift+A", "Enter")
     assert study.final("109")["qtcf_ms"] == before["qtcf_ms"]
-    press(page, *["z"] * len(Reviewed(study.folder).standing("109")))
+    press(page, *["z"] * len(Review(study.folder).standing("109")))
 
     press(page, "q")
     outlier_ms = on_screen(page)[0]
     assert outlier_ms > before["qt_ms"] + 10
     press(page, *["ArrowLeft"] * round(min(outlier_ms - before["qt_ms"], 60) / 2), "Shift+C")
     expect(page.locator("#message")).to_contain_text("One beat does not correct a recording")
-    assert not Reviewed(study.folder).standing("109")
+    assert not Review(study.folder).standing("109")
     press(page, "c")
     assert ((study.exported("beats")["qt_ms"] - beats["qt_ms"]).abs() > 0.01).sum() == 1
     assert study.final("109")["qtcf_ms"] == pytest.approx(before["qtcf_ms"], abs=0.5)
@@ -62,7 +62,7 @@ def test_the_order_in_which_marks_are_accepted_does_not_matter(opened):
         press(page, *keys)
         final = study.final("96")
         assert (rounded(final), final["state"]) == (shown, "accepted")
-        press(page, *["z"] * len(Reviewed(study.folder).standing("96")))
+        press(page, *["z"] * len(Review(study.folder).standing("96")))
         page.reload()
         expect(page.locator("#beat-title")).to_contain_text("Median of")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hmmecg.review.reviewed import Reviewed
-from hmmecg.web import trace_views
+from hmmecg.review.folder import Review
+from hmmecg.web.views import trace
 
 ROUTES = ["/", "/static/main.js", "/api/queue", "/api/recording?name=clean", "/docs", "/nothing"]
 
@@ -88,7 +88,7 @@ def test_a_stretch_holds_only_what_was_asked_for(study):
 
 
 def test_a_dense_stretch_is_thinned_without_losing_its_peaks(study, monkeypatch):
-    monkeypatch.setattr(trace_views, "MAX_VALUES", 1000)
+    monkeypatch.setattr(trace, "MAX_VALUES", 1000)
     thinned = samples_of(study.get("stretch", name="clean", start_s=0, end_s=10))
     signal = pd.read_csv(study.ecgs / "clean.csv")[["II", "V5"]].to_numpy()
     assert thinned.size == 1000
@@ -110,7 +110,7 @@ def test_an_acknowledged_decision_survives_a_kill(study, serve):
         study.decide("long", "accept", scope="recording", note="Seen twice")
     process.kill()
     process.wait()
-    assert [decision.note for decision in Reviewed(study.folder).log] == ["Seen twice"]
+    assert [decision.note for decision in Review(study.folder).log] == ["Seen twice"]
 
 
 def test_a_wrong_folder_or_a_busy_port_is_explained(study, cli):

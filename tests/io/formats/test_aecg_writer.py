@@ -1,6 +1,6 @@
 """The aECG that is exported, against HL7's schema."""
 
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,8 +9,9 @@ from lxml import etree
 from numpy.testing import assert_allclose
 
 import hmmecg
+from hmmecg.core.recording import Stream
 from hmmecg.io import open_stream
-from hmmecg.io.formats.aecg.writer import write_aecg
+from hmmecg.io.formats.aecg.writer import Trial, write_aecg
 
 BEATS = {
     "qrs_onset_s": np.array([0.26, 1.06, 1.86]),
@@ -38,7 +39,7 @@ def write(schema, signal, tmp_path):
         median = SimpleNamespace(signal=signal[50:450], fs=500, leads=leads, marks=MARKS)
         recording = hmmecg.Recording(signal, 500, leads)
         options = {"median_beat": median} | options
-        write_aecg(recording, beats, summary, tmp_path / "a.xml", **options)
+        write_aecg(Stream.of(recording), beats, summary, tmp_path / "a.xml", **options)
         tree = etree.parse(tmp_path / "a.xml")
         schema.assertValid(tree)
         for element in tree.iter():
@@ -49,7 +50,7 @@ def write(schema, signal, tmp_path):
 
 
 def test_study_subject_time_and_maker_are_named(write, tmp_path, signal):
-    find = write(study="QT <1>", subject="007", start_time=START, method="hmm", model_hash="ab12")
+    find = write(trial=Trial("QT <1>", "007", START), method="hmm", model_hash="ab12")
     assert find("//clinicalTrial/id/@extension") == ["QT <1>"]
     assert find("//trialSubject/id/@extension") == ["007"]
     assert find("//series/effectiveTime/*/@value") == ["20200304235959.250", "20200305000001.250"]
@@ -82,11 +83,40 @@ def test_median_beat_carries_the_final_marks_under_their_author(write, signal):
     assert "method hmm, model ab12" in find("/*/text")[0].text
 
 
-def test_unreliable_beats_are_left_out_and_counted(write):
+def test_the_median_beats_waves_lie_within_a_beat_as_fdas_reader_needs(write):
+    beat = "//derivedSeries/subjectOf/annotationSet/component/annotation[code/@code='MDC_ECG_BEAT']"
+    assert write()(f"{beat}//boundary/value/*/@value") == ["160.0", "570.0"]
+
+
+def test_an_unreliable_beat_has_its_r_peak_and_nothing_else(write):
     find = write(note="Awaits review.")
-    assert len(find("//code[@code='MDC_ECG_BEAT']")) == 2
-    assert not find("//*[@value='690.0' or @value='1750.0']")
+    peaks = "//series/subjectOf//annotation[value/@code='MDC_ECG_WAVC_PEAK']//boundary/value/@value"
+    assert sorted(map(float, find(peaks))) == [300, 1100, 1900]
+    assert not find("//*[@value='690.0' or @value='1750.0' or @value='1060.0']")
     assert "Awaits review. 1 of 3 beats are unreliable" in find("/*/text")[0].text
+
+
+@pytest.mark.parametrize(
+    ("time_h", "visit", "pause_s"), [(-0.5, "", "-1800"), (24, "Day 2", "86400")]
+)
+def test_the_planned_time_point_is_written(write, time_h, visit, pause_s):
+    find, point = write(trial=Trial(time_h=time_h, visit=visit)), "/*/definition/relativeTimepoint"
+    assert find(f"{point}/code/@displayName") == [f"{time_h} h"]
+    assert find(f"{point}/componentOf/pauseQuantity/@value") == [pause_s]
+    assert find(f"{point}//protocolTimepointEvent/code/@displayName") == [visit] * bool(visit)
+
+
+def test_a_time_keeps_its_offset(write):
+    find = write(trial=Trial(start_time=START.replace(tzinfo=timezone(timedelta(hours=-3.5)))))
+    assert find("//series/effectiveTime/low/@value") == ["20200304235959.250-0330"]
+
+
+def test_samples_are_whole_across_the_blocks_that_they_are_written_in(
+    write, monkeypatch, signal, tmp_path
+):
+    monkeypatch.setattr("hmmecg.io.formats.aecg.writer.BLOCK_SAMPLES", 333)
+    write()
+    assert_allclose(hmmecg.read(tmp_path / "a.xml").signal, signal, atol=1e-9)
 
 
 @pytest.mark.parametrize(
