@@ -15,7 +15,7 @@ import pandas as pd
 
 from hmmecg.batch.contents import SUMMARY_FIELDS
 from hmmecg.batch.runners import run_tasks
-from hmmecg.batch.sources import find_sources, some_reasons
+from hmmecg.batch.sources import find_sources, require_own_rate, some_reasons
 from hmmecg.batch.task import Outcome, Settings, Task
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.recording import checked_rate
@@ -85,6 +85,8 @@ def analyze_many(
     ecgs, files, index = _listed(sources, ecg_axis)
     if isinstance(ecgs, Stack):
         checked_rate(rate)
+    elif rate is None and len(files) == len(ecgs):
+        require_own_rate(ecgs)
     chosen = leads if leads is None or isinstance(leads, str) else list(leads)
     rows: list[tuple[Any, ...]] = [()] * len(ecgs)
     with _as_file(model) as file:

@@ -13,16 +13,19 @@ from dataclasses import dataclass
 from itertools import chain, count, takewhile
 from pathlib import Path
 
-from hmmecg.batch.folder import is_results_folder
+from hmmecg.batch.folder import LOCK_FILE, is_results_folder
 from hmmecg.core.errors import HmmecgWarning, InputError
+from hmmecg.io import open_stream
 from hmmecg.io.archives import without_gz
 from hmmecg.io.detect import identify
 from hmmecg.io.formats.wfdb.files import header_beside
 from hmmecg.io.inside import recordings_in
+from hmmecg.io.limits import NO_RATE
 from hmmecg.io.scan import is_recording, why_passed_over
 
 MAX_NAME_BYTES = 180  # file systems allow 255, and a counter and a suffix may follow
 REASONS_IN_ERROR = 5
+_RESULTS = "a results folder, which is not searched"
 _IN_COHORT = re.compile(r"([^/\\]+)\.(?:np[yz]|h5|hdf5?)(?:\.gz)?[/\\](.+)", re.I)
 
 
@@ -60,7 +63,7 @@ def find_sources(
         for file, reason in _scan(given, seen) if is_folder else [(_main_file(given), None)]:
             # A link keeps its own name: a WFDB record's other files lie beside the link.
             real = Path(os.path.realpath(file.parent), file.name)
-            for inside, why in [("", reason)] if reason else recordings_in(real, ecg_axis):
+            for inside, why in [("", reason)] if reason else _inside(real, ecg_axis):
                 tail = (os.sep + inside.replace("/", os.sep)) * bool(inside)
                 name, path = f"{file}{tail}", f"{real}{tail}"
                 if why is None:
@@ -77,6 +80,27 @@ def find_sources(
             raise InputError(message + some_reasons(passed_over))
         warnings.warn(message, HmmecgWarning, stacklevel=2)
     return list(found.values()), passed_over
+
+
+def require_own_rate(paths: Sequence[str]) -> None:
+    """Say once, and not for each of its ECGs, that a cohort on its own states no rate."""
+    if len(paths) < 2:
+        return
+    array = Path(paths[0]).parent
+    if Path(paths[0]).name == "0" and array == Path(paths[-1]).parent and not array.is_dir():
+        try:
+            open_stream(paths[0])
+        except InputError as error:
+            if NO_RATE in str(error):
+                raise InputError(f"{array}: no sampling rate is stated. {NO_RATE}") from None
+
+
+def _inside(file: Path, ecg_axis: int | None) -> list[tuple[str, str | None]]:
+    """As `recordings_in`, but a results folder in a zip is passed over whole."""
+    found = recordings_in(file, ecg_axis)
+    results = tuple(name.removesuffix(LOCK_FILE) for name, _ in found if name.endswith(LOCK_FILE))
+    others = [(name, why) for name, why in found if not name.startswith(results)]
+    return others + [(folder.rstrip("/"), _RESULTS) for folder in results]
 
 
 def some_reasons(passed_over: list[PassedOver]) -> str:
@@ -96,7 +120,7 @@ def _scan(folder: Path, seen: set[str]) -> Iterator[tuple[Path, str | None]]:
         return
     seen.add(real)
     if is_results_folder(folder):
-        yield folder, "a results folder, which is not searched"
+        yield folder, _RESULTS
         return
     try:
         with os.scandir(folder) as entries:

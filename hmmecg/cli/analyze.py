@@ -97,7 +97,7 @@ def command(
 
     from hmmecg.analysis.methods import METHODS
     from hmmecg.batch.run import Batch
-    from hmmecg.batch.sources import find_sources
+    from hmmecg.batch.sources import find_sources, require_own_rate
     from hmmecg.batch.task import Settings
     from hmmecg.cli.results import report
     from hmmecg.model.model import HMM_METHODS
@@ -109,6 +109,8 @@ def command(
     settings = Settings.of(method, model, leads, fs, min_confidence, override_fs, lead_names)
     paths = [Path(os.path.expanduser(path)) for path in paths]  # noqa: PTH111
     sources, passed_over = find_sources(paths, out, ecg_axis)
+    if fs is None and override_fs is None:
+        require_own_rate([source.path for source in sources])
     # Lines of JSON on the terminal are their own progress, and would tear a bar.
     progress = len(sources) == 1 or not (as_json and sys.stdout.isatty())
     batch = Batch(sources, settings, jobs, scheduler, progress)

@@ -73,8 +73,9 @@ class Unpacked:
 
     def __init__(self, root: Path, name: str, archive: Zip | None = None) -> None:
         self._root, self._archive = root, archive
-        self._folder = Path(tempfile.mkdtemp(prefix="hmmecg-")).resolve()
-        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        scratch = Path(tempfile.mkdtemp(prefix="hmmecg-")).resolve()
+        weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
+        self._folder = scratch.joinpath(*"_" * LEVELS)  # readers look for sidecars above
         self._room = MAX_UNPACKED_BYTES
         self.origins: dict[Path, Path] = {}
         self.file = self._fetch(name)

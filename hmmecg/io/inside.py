@@ -108,7 +108,7 @@ def find(path: Path) -> Place:
     return Place(file / found[0], "", file)
 
 
-def recordings_in(path: Path, ecg_axis: int | None = None) -> Iterator[tuple[str, str | None]]:
+def recordings_in(path: Path, ecg_axis: int | None = None) -> list[tuple[str, str | None]]:
     """What to add to `path` for each recording in it, with None, and for all else with a reason.
 
     That is "" for a file that is one recording. So it is for one that cannot be listed, as
@@ -116,10 +116,9 @@ def recordings_in(path: Path, ecg_axis: int | None = None) -> Iterator[tuple[str
     """
     try:
         with reading(path):
-            found = list(_recordings_in(path, ecg_axis))
+            return list(_recordings_in(path, ecg_axis))
     except InputError:
-        found = [("", None)]
-    return iter(found)
+        return [("", None)]
 
 
 def _recordings_in(path: Path, ecg_axis: int | None) -> Iterator[tuple[str, str | None]]:

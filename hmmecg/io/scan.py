@@ -94,7 +94,7 @@ def _verdict(file: Path) -> bool | str:
     except OSError as error:
         tried = file.suffix.lower() in _SUFFIXES | _TABLE_SUFFIXES | {".xml", ".txt", ".gz", ".zip"}
         return tried or f"cannot be read ({error.strerror})"
-    if is_zip(file.name, head) and zipfile.is_zipfile(file):
+    if file.suffix.lower() == ".zip" and is_zip(file.name, head) and zipfile.is_zipfile(file):
         return _COPY if file.with_suffix("").is_dir() else True
     return _by_content(file.name, head, lambda other: os.path.lexists(file.parent / other))
 

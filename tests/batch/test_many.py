@@ -79,6 +79,8 @@ def test_no_ecgs_give_an_empty_table():
 def test_a_cohort_file_is_analysed_resumed_and_exported(analyze):
     np.save("c.npy", cohort())
     command = ("c.npy", "--fs", 250, "--lead-names", ",".join(NAMES), "--out", "out")
+    with pytest.raises(hmmecg.InputError, match=r"c\.npy: no sampling rate"):
+        analyze("c.npy")
     analyze(*command)
     summary = pd.read_csv("out/summary.csv")
     assert summary["name"].tolist() == [f"c_{k}" for k in range(12)]
@@ -111,11 +113,14 @@ def test_a_zip_is_analysed_as_its_folder(strip, analyze):
     strip("study/oslo/a.csv"), strip("study/lima/a.csv", qt_ms=440)
     np.savez("study/c.npz", ecg=cohort()[:2], fs=250)
     Path("study/notes.pdf").write_bytes(b"%PDF-1.7")
+    analyze("study", "--out", "study/plain")
     shutil.make_archive("packed", "zip", ".", "study")
-    analyze("study", "--out", "plain"), analyze("packed.zip", "--out", "out")
-    plain, packed = (pd.read_csv(f"{out}/summary.csv") for out in ("plain", "out"))
+    analyze("packed.zip", "--out", "out")
+    plain, packed = (pd.read_csv(f"{out}/summary.csv") for out in ("study/plain", "out"))
     assert packed["name"].tolist() == ["c_ecg_0", "c_ecg_1", "lima__a", "oslo__a"]
     pd.testing.assert_frame_equal(plain.drop(columns="file"), packed.drop(columns="file"))
-    assert pd.read_csv("out/passed_over.csv")["file"].tolist() == ["packed.zip/study/notes.pdf"]
+    assert pd.read_csv("out/passed_over.csv")["file"].tolist() == [
+        f"packed.zip/study/{name}" for name in ("notes.pdf", "plain")
+    ]
     assert "(4 unchanged)" in analyze("packed.zip", "--out", "out").stderr
     assert open_results("out").open_stream("c_ecg_1").n_samples == 1500

@@ -104,3 +104,18 @@ def test_names_in_a_zip_lead_nowhere_else(tmp_path, save, refused, scratch):
     assert list(recordings_in(tmp_path / "a.zip")) == [("a.hea", None)]
     refused(tmp_path / "a.zip", "leads out of the folder")
     assert not list(tmp_path.rglob("b.csv"))
+
+
+def test_a_scan_searches_only_what_is_named_as_a_zip(study):
+    archive = zipped(study)
+    assert is_recording(archive)
+    assert "unpacked copy" in why_passed_over(archive := archive.rename(f"{study}.zip"))
+    assert "archive" in why_passed_over(archive.rename(study / "model.hmm"))
+
+
+def test_sidecars_come_from_the_zip_alone(tmp_path, scratch):
+    (scratch / "physio.json").write_text('{"cardiac": {"Units": "V"}}')
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("sub-1_physio.tsv.gz", gzip.compress(b"1\n3\n2\n"))
+        archive.writestr("sub-1_physio.json", '{"SamplingFrequency": 500, "Columns": ["cardiac"]}')
+    assert hmmecg.read(tmp_path / "a.zip").signal.ravel().tolist() == [1, 3, 2]

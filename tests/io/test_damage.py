@@ -86,6 +86,8 @@ def made(signal):
         "npy": lambda file: np.save(file, signal),
         "npz": lambda file: np.savez_compressed(file, ecg=signal, fs=500),
         "mat": lambda file: savemat(file, {"a": {"ecg": signal[:40], "leads": ["I", "V", "X"]}}),
+        "csv.gz": lambda file: table.to_csv(file, compression="gzip"),
+        "zip": lambda file: table.to_csv(file, compression={"method": "zip", "archive_name": "a"}),
         "bdf": edfio.Bdf(leads, annotations=()).write,
     }
     files = {kind: io.BytesIO() for kind in writers}
@@ -94,10 +96,16 @@ def made(signal):
     return {kind: file.getvalue().replace(b"BDF+C", b"BDF+D") for kind, file in files.items()}
 
 
-@pytest.mark.parametrize("kind", ["csv", "xlsx", "npy", "npz", "mat", "bdf"])
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "npy", "npz", "mat", "bdf", "csv.gz", "zip"])
 @given(edits=EDITS)
 def test_damaged_file_of_our_own_making(made, save, kind, edits):
     assert_read_or_refused(save(damage(made[kind], edits), f"a.{kind}"), 500)
+
+
+@pytest.mark.parametrize("name", ["fhir_observation.json", "mortara_eli.xml"])
+@given(edits=EDITS)
+def test_damaged_fhir_and_mortara(data, save, name, edits):
+    assert_read_or_refused(save(damage((data / "faults/04f4606" / name).read_bytes(), edits), name))
 
 
 @pytest.fixture(scope="module")

@@ -130,3 +130,13 @@ def test_one_ecg_of_a_huge_file_takes_little_memory(tmp_path):
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()
+
+
+def test_tables_of_labels_beside_the_groups_are_no_ecgs(tmp_path):
+    labels = {"weight": np.arange(200), "height": np.arange(200)}
+    each = {f"p{k}/ecg": ecg for k, ecg in enumerate(people(70))}
+    assert len(keys(write(tmp_path / "a.h5", **each, **labels))) == 70
+    assert keys(write(tmp_path / "b.h5", **{"train/X": people(2)}, **labels)) == [
+        "train/X/0",
+        "train/X/1",
+    ]

@@ -50,22 +50,21 @@ class Cohort:
         named = (key for key in children[_LOOK:] if _name(key).lower() == "ecg")
         seen = {key: self._file.array(key) for key in (*children[:_LOOK], *named)}
         arrays = {key: array for key, array in seen.items() if array and _is_long(key, array)}
-        if arrays:
-            keys = self._in_stacks(arrays, ecg_axis) or _people(arrays, ecg_axis is not None)
-            if not keys or keys[0] not in arrays:
-                return keys
-        else:
-            groups = [key for key, array in seen.items() if not array]
-            if any(self.keys(ecg_axis, group, depth + 1) for group in groups):
-                inner = (
-                    self.keys(ecg_axis, key, depth + 1) or self._alone(key) for key in children
-                )
-                return [key for keys in inner for key in keys]
-            keys = [key for group in groups for key in self._alone(group)]
-            if len(keys) < 2 or _are_signals(keys):
-                return None
+        if stacked := self._in_stacks(arrays, ecg_axis):
+            return stacked
+        # Long arrays beside the groups are the ECG if they are named so, and else tables of labels.
+        groups = [key for key, array in seen.items() if not (array or _are_signals(list(arrays)))]
+        if any(self.keys(ecg_axis, group, depth + 1) for group in groups):
+            inner = (key for key in children if key not in arrays)
+            found = (self.keys(ecg_axis, key, depth + 1) or self._alone(key) for key in inner)
+            return [key for keys in found for key in keys]
+        keys = [key for group in groups for key in self._alone(group)]
+        if len(keys) < 2 or _are_signals(keys):
+            keys = _people(arrays, ecg_axis is not None) if arrays else []
+        is_group = bool(keys) and not seen[keys[0]]
         unseen = (key for key in children if key not in seen and not names_a_setting(_name(key)))
-        return [*keys, *unseen]
+        alike = (key for key in unseen if not (is_group and self._file.array(key)))
+        return [*keys, *alike] if keys else None
 
     def open(self, key: str, fs: float | None, source: str) -> Stream:
         """The ECG with this key. "" is the whole file, if that is one ECG."""
@@ -205,20 +204,20 @@ def _is_one_ecg(array: Stored) -> bool:
     return array.shape[0] == sizes[1] > MAX_USUAL_LEADS >= sizes[0] or Stack(array, 0).are_leads()
 
 
-def _people(arrays: dict[str, Stored], asked: bool) -> list[str] | None:
+def _people(arrays: dict[str, Stored], asked: bool) -> list[str]:
     """The arrays that are an ECG each, unless they are the signals of one recording."""
     longest = max(arrays.values(), key=lambda array: array.size)
     keys = [key for key, array in arrays.items() if len(array.shape) == len(longest.shape)]
     if not asked:
         if len(keys) <= MAX_USUAL_LEADS:
             if len(longest.shape) == 1 and any(describe(_name(key)).is_ecg for key in keys):
-                return None
+                return []
             if sum(2 * max(arrays[key].shape) > max(longest.shape) for key in keys) < 2:
-                return None
+                return []
         if _are_signals(list(arrays)):
-            return None
+            return []
     keys = [key for key in keys if re.search(r"\d", key) or describe(key).is_ecg is not False]
-    return keys if len(keys) > 1 else None
+    return keys if len(keys) > 1 else []
 
 
 def _are_signals(keys: list[str]) -> bool:
