@@ -37,7 +37,7 @@ _SIGNATURES = (
     (rb"\0\0\0\x64\0\0\0\x1f\0\0\0\x14", "eeg"),  # FIF's first tag, the file's ID
     (rb".{257}ustar", "archive"),
     (rb"PK\x03\x04.{26}[^\0]{1,200}\.npy", "arrays"),
-    (rb"PK\x03\x04.*?(\[Content_Types\]\.xml|xl/|docProps/|_rels/)", TABLE),
+    (rb"PK\x03\x04.*?(\[Content_Types\]\.xml|\0xl/|docProps/|_rels/)", TABLE),
     (rb"PK\x03\x04|\x1f\x8b\x08|7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ", "archive"),
     (rb"[\x02\x08]\0[\0-\x20]\0([A-Z]{2}|.\0\0\0)", "dicom"),  # without the preamble
     # MATLAB version 4 has no signature: type, rows, columns, a complex flag, a name.
