@@ -11,6 +11,7 @@ from hmmecg.hmm.boundaries import QRS_OFF, QRS_ON, T_OFF, T_ON
 
 OTHER_SIDE = 2.0  # how much larger a QRS's other side must be to take the peak from the usual one
 LEAST_SHARE = 0.25  # of an equal weight, for a lead to give the R peak
+LEAST_CONTRAST = 1.5  # of the slopes' power, in the QRSs over that in all. Noise has 1
 NEIGHBOURS = 12
 
 
@@ -22,6 +23,9 @@ def r_peaks(traces: Floats, edges: Ints, lead_weights: Floats, first: int) -> Fl
     """
     starts, stops = edges[:, QRS_ON], edges[:, QRS_OFF]
     out, left = (starts + stops) / 2, np.ones(len(edges), bool)
+    if len(traces) > 1:
+        clear = (k for k in (first, *range(len(traces))) if _shows_qrs(traces[k], starts, stops))
+        first = next(clear, first)
     for lead in sorted(range(len(traces)), key=lambda lead: lead != first):
         places, (upper, lower) = peaks(traces[lead], starts, stops)
         usual_side = np.sign(rolling_median(upper - lower, NEIGHBOURS, True))
@@ -36,6 +40,13 @@ def r_peaks(traces: Floats, edges: Ints, lead_weights: Floats, first: int) -> Fl
         if not np.count_nonzero(left):
             break
     return out
+
+
+def _shows_qrs(trace: Floats, starts: Ints, stops: Ints) -> bool:
+    """A lead that has come off is scaled up like any other, and may keep its weight."""
+    energy = np.square(np.diff(trace), dtype=float).cumsum()
+    within = energy.take(stops, mode="clip") - energy.take(starts, mode="clip")
+    return bool(within.sum() * len(energy) > LEAST_CONTRAST * energy[-1] * (stops - starts).sum())
 
 
 def t_peaks(traces: Floats, edges: Ints, weights: Floats) -> Floats:
