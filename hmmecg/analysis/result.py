@@ -18,7 +18,8 @@ from hmmecg.core.arrays import Columns
 from hmmecg.core.errors import InputError
 from hmmecg.core.provenance import made_by
 from hmmecg.core.recording import Stream
-from hmmecg.measure.across_leads import AcrossLeads, compare_leads
+from hmmecg.measure.across_leads import AcrossLeads, Comparison, compare_leads
+from hmmecg.measure.median.waves import wave_sizes
 from hmmecg.model.model import HMM_METHODS, Model, parameters_of
 
 if TYPE_CHECKING:
@@ -85,6 +86,29 @@ class Analysis:
         ]
 
     @cached_property
+    def waves(self) -> pd.DataFrame:
+        """The sizes of the median beat's waves, with a row for each lead and ``lead`` as index.
+
+        ``p_mv``, ``q_mv``, ``r_mv``, ``s_mv`` and ``t_mv`` are signed heights, ``j_mv`` and
+        ``st60_mv`` the ST level at J and 60 ms later, and ``qrs_area_mv_ms`` and ``t_area_mv_ms``
+        signed areas. An absent Q, R or S is 0; NaN is a wave that is not marked, or a dead lead.
+
+        ``attrs["unit"]`` is "mV", or "unknown" where the source states no unit or gain. The sizes
+        are then in its own units, whatever the columns' names say.
+        """
+        table = pd.DataFrame(self._wave_sizes).set_index("lead")
+        table.attrs["unit"] = self._unit
+        return table
+
+    @property
+    def _unit(self) -> str:
+        return "mV" if self._stream.metadata.get("unit") == "mV" else "unknown"
+
+    @cached_property
+    def _wave_sizes(self) -> Columns:
+        return wave_sizes(self.median_beat, self.leads)
+
+    @cached_property
     def by_lead(self) -> pd.DataFrame:
         """The columns of `beats` and ``lead``, with each lead measured alone when first asked."""
         parts = list(self._lead_tables())
@@ -95,7 +119,11 @@ class Analysis:
     @cached_property
     def across_leads(self) -> AcrossLeads:
         """QT dispersion, each lead's stability and T amplitude, and the T axis."""
-        return compare_leads(self._table, self._lead_tables(), self._stream).framed()
+        return self._compared().framed()
+
+    def _compared(self) -> Comparison:
+        t_axis_deg = self.summary.t_axis_deg
+        return compare_leads(self._table, self._lead_tables(), self._wave_sizes, t_axis_deg)
 
     def _lead_tables(self) -> Sequence[Columns]:
         if self._each_lead is None:

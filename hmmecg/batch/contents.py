@@ -16,7 +16,6 @@ from hmmecg.batch.folder import MEDIAN_BEATS
 from hmmecg.batch.table_text import ROWS_AT_ONCE, csv_blocks, csv_line
 from hmmecg.core.arrays import Columns
 from hmmecg.judge.reasons import long_runs_span_s
-from hmmecg.measure.across_leads import compare_leads
 from hmmecg.measure.median.beat import MedianBeat
 from hmmecg.measure.summary import Summary, has_long_qtc
 
@@ -45,11 +44,11 @@ def describe(result: Analysis) -> dict[str, Any]:
 def contents_of(result: Analysis) -> tuple[dict[str, Any], Contents]:
     """The rest of the row, and the files. DataFrames would add a fifth to a short ECG's time."""
     each_lead = result._lead_tables()
-    across = compare_leads(result._table, each_lead, result._stream)
+    across = result._compared()
     row = {
         "qt_dispersion_ms": float(across.qt_dispersion_ms),
         "steadiest_leads": list(across.steadiest_leads),
-        "t_axis_deg": float(across.t_axis_deg),
+        "unit": result._unit,
     }
     beats: dict[int | str, MedianBeat | None] = {
         k: window.median_beat for k, window in enumerate(result._windows)
@@ -61,6 +60,9 @@ def contents_of(result: Analysis) -> tuple[dict[str, Any], Contents]:
         "beats": csv_blocks(result._table),
         "by_lead": _by_lead_blocks(result.leads, each_lead, len(result._table["flags"])),
         "across_leads": csv_blocks(across.table),
+        "waves": csv_blocks(
+            result._wave_sizes | {"unit": np.full(len(result.leads), result._unit)}
+        ),
         # Not rounded, so that a summary made from them again is the same.
         "windows": [csv_line(windows[0]), *(csv_line(own.values()) for own in windows)],
         MEDIAN_BEATS: [pack_beats(beats)],

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from hmmecg.measure.median.beat import MedianBeat
 
 FORMAT = "hmmecg-results"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUN_FILE = "run.json"
 SUMMARY_FILE = "summary.csv"
 PASSED_OVER_FILE = "passed_over.csv"
@@ -47,6 +47,7 @@ PARTS = {
     "beats": ".csv",
     "by_lead": ".csv",
     "across_leads": ".csv",
+    "waves": ".csv",
     "windows": ".csv",
     MEDIAN_BEATS: ".npz",
     PLOTS: ".png",
@@ -57,13 +58,14 @@ SUMMARY_COLUMNS = (
     "qtcf_ms", "qtcb_ms", "needs_review", "reasons", "confidence", "flags", "qt_dispersion_ms",
     "steadiest_leads", "t_axis_deg", "machine_qt_ms", "duration_s", "fs_hz", "leads", "method",
     "error", "rr_ms", "qt_tangent_ms", "qt_low_ms", "qt_high_ms", "long_qt_spans_s", "warnings",
-    "hmmecg_version", "model_hash",
+    "hmmecg_version", "model_hash", "jtpeak_ms", "tpeak_tend_ms", "p_axis_deg", "qrs_axis_deg",
+    "unit",
 )  # fmt: skip
 # A name is a file name on every system, and never a path.
 NAME_PATTERN = re.compile(r"\w[\w.-]*")
 _TEXT_COLUMNS = (
     "leads", "steadiest_leads", "method", "long_qt_spans_s", "warnings", "hmmecg_version",
-    "model_hash",
+    "model_hash", "unit",
 )  # fmt: skip
 _YES_OR_NO = ("reliable", "needs_review")
 _ADDED_LATER = ("length_s", "log_likelihood_fit")  # to the tables of beats

@@ -27,6 +27,8 @@ MAX_SPANS = 8
 PAGE_ROWS = 1000  # a longer table is printed as it comes, and so need not be kept
 _SETTLED = ("accepted", "corrected", "unmeasurable")
 _INTERVALS = {"PR": "pr_ms", "QRS": "qrs_ms", "QT": "qt_ms", "QTcF": "qtcf_ms", "QTcB": "qtcb_ms"}
+_T_INTERVALS = {"J-Tpeak": "jtpeak_ms", "Tpeak-Tend": "tpeak_tend_ms"}
+_AXES = {"P": "p_axis_deg", "QRS": "qrs_axis_deg", "T": "t_axis_deg"}
 
 
 def report(
@@ -123,13 +125,7 @@ def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.D
         f"\n{count if len(beats) else 'No beat was measured.'}"
         + (f" Heart rate {rate:.0f} bpm." if math.isfinite(rate) else "")
     )
-    measured = [
-        f"{label} {number(row[name])}"
-        for label, name in _INTERVALS.items()
-        if math.isfinite(row[name])
-    ]
-    if measured:
-        print(f"Intervals in ms: {', '.join(measured)}.")
+    _print_known("Intervals in ms", _INTERVALS, row)
     if math.isfinite(row["confidence"]):
         print(
             f"Confidence {row['confidence']:.2f} that QT is within 25 ms of a reader's. "
@@ -137,6 +133,8 @@ def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.D
         )
     if math.isfinite(row["qt_tangent_ms"]):
         print(f"By the tangent method, QT is {number(row['qt_tangent_ms'])} ms.")
+    _print_known("The T wave in ms", _T_INTERVALS, row)
+    _print_known("Axes in degrees", _AXES, row)
     if row["machine_qt_ms"] is not None:
         print(f"The device's own QT is {number(row['machine_qt_ms'])} ms.")
     if spans := _long_qt_times(row, MAX_SPANS):
@@ -144,6 +142,12 @@ def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.D
     if row["needs_review"]:
         print(f"NEEDS REVIEW: {', '.join(row['reasons'])}.")
     _explain(dict.fromkeys([*row["reasons"], *row["flags"]]))
+
+
+def _print_known(title: str, labels: Mapping[str, str], row: Mapping[str, Any]) -> None:
+    cells = {label: number(row.get(name)) for label, name in labels.items()}
+    if known := [f"{label} {cell}" for label, cell in cells.items() if cell != MISSING]:
+        print(f"{title}: {', '.join(known)}.")
 
 
 def _print_beats(beats: pd.DataFrame) -> None:

@@ -13,6 +13,7 @@ from hmmecg.judge.verdict import Assessment, Ecg, Judge, Verdict
 from hmmecg.measure.beats import Beats
 from hmmecg.measure.median.beat import MedianBeat, with_qt
 from hmmecg.measure.median.tangent import draw_tangent
+from hmmecg.measure.median.waves import wave_values
 from hmmecg.measure.summary import Summary, mean_rr_ms, rate_values, values_of
 
 
@@ -49,6 +50,7 @@ def summarise(judge: Judge, ecg: Ecg[Any], known: tuple[str, ...]) -> Summary:
         qt_low_ms=assessed.qt_low_ms,
         qt_high_ms=assessed.qt_high_ms,
         **values,
+        **wave_values(ecg.median_beat),
     )
 
 

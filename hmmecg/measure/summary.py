@@ -36,6 +36,11 @@ class Summary:
         calibration for whole ECGs.
     qt_low_ms, qt_high_ms : float
         A 90% interval for that reader's QT.
+    jtpeak_ms, tpeak_tend_ms : float
+        From the QRS's end to the T's peak on the magnitude over the leads, and on to the T end.
+    p_axis_deg, qrs_axis_deg, t_axis_deg : float
+        The frontal axes, -180 to 180: 0 is toward lead I and 90 toward aVF. They need two limb
+        leads, or Frank's X and Y, on one scale.
     """
 
     n_beats: int
@@ -53,6 +58,11 @@ class Summary:
     confidence: float = np.nan
     qt_low_ms: float = np.nan
     qt_high_ms: float = np.nan
+    jtpeak_ms: float = np.nan
+    tpeak_tend_ms: float = np.nan
+    p_axis_deg: float = np.nan
+    qrs_axis_deg: float = np.nan
+    t_axis_deg: float = np.nan
 
 
 def mean_rr_ms(rr_ms: Floats) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from hmmecg.core.arrays import Floats
 from hmmecg.core.marks import MARKS, QRS_ONSET
 from hmmecg.measure.median.beat import MedianBeat
 from hmmecg.measure.median.stacking import column_medians
+from hmmecg.measure.median.waves import AXES, T_INTERVALS
 from hmmecg.measure.summary import Summary, rate_values
 
 WINDOW_S = 300.0
@@ -48,6 +49,7 @@ def pool(summaries: Sequence[Summary]) -> Summary:
     rows, enough = _basis(summaries)
     basis = [summaries[k] for k in rows]
     values = {name: _median([getattr(s, name) for s in basis]) for name in _MEDIANS}
+    values |= pool_waves([vars(s) for s in basis])
     timed = [s for s in basis if np.isfinite(s.rr_ms)]
     n_timed = sum(s.n_beats for s in timed)
     rr_ms = sum(s.rr_ms * s.n_beats for s in timed) / n_timed if n_timed else np.nan
@@ -65,14 +67,22 @@ def pool(summaries: Sequence[Summary]) -> Summary:
     )
 
 
+def pool_waves(each: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    medians = {name: _median([own[name] for own in each]) for name in T_INTERVALS}
+    return medians | {name: _median_angle([own[name] for own in each]) for name in AXES}
+
+
 def pool_beats(windows: Sequence[Window]) -> MedianBeat | None:
     """The median of the median beats that `pool` rests on, with marks that give its intervals."""
     if len(windows) == 1:
         return windows[0].median_beat
     rows, _ = _basis([window.summary for window in windows])
-    beats = [beat for k in rows if (beat := windows[k].median_beat) is not None]
-    if not beats:
-        return None
+    return median_of([beat for k in rows if (beat := windows[k].median_beat) is not None])
+
+
+def median_of(beats: Sequence[MedianBeat]) -> MedianBeat | None:
+    if len(beats) < 2:
+        return beats[0] if beats else None
     fs, leads = beats[0].fs, beats[0].leads
     befores = [round(beat.fiducial_s * fs) for beat in beats]
     before = max(befores)
@@ -107,3 +117,10 @@ def _basis(summaries: Sequence[Summary]) -> tuple[list[int], bool]:
 def _median(values: Sequence[float] | Floats) -> float:
     known = [value for value in values if np.isfinite(value)]
     return float(np.median(known)) if known else np.nan
+
+
+def _median_angle(values_deg: Sequence[float]) -> float:
+    """Around their mean direction, so that 179 and -179 give 180 and not 0."""
+    turns = np.exp(1j * np.radians(values_deg))
+    mean = np.exp(1j * np.angle(np.nansum(turns)))
+    return float(np.angle(mean * np.exp(1j * _median(np.angle(turns * mean.conj()))), deg=True))

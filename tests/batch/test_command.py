@@ -13,6 +13,7 @@ from hmmecg.batch.folder import open_results
 SUMMARY = {
     "n_beats", "n_reliable", "heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms",
     "needs_review", "reasons", "rr_ms", "qt_tangent_ms", "confidence", "qt_low_ms", "qt_high_ms",
+    "jtpeak_ms", "tpeak_tend_ms", "p_axis_deg", "qrs_axis_deg", "t_axis_deg",
 }  # fmt: skip
 
 
@@ -63,13 +64,17 @@ def test_out_holds_what_python_gives(strip, analyze, monkeypatch):
         assert list(stored) == list(table)
         assert list(stored["qt_ms"]) == pytest.approx(list(table["qt_ms"]), nan_ok=True)
     assert list(pd.read_csv("out/across_leads/a.csv")["lead"]) == ["II", "V5"]
+    waves = pd.read_csv("out/waves/a.csv", index_col="lead")
+    assert set(waves.pop("unit")) == {"unknown"}
+    pd.testing.assert_frame_equal(waves, result.waves, atol=1e-5, check_dtype=False)
     row = pd.read_csv("out/summary.csv").iloc[0]
     assert row["qt_ms"] == pytest.approx(result.summary.qt_ms)
+    assert row["jtpeak_ms"] == pytest.approx(result.summary.jtpeak_ms)
     assert row["qt_dispersion_ms"] == pytest.approx(
         result.across_leads.qt_dispersion_ms, nan_ok=True
     )
     run = json.loads(Path("out/run.json").read_text())
-    assert (run["format_version"], run["model_hash"]) == (2, result.model_hash)
+    assert (run["format_version"], run["model_hash"]) == (3, result.model_hash)
     assert run["inputs"][0]["path"] == str(path.resolve())
     assert run["inputs"][0]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
     assert Path("out/plots/a.png").read_bytes().startswith(b"\x89PNG")

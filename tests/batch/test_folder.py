@@ -159,7 +159,7 @@ def test_two_runs_cannot_share_a_folder(strip, analyze):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [('"format_version": 2', '"format_version": 3', "newer"), ("]\n}", "", "damaged")],
+    [('"format_version": 3', '"format_version": 4', "newer"), ("]\n}", "", "damaged")],
 )
 def test_a_newer_or_damaged_folder_is_refused(study, analyze, old, new, message):
     run = Path("out/run.json")

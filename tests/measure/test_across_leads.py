@@ -6,8 +6,8 @@ from pydicom.data import get_testdata_file
 
 import hmmecg
 from hmmecg import simulate
-from hmmecg.core.recording import Stream
 from hmmecg.measure.across_leads import compare_leads
+from hmmecg.measure.median.waves import wave_sizes
 
 each_method = pytest.mark.parametrize("method", ["hybrid", "hughes", "martinez", "christov"])
 
@@ -24,7 +24,8 @@ def compare(truth, **shifts_ms):
         own["qt_ms"] += end_ms - onset_ms
         leads.append(own)
     joint, *alone = ({name: table[name].to_numpy() for name in table} for table in (beats, *leads))
-    return compare_leads(joint, alone, Stream.of(truth.recording)).framed()
+    waves = wave_sizes(None, truth.recording.leads)
+    return compare_leads(joint, alone, waves, np.nan).framed()
 
 
 def test_dispersion_is_the_range_of_the_leads_qts():
@@ -54,8 +55,8 @@ def test_under_ten_beats_give_no_stability_figures_but_still_rank_the_leads():
 def test_t_amplitude_is_signed_and_ignores_offset_and_drift():
     truth = simulate.ecg(12, t_mv=-0.4)
     drifting = truth.recording.signal + np.linspace(3, 9, 6000)[:, None]
-    truth = simulate.Simulation(hmmecg.Recording(drifting, 500, ["II"]), truth.beats)
-    assert compare(truth).table["t_amplitude_mv"].item() == pytest.approx(-0.4, abs=0.015)
+    across = hmmecg.analyze(drifting, fs=500).across_leads
+    assert across.table["t_amplitude_mv"].item() == pytest.approx(-0.4, abs=0.015)
 
 
 @pytest.mark.parametrize("axis_deg", [-120, -30, 0, 45, 150])
@@ -66,13 +67,13 @@ def test_the_t_axis_is_that_of_the_vector_that_the_limbs_see(axis_deg, leads):
     gains = {"I": i, "II": ii, "III": ii - i, "aVR": -(i + ii) / 2, "aVL": i - ii / 2}
     gains |= {"aVF": ii - i / 2, "V2": 3}
     recording = hmmecg.Recording(truth.recording.signal * [gains[k] for k in leads], 500, leads)
-    across = compare(simulate.Simulation(recording, truth.beats))
+    across = hmmecg.analyze(recording).across_leads
     assert across.t_axis_deg == pytest.approx(axis_deg, abs=0.1)
 
 
 @pytest.mark.parametrize("leads", [["II"], ["II", "V2", "V5"]])
 def test_there_is_no_t_axis_without_two_limb_leads(leads):
-    across = compare(simulate.ecg(12, leads=leads))
+    across = hmmecg.analyze(simulate.ecg(12, leads=leads).recording).across_leads
     assert np.isnan(across.t_axis_deg)
     assert np.isnan(across.qt_dispersion_ms) == (len(leads) == 1)
 
