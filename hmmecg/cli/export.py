@@ -23,6 +23,7 @@ class Table(StrEnum):
     by_lead = "by_lead"
     summary = "summary"
     audit = "audit"
+    waves = "waves"
     windows = "windows"
     reads = "reads"
     readers = "readers"
@@ -45,8 +46,8 @@ def command(
     table: Annotated[
         Table | None,
         typer.Option(
-            help="The only CSV table to write. By default a folder gets all that apply, and a file "
-            "gets beats. `hmmecg sync` takes by_lead."
+            help="The only CSV table to write. By default a folder gets all that apply but waves, "
+            "and a file gets beats. `hmmecg sync` takes by_lead."
         ),
     ] = None,
     study: Annotated[

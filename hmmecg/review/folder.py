@@ -22,11 +22,13 @@ from hmmecg.core.marks import BEAT_COLUMNS, MARKS, Marks
 from hmmecg.core.recording import Stream
 from hmmecg.io.inside import holder
 from hmmecg.measure.median.beat import MedianBeat, build_median_beat
+from hmmecg.measure.median.waves import WAVE_VALUES, wave_values
 from hmmecg.review.final import compat
 from hmmecg.review.final.program import Program
 from hmmecg.review.final.reads import final_read, own_read
 from hmmecg.review.final.replay import Read, Step
 from hmmecg.review.final.summary import undecided_summary, with_reason
+from hmmecg.review.final.waves import whole_waves
 from hmmecg.review.store import (
     FIRST_READ,
     STORE_VERSION,
@@ -196,6 +198,15 @@ class Review:
         if vouched or summary["needs_review"]:
             return summary
         return summary | {"state": "waiting", "needs_review": True}
+
+    def waves(self, name: str) -> dict[str, float]:
+        """The final WAVE_VALUES. Format 2 stored none, but has the median beats to measure."""
+        version = self.results.entries[name].format_version
+        if version == 1:
+            return wave_values(None)
+        if version == 2 or self.history(name):
+            return whole_waves(self.read(name))
+        return {key: self.rows[name][key] for key in WAVE_VALUES}
 
     def replicates(self, name: str) -> list[str]:
         return [o for o in self._replicates.get(name, ()) if o != name and o in self.rows]

@@ -29,9 +29,14 @@ from hmmecg.review.study_table import StudyTable
 
 FORMATS = ("csv", "wfdb", "aecg")
 USUAL_TABLES = ("beats", "by_lead", "summary", "audit")
-TABLES = (*USUAL_TABLES, "windows", "reads", "readers")
+TABLES = (*USUAL_TABLES, "waves", "windows", "reads", "readers")
 _SHOWN_PROBLEMS = 8
-_PARTS = {"beats": tables.beats_part, "by_lead": tables.leads_part, "windows": tables.windows_part}
+_PARTS = {
+    "beats": tables.beats_part,
+    "by_lead": tables.leads_part,
+    "waves": tables.waves_part,
+    "windows": tables.windows_part,
+}
 
 
 def export(
@@ -54,7 +59,7 @@ def export(
         A folder, which gets ``summary.csv`` and ``audit.csv`` in every format. Or one ``.csv``
         file for one table, or one ``.xml`` file for the aECG of a single recording.
     format : {"csv", "wfdb", "aecg"}
-    table : {"beats", "by_lead", "summary", "audit", "windows", "reads", "readers"}, optional
+    table : {"beats", "by_lead", "summary", "audit", "waves", "windows", "reads", "readers"}
         The only CSV table to write. By default a file gets ``beats``. A folder gets the first
         four, ``windows`` if a recording is long, and the last two if there was a second read.
     progress : bool

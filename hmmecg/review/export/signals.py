@@ -41,7 +41,7 @@ def write_signal(review: Review, name: str, format: str, path: Path, ecg: Ecg | 
         Trial(ecg.study, ecg.subject, ecg.start_time(), ecg.time_h, ecg.visit) if ecg else Trial()
     )
     note, notes = f"{analysed} {state}", []
-    median = read.whole_median()
+    median, summary = read.whole_median(), summary | review.waves(name)
     if write_aecg(
         stream, beats, summary, path, median_beat=median, trial=trial, note=note, **origin
     ):

@@ -12,6 +12,7 @@ from hmmecg.core.arrays import Columns
 from hmmecg.core.marks import BEAT_COLUMNS, MARKS, SCORES
 from hmmecg.core.provenance import PROVENANCE
 from hmmecg.measure.intervals import BAZETT_EXPONENT, FRIDERICIA_EXPONENT, correct_qt
+from hmmecg.measure.median.waves import wave_sizes
 from hmmecg.measure.pairing import pair_times
 from hmmecg.review import blinding
 from hmmecg.review.final import compat
@@ -19,6 +20,7 @@ from hmmecg.review.final.beats import blank, measure_again
 from hmmecg.review.final.columns import differ
 from hmmecg.review.final.replay import Read
 from hmmecg.review.final.summary import window_reasons
+from hmmecg.review.final.waves import whole_beat, window_waves
 from hmmecg.review.final.windows import final_values, window_of, window_states
 from hmmecg.review.folder import Review
 from hmmecg.review.store import STORE_VERSION
@@ -28,7 +30,9 @@ Part = dict[str, Any]  # one recording's columns. A single value stands for a wh
 
 
 def summary_table(review: Review) -> pd.DataFrame:
-    table = pd.DataFrame([identity(review, name) | review.summary(name) for name in review.rows])
+    table = pd.DataFrame(
+        [identity(review, name) | review.summary(name) | review.waves(name) for name in review.rows]
+    )
     if codes := blinding.codes(review):
         table["blind_code"] = table["name"].map(codes)
     if any(revised := [_revision(review, name) for name in review.rows]):
@@ -65,7 +69,15 @@ def windows_part(review: Review, name: str, read: Read) -> Part:
         "reasons": np.array(window_reasons(windows), object),
         **{column: windows[column] for column in ("reviewer", "program_qt_ms")},
         **{key: np.array([own[key] for own in windows["provenance"]]) for key in PROVENANCE},
+        **window_waves(read),
     }
+
+
+def waves_part(review: Review, name: str, read: Read) -> Part:
+    row = review.rows[name]
+    leads = review.results.entries[name].leads or row["leads"].split(";")
+    about = {"unit": row["unit"] or "unknown", "state": review.summary(name)["state"]}
+    return wave_sizes(whole_beat(read), tuple(leads)) | about | _origin(read)
 
 
 def leads_part(review: Review, name: str, read: Read) -> Part:
@@ -126,7 +138,7 @@ class TableWriter:
 
     def add(self, part: Part) -> None:
         self._parts.append(part)
-        self._lengths.append(len(part["qt_ms"]))
+        self._lengths.append(next(len(c) for c in part.values() if isinstance(c, np.ndarray)))
         if sum(self._lengths) >= ROWS_AT_ONCE:
             self.flush()
 

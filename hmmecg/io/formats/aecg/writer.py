@@ -290,6 +290,10 @@ def _add_intervals(parent: Element, values: Mapping[str, Any]) -> None:
     for code, name in _INTERVALS.items():
         if np.isfinite(values.get(name, np.nan)):
             _add(_annotation(parent, f"TIME_PD_{code}"), "value", "PQ", **_in_ms(values[name]))
+    for wave in ("P", "QRS", "T"):
+        if np.isfinite(axis_deg := values.get(f"{wave.lower()}_axis_deg", np.nan)):
+            angle = _annotation(parent, f"ANGLE_{wave}_FRONT")
+            _add(angle, "value", "PQ", value=str(round(axis_deg)), unit="deg")
 
 
 def _in_ms(value_ms: float) -> dict[str, str]:
