@@ -38,6 +38,7 @@ def describe(result: Analysis) -> dict[str, Any]:
         "fs_hz": result.fs,
         "leads": list(result.leads),
         "machine_qt_ms": result._stream.metadata.get("machine_qt_ms"),
+        "unit": result._unit,
     }
 
 
@@ -48,7 +49,6 @@ def contents_of(result: Analysis) -> tuple[dict[str, Any], Contents]:
     row = {
         "qt_dispersion_ms": float(across.qt_dispersion_ms),
         "steadiest_leads": list(across.steadiest_leads),
-        "unit": result._unit,
     }
     beats: dict[int | str, MedianBeat | None] = {
         k: window.median_beat for k, window in enumerate(result._windows)

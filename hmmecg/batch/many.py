@@ -11,12 +11,14 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hmmecg.batch.contents import SUMMARY_FIELDS
 from hmmecg.batch.runners import run_tasks
 from hmmecg.batch.sources import find_sources, require_own_rate, some_reasons
 from hmmecg.batch.task import Outcome, Settings, Task
+from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.recording import checked_rate
 from hmmecg.io.formats.arrays.stack import Stack
@@ -24,10 +26,10 @@ from hmmecg.io.formats.arrays.stored import Stored
 from hmmecg.io.limits import given_rate
 from hmmecg.model.model import Model
 
-_ABOUT = ("machine_qt_ms", "duration_s", "fs_hz", "leads")
+_ABOUT = ("machine_qt_ms", "duration_s", "fs_hz", "leads", "unit")
 _COLUMNS = ("file", *SUMMARY_FIELDS, *_ABOUT, "error", "warnings")
 _TYPES = {"n_beats": "Int64", "n_reliable": "Int64", "needs_review": bool}
-_TEXTS = ("file", "reasons", "leads", "error", "warnings")
+_TEXTS = ("file", "reasons", "leads", "unit", "error", "warnings")
 
 
 def analyze_many(
@@ -42,6 +44,7 @@ def analyze_many(
     min_confidence: float | None = None,
     override_fs: float | None = None,
     ecg_axis: int | None = None,
+    waves: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Analyse many ECGs, and give the summary of each as a row. A bad one stops nothing.
@@ -62,6 +65,9 @@ def analyze_many(
         As for `analyze`.
     ecg_axis : int, optional
         The axis of an array that runs over the ECGs. By default the first, if that is clear.
+    waves : bool
+        Add `Analysis.waves` as columns such as ``V5_r_mv``. They are in mV where ``unit`` says so,
+        and else in the samples' own unit.
     progress : bool
         Show the progress on standard error.
 
@@ -69,10 +75,10 @@ def analyze_many(
     -------
     DataFrame
         A row for each ECG, in order, under the keys of a dict or a Series. It has ``file``, the
-        fields of `Summary`, ``machine_qt_ms``, ``duration_s``, ``fs_hz``, ``leads``, ``error``,
-        ``warnings``, ``method``, ``model_hash`` and ``hmmecg_version``. ``reasons`` and ``leads``
-        are joined by ";". ``error`` is missing unless the ECG failed, and then it has no values
-        and needs review.
+        fields of `Summary`, ``machine_qt_ms``, ``duration_s``, ``fs_hz``, ``leads``, ``unit``,
+        ``error``, ``warnings``, ``method``, ``model_hash`` and ``hmmecg_version``. ``reasons`` and
+        ``leads`` are joined by ";". ``error`` is missing unless the ECG failed, and then it has no
+        values and needs review.
 
     Raises
     ------
@@ -89,25 +95,29 @@ def analyze_many(
         require_own_rate(ecgs)
     chosen = leads if leads is None or isinstance(leads, str) else list(leads)
     rows: list[tuple[Any, ...]] = [()] * len(ecgs)
+    sizes: dict[tuple[str, ...], dict[int, Floats]] = {}  # by their columns, then by row
     with _as_file(model) as file:
         settings = Settings.of(method, file, chosen, fs, min_confidence, override_fs, lead_names)
         names = settings.options.get("lead_names")
         if isinstance(ecgs, Stack) and names and len(names) != ecgs.n_leads:
             raise InputError(f"Each ECG has {ecgs.n_leads} leads. Give as many lead_names.")
-        tasks = (Task(str(k), settings, source=ecgs[k]) for k in range(len(ecgs)))
+        tasks = (Task(str(k), settings, source=ecgs[k], waves=waves) for k in range(len(ecgs)))
         for outcome in run_tasks(tasks, len(ecgs), int(n_jobs), None, progress):
             k = int(outcome.path)
             rows[k] = _row(files.get(k), outcome)
+            if own := outcome.row.get("waves"):
+                sizes.setdefault(tuple(own), {})[k] = np.array(list(own.values()), float)
     types = {name: _TYPES.get(name, float) for name in _COLUMNS if name not in _TEXTS}
-    return (
-        pd.DataFrame(rows, index, list(_COLUMNS))
-        .astype(types)
-        .assign(
-            method=settings.options["method"],
-            model_hash=settings.model_hash,
-            hmmecg_version=settings.hmmecg_version,
-        )
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(types)
+    table = table.assign(
+        method=settings.options["method"],
+        model_hash=settings.model_hash,
+        hmmecg_version=settings.hmmecg_version,
     )
+    if sizes:
+        in_order = sorted(sizes.items(), key=lambda item: min(item[1]))
+        table = table.join(pd.concat(pd.DataFrame(own, list(names)).T for names, own in in_order))
+    return table if index is None else table.set_axis(index)
 
 
 def _listed(

@@ -92,6 +92,7 @@ class Task:
 
     A task that is ``alone`` in its run shows its own progress and returns its beats. With a
     ``source``, which is whatever `analyze` takes, ``path`` only tells the task from the others.
+    ``waves`` adds the sizes of each lead's waves to the row.
     """
 
     path: str
@@ -100,6 +101,7 @@ class Task:
     plot: list[float | None] | None = None
     alone: bool = False
     source: Any = ...
+    waves: bool = False
 
 
 @dataclass
@@ -171,6 +173,9 @@ def _measure(task: Task) -> Outcome:
     if task.store:
         row, outcome.contents = contents_of(result)
         outcome.row |= row
+    if task.waves:
+        sizes = result.waves.to_dict("index")
+        outcome.row["waves"] = {f"{k}_{n}": v for k, own in sizes.items() for n, v in own.items()}
     if task.alone:
         outcome.beats = result.beats
     if task.plot is not None:

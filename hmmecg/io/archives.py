@@ -15,18 +15,13 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from hmmecg.core.errors import InputError
+from hmmecg.core.files import stamp
 from hmmecg.io.companions import LEVELS, companions
 from hmmecg.io.limits import MAX_FILE_BYTES
 
 MAX_UNPACKED_BYTES = MAX_FILE_BYTES  # of one recording's files together
 GZIP = b"\x1f\x8b\x08"
 _BLOCK_BYTES = 1 << 20
-
-
-def stamp(file: Path) -> tuple[int, ...]:
-    """Changes when the file does."""
-    status = file.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def without_gz(name: str) -> str:
@@ -56,11 +51,11 @@ class Zip:
 
 
 def open_zip(path: Path) -> Zip:
-    return _open_zip(path, stamp(path))
+    return _open_zip(path, stamp([path]))
 
 
 @lru_cache(maxsize=1)
-def _open_zip(path: Path, _stamp: object) -> Zip:
+def _open_zip(path: Path, _stamp: str) -> Zip:
     """Reading a large zip's list of files takes longer than analysing one of them."""
     return Zip(path)
 

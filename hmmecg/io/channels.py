@@ -240,25 +240,28 @@ def ecg_stream(
 
 def with_lead_names(stream: Stream, names: Sequence[str] | None) -> Stream:
     """The stream under these names if its leads have none, without any that is named as no ECG."""
-    if not names or stream.leads != unique_names([""] * len(stream.leads)):
+    if not names or any(lead != f"ch{k}" for k, lead in enumerate(stream.leads, 1)):
         return stream
     if len(names) != len(stream.leads):
         raise InputError(
             f"{len(names)} lead names were given for {len(stream.leads)} leads. "
             "Give one name per lead."
         )
-    in_mv = stream.metadata.get("unit") == "mV"
-    channels = [describe(name, "mV" * in_mv) for name in names]
-    named = ecg_stream(
-        [replace(c, is_ecg=True) if c.is_ecg is None else c for c in channels],
-        lambda start, stop, columns: stream.read(start, stop)[:, columns],
-        stream.n_samples,
-        stream.fs,
-        stream.metadata.get("format", "array"),
-    )
-    return replace(
-        stream, leads=named.leads, read=named.read, metadata=stream.metadata | named.metadata
-    )
+    leads, picked, factors, about = _named(tuple(names), stream.metadata.get("unit") == "mV")
+    named = replace(stream, leads=leads, metadata=stream.metadata | about)
+    if factors == [1] * len(names):
+        return named
+    return replace(named, read=lambda start, stop: stream.read(start, stop)[:, picked] * factors)
+
+
+@lru_cache(maxsize=4)  # the same for every ECG of a cohort
+def _named(
+    names: tuple[str, ...], in_mv: bool
+) -> tuple[tuple[str, ...], list[int], list[float], dict[str, Any]]:
+    channels = with_chest_leads([describe(name, "mV" * in_mv) for name in names])
+    picked = pick_ecg([replace(c, is_ecg=c.is_ecg is not False) for c in channels])
+    leads = unique_names(channels[k].name for k in picked)
+    return leads, picked, [channels[k].factor for k in picked], channel_metadata(channels, picked)
 
 
 def resting_ecg(

@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from hmmecg.core.errors import InputError
+from hmmecg.core.files import stamp
 from hmmecg.io import detect
-from hmmecg.io.archives import GZIP, Unpacked, Zip, open_zip, stamp
+from hmmecg.io.archives import GZIP, Unpacked, Zip, open_zip
 from hmmecg.io.companions import HEADER_SUFFIXES
 from hmmecg.io.limits import reading
 from hmmecg.io.scan import scan_zip
@@ -58,11 +59,11 @@ class Place:
             return file.read(detect.HEAD_BYTES)
 
     def cohort(self) -> Cohort:
-        return _cohort(Place(self.path, "", self.archive), stamp(self.archive or self.path))[0]
+        return _cohort(Place(self.path, "", self.archive), stamp([self.archive or self.path]))[0]
 
 
 @lru_cache(maxsize=2)
-def _cohort(place: Place, _stamp: object) -> tuple[Cohort, Unpacked | None]:
+def _cohort(place: Place, _stamp: str) -> tuple[Cohort, Unpacked | None]:
     """Kept open from one ECG to the next, with the temporary files that it needs."""
     from hmmecg.io.formats.arrays.cohort import Cohort
 

@@ -124,3 +124,17 @@ def test_a_zip_is_analysed_as_its_folder(strip, analyze):
     ]
     assert "(4 unchanged)" in analyze("packed.zip", "--out", "out").stderr
     assert open_results("out").open_stream("c_ecg_1").n_samples == 1500
+
+
+def test_the_waves_sizes_become_columns_in_the_unit_that_the_names_give():
+    sources = {
+        "a": 1000 * cohort()[0],
+        "b": None,
+        "c": hmmecg.Recording(cohort()[1, :, 1], 250, "II"),
+    }
+    names = [f"{name} (uV)" for name in NAMES]
+    table = hmmecg.analyze_many(sources, 250, lead_names=names, waves=True)
+    expected = hmmecg.analyze(hmmecg.Recording(cohort()[0], 250, NAMES)).waves["r_mv"]
+    assert_allclose(table.loc["a", [f"{name}_r_mv" for name in NAMES]].tolist(), expected, 1e-3)
+    assert table["unit"].fillna("").tolist() == ["mV", "", "unknown"]
+    assert table[["II_r_mv", "V5_r_mv"]].notna().sum().tolist() == [2, 1]
