@@ -108,6 +108,14 @@ def test_a_lead_of_noise_does_not_turn_the_t_axis(method):
     assert across.t_axis_deg == pytest.approx(47, abs=3)
 
 
+def test_a_lead_of_noise_gives_no_r_peaks():
+    truth = simulate.ecg(12, leads=["I", "II", "III"])
+    signal = truth.recording.signal.copy()
+    signal[:, 1] = np.random.default_rng(0).normal(0, 0.003, len(signal))
+    beats = hmmecg.analyze(hmmecg.Recording(signal, 500, ["I", "II", "III"])).beats
+    assert list(beats["r_peak_s"]) == pytest.approx(list(truth.beats["r_peak_s"]), abs=0.008)
+
+
 @each_method
 @pytest.mark.parametrize("n_samples", [0, 5000])
 def test_a_recording_without_beats_has_no_figures(method, n_samples):

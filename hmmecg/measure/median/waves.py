@@ -126,7 +126,7 @@ def _level_before(beat: MedianBeat, mark: str) -> Floats:
 
 
 def _area_ms(wave: Floats, fs: float) -> Floats:
-    return np.trapezoid(wave, dx=1000 / fs, axis=0)
+    return np.asarray(np.trapezoid(wave, dx=1000 / fs, axis=0))
 
 
 def _height(wave: Floats, fs: float) -> Floats:
