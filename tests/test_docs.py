@@ -6,10 +6,11 @@ import shutil
 from pathlib import Path
 
 import pytest
+import typer
 from pydicom.data import get_testdata_file
 
 import hmmecg
-from hmmecg.cli import COMMANDS
+from hmmecg.cli import COMMANDS, app
 from hmmecg.core.marks import BEAT_COLUMNS
 
 ROOT = Path(__file__).parents[1]
@@ -60,3 +61,12 @@ def test_links_lead_somewhere(page):
 def test_the_reference_names_everything_public(page, names):
     text = (ROOT / "docs" / "reference" / page).read_text("utf-8")
     assert [name for name in names if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_reference_lists_exactly_a_commands_options(command):
+    text = (ROOT / "docs" / "reference" / "commands.md").read_text("utf-8")
+    [row] = re.findall(rf"^\| `hmmecg {command}\b.*", text, re.M)
+    taken = typer.main.get_command(app).commands[command].params
+    options = {name for option in taken for name in (*option.opts, *option.secondary_opts)}
+    assert set(re.findall(r"--[a-z][\w-]*", row)) == {o for o in options if o.startswith("--")}

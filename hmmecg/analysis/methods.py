@@ -21,6 +21,7 @@ from hmmecg.model.model import HMM_METHODS, Model, load_model, parameters_of
 METHODS = (*HMM_METHODS, "martinez", "christov")
 DEFAULT_METHOD = "hybrid"
 FLAGS = MappingProxyType(SHARED_FLAGS | ECG_FLAGS | CLASSICAL_FLAGS)
+"""A plain sentence for each flag of a beat and each reason for review, by its name."""
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,9 @@ if TYPE_CHECKING:
 class Analysis:
     """The beats of one recording and the answer for the whole, as `analyze` returns them.
 
+    It can be pickled, to pass between processes. `by_lead`, `across_leads`, `segmentation` and
+    `plot` of a long file read it again, so leave the file in place until you have asked for them.
+
     Attributes
     ----------
     beats : DataFrame
