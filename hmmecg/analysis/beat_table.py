@@ -47,9 +47,10 @@ def beat_table(beats: Columns) -> pd.DataFrame:
         return pd.DataFrame({name: beats[name] for name in BEAT_COLUMNS})
     places = np.arange(len(BEAT_COLUMNS))
     numbers = np.array([beats[name] for name in BEAT_COLUMNS[:_N_NUMBERS]], float)
+    texts = _TEXT.construct_array_type()._from_sequence  # what ``pd.array`` comes to, at once
     others = (
         beats["reliable"][None],
-        *(pd.array(beats[name], _TEXT) for name in BEAT_COLUMNS[-2:]),
+        *(texts(beats[name], dtype=_TEXT) for name in BEAT_COLUMNS[-2:]),
     )
     blocks = [(numbers, places[:_N_NUMBERS]), *zip(others, places[_N_NUMBERS:, None], strict=True)]
     return create_dataframe_from_blocks(blocks, pd.RangeIndex(numbers.shape[1]), _INDEX.view())

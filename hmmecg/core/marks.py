@@ -38,12 +38,5 @@ SCORES = (
 BEAT_COLUMNS = (*MARKS, *INTERVALS, *SCORES, "reliable", "flags", "t_shape")
 
 
-def put_in_order(times_s: Floats) -> None:
-    """Move any mark of (MARKS, ...) that oversteps its neighbour, working out from the R peak."""
-    before_s, after_s = times_s[R_PEAK::-1], times_s[R_PEAK:]
-    np.minimum(before_s, np.fmin.accumulate(before_s), out=before_s)
-    np.maximum(after_s, np.fmax.accumulate(after_s), out=after_s)
-
-
 def empty_marks(n_beats: int = 0) -> Columns:
     return {mark: np.full(n_beats, np.nan) for mark in MARKS}

@@ -84,9 +84,13 @@ def runs(mask: Bools, least: int) -> Iterator[tuple[int, int, int]]:
 
 def previous(values: Floats | Bools) -> Floats:
     """Each beat's predecessor's value; NaN for the first."""
-    return np.concatenate(([np.nan], values))[:-1]
+    out = np.empty(len(values) + 1)
+    out[0], out[1:] = np.nan, values
+    return out[:-1]
 
 
 def following(values: Floats) -> Floats:
     """Each beat's successor's value; NaN for the last."""
-    return np.concatenate((values, [np.nan]))[1:]
+    out = np.empty(len(values) + 1)
+    out[:-1], out[-1] = values, np.nan
+    return out[1:]

@@ -11,7 +11,7 @@ from hmmecg.hmm.topology import PQ, QRS, ST, P, T
 # Columns of the boundaries. Boundary b lies between frames b - 1 and b, at sample b of the trace.
 P_ON, P_OFF, QRS_ON, QRS_OFF, T_ON, T_OFF = range(6)
 # How many frames beyond the path's boundary the posterior is read, for each boundary.
-_REACH = np.array([6, 6, 6, 8, 12, 20])
+_REACH = (6, 6, 6, 8, 12, 20)
 _RUNS = np.arange(6) - QRS_ON  # the run of states that starts at each boundary, from the QRS's
 
 

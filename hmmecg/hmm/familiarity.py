@@ -8,18 +8,19 @@ came out wrong. The ratio is the sharper; the distance also sees what no distort
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.jit import kernel, unsigned
 from hmmecg.hmm.boundaries import QRS_OFF, QRS_ON, T_OFF
 from hmmecg.hmm.emissions.network import WIDTHS, Inner
 from hmmecg.hmm.encoding import N_FEATURES
 
 # All ours, chosen on validation records. Stored models depend on them.
 # Where the inner features are read: a boundary, and the frames after it.
-_EDGES = [QRS_ON, QRS_ON, T_OFF, T_OFF, QRS_OFF, T_OFF]
-_LAGS = np.array([-3, 0, -6, 0, 0, -14])
+_PLACES = ((QRS_ON, -3), (QRS_ON, 0), (T_OFF, -6), (T_OFF, 0), (QRS_OFF, 0), (T_OFF, -14))
 _BEYOND = 12  # frames before the QRS and after the T, in which the wavelets' sizes are also taken
 _N_STRETCHES = 5
 N_AT_END = 2 * (WIDTHS[0] + WIDTHS[1])  # the traits start with those of the onset, then the T end's
@@ -29,22 +30,38 @@ SCORES = ("onset_odds", "t_odds", "onset_distance", "t_distance")
 
 def traits(inners: list[Inner], features: list[Floats], edges: Ints) -> Floats:
     """What is known of each beat in each lead: (leads, beats, N_TRAITS). Every beat needs a T."""
-    last = features[0].shape[1] - 1
-    at = np.minimum(np.maximum(edges[:, _EDGES] + _LAGS, 0), last)
-    onset, j_point, end = edges[:, QRS_ON], edges[:, QRS_OFF], edges[:, T_OFF]
-    bounds = np.array([onset - _BEYOND, onset, j_point, (j_point + end) // 2, end, end + _BEYOND]).T
-    bounds = np.minimum(np.maximum(bounds, 0), last)
-    widths = np.maximum(bounds[:, 1:] - bounds[:, :-1], 1).astype(np.float32)
     out = np.empty((len(inners), len(edges), N_TRAITS), np.float32)
-    by_place = out[:, :, : 3 * N_AT_END].reshape(*out.shape[:2], len(_LAGS), N_AT_END // 2)
-    sums = np.empty((len(inners), N_FEATURES, bounds.size), np.float32)
-    for lead, (inner, own) in enumerate(zip(inners, features, strict=True)):
-        by_place[lead, :, :, : WIDTHS[0]] = inner.fine[at >> 1]
-        by_place[lead, :, :, WIDTHS[0] :] = inner.coarse[at >> 2]
-        np.add.reduceat(np.abs(own), bounds.ravel(), axis=1, out=sums[lead])
-    sizes = sums.reshape(*sums.shape[:2], *bounds.shape)[..., :-1] / widths + np.float32(0.02)
-    out[:, :, 3 * N_AT_END :] = np.log(sizes).transpose(0, 2, 3, 1).reshape(*out.shape[:2], -1)
+    for inner, own, rows in zip(inners, features, out, strict=True):
+        _gather(inner.fine, inner.coarse, own, edges, rows)
+    sizes = out[:, :, 3 * N_AT_END :]
+    np.log(sizes, out=sizes)
     return out
+
+
+@kernel
+def _gather(fine: Floats, coarse: Floats, features: Floats, edges: Ints, out: Floats) -> None:
+    last = features.shape[1] - 1
+    for i in range(len(edges)):
+        k = 0
+        for edge, lag in _PLACES:
+            at = min(max(edges[i, edge] + lag, 0), last)
+            for c in range(fine.shape[1]):
+                out[i, unsigned(k + c)] = fine[at >> 1, c]
+            k += fine.shape[1]
+            for c in range(coarse.shape[1]):
+                out[i, unsigned(k + c)] = coarse[at >> 2, c]
+            k += coarse.shape[1]
+        onset, j_point, end = edges[i, QRS_ON], edges[i, QRS_OFF], edges[i, T_OFF]
+        start = max(onset - _BEYOND, 0)
+        for bound in (onset, j_point, (j_point + end) // 2, end, end + _BEYOND):
+            stop = min(bound, last)
+            count = max(stop - start, 1)
+            for row in range(len(features)):
+                total = 0.0
+                for t in range(start, start + count):
+                    total += abs(features[row, unsigned(t)])
+                out[i, k + row] = total / count + 0.02
+            start, k = stop, k + len(features)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +77,21 @@ class Familiarity:
     whitening: Floats
     whitened_centres: Floats
 
+    @cached_property
+    def _terms(self) -> tuple[Floats, Floats]:
+        """Of the squared distance from each centre, so that one product serves them all."""
+        centres = self.whitened_centres
+        return -2 * centres.transpose(0, 2, 1).copy(), np.vecdot(centres, centres)[:, None]
+
     def scores(self, traits: Floats) -> Floats:
         """The SCORES, as logarithms, of each row of `traits`: (SCORES, rows)."""
         out = np.empty((len(SCORES), len(traits)), np.float32)
         units = np.maximum(traits @ self.hidden[:-1] + self.hidden[-1], 0)
         out[:2] = (units @ self.output[:-1] + self.output[-1]).T
         ends = traits[:, : 2 * N_AT_END].reshape(len(traits), 2, N_AT_END).transpose(1, 0, 2)
-        apart = (ends @ self.whitening)[:, None] - self.whitened_centres[:, :, None]
-        out[2:] = np.log(np.einsum("egbk,egbk->egb", apart, apart).min(axis=1) / N_AT_END + 1e-6)
+        whitened, (across, own) = ends @ self.whitening, self._terms
+        squares = np.minimum.reduce(whitened @ across + own, 2) + np.vecdot(whitened, whitened)
+        out[2:] = np.log(np.maximum(squares, 0) / N_AT_END + 1e-6)
         return out
 
 

@@ -72,17 +72,17 @@ class HybridHmm(Hmm[NetworkEmission]):
         if len(rows):
             scores = self.familiarity.scores(known.reshape(-1, N_TRAITS))
             by_lead = scores.reshape(len(SCORES), len(emissions), len(rows))
-            out[:, rows] = (by_lead * decoded.end_weights[:, rows]).sum(axis=1)
+            out[:, rows] = np.add.reduce(by_lead * decoded.end_weights.take(rows, axis=1), 1)
         return out
 
 
 def traits_of(decoded: Decoded, emissions: Sequence[NetworkEmission]) -> tuple[Ints, Floats]:
     """The beats that have a whole QT, and their `traits`."""
-    rows = np.flatnonzero(decoded.places[:, QRS_ON] < decoded.places[:, T_OFF])
+    rows = (decoded.places[:, QRS_ON] < decoded.places[:, T_OFF]).nonzero()[0]
     if not len(rows):
         return rows, np.empty((len(emissions), 0, N_TRAITS), np.float32)
     inners, features = [lead.inner for lead in emissions], [lead.features for lead in emissions]
-    return rows, traits(inners, features, decoded.edges[rows])
+    return rows, traits(inners, features, decoded.edges.take(rows, axis=0))
 
 
 def _emission(outputs: Floats, inner: Inner, features: Floats) -> NetworkEmission:

@@ -7,70 +7,72 @@ last waves. Emissions have shape (states, frames). Time is linear in frames.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from hmmecg.core.arrays import Floats, Ints
-from hmmecg.core.jit import kernel
+from hmmecg.core.jit import kernel, unsigned
 
 Chains = tuple[Ints, Ints, Floats]
 
 
-@kernel
 def viterbi(log_emit: Floats, log_trans: Floats, min_frames: Ints) -> tuple[Ints, float]:
     """The most likely state of each frame, and that path's log probability.
 
     Chains are not expanded: crossing one costs a difference of cumulative emissions.
     """
     n_states, n = log_emit.shape
-    sources = np.empty((n_states, n_states), np.int64)
-    n_sources = np.zeros(n_states, np.int64)
-    for k in range(n_states):
-        for j in range(n_states):
-            if j != k and log_trans[j, k] > -np.inf:
-                sources[k, n_sources[k]] = j
-                n_sources[k] += 1
+    arcs = np.array((-np.inf < log_trans.T).nonzero())
+    # Only the longest chain's last entries are needed, so their rows go round.
+    entries = np.empty((1 << max(min_frames.tolist()).bit_length(), n_states))
+    entries.fill(-np.inf)
+    moves, path = np.zeros((n, 2, n_states), np.int8), np.empty(n, np.int8)
+    best = _viterbi(log_emit, log_trans, min_frames, arcs, entries, moves, path)
+    return path, best - math.log(n_states)
+
+
+@kernel
+def _viterbi(
+    log_emit: Floats, log_trans: Floats, min_frames: Ints, arcs: Ints, entries: Floats,
+    moves: Ints, path: Ints,
+) -> float:  # fmt: skip
+    """`arcs` are targets and sources. `moves` gets each entry's source, and each crossing."""
+    n_states, n, rows = len(log_emit), len(path), len(entries) - 1
     # Scores are kept less the state's cumulative emission, so that a chain adds nothing.
-    entry = np.full((n, n_states), -np.inf)
-    entered_from = np.zeros((n, n_states), np.int8)
-    crossed = np.zeros((n, n_states), np.bool_)
-    cumulative, score, total = np.zeros(n_states), np.zeros(n_states), np.zeros(n_states)
+    cumulative, score = np.empty(n_states), np.empty(n_states)
     for k in range(n_states):
-        score[k] = -np.log(n_states)
-        cumulative[k] = log_emit[k, 0]
-        total[k] = score[k] + cumulative[k]
+        score[k], cumulative[k] = 0.0, log_emit[k, 0]
     for t in range(1, n):
+        entry, move = entries[t & rows], moves[t]
         for k in range(n_states):
-            best, best_source = -np.inf, np.uint64(0)
-            for s in range(n_sources[k]):
-                source = np.uint64(sources[k, s])  # or Numba checks for a negative index
-                if total[source] + log_trans[source, k] > best:
-                    best, best_source = total[source] + log_trans[source, k], source
-            entry[t, k], entered_from[t, k] = best - cumulative[k], best_source
-            arriving = entry[max(t - min_frames[k] + 1, 0), k]
+            entry[k] = -np.inf
+        for arc in range(arcs.shape[1]):
+            to, source = unsigned(arcs[0, arc]), unsigned(arcs[1, arc])
+            if to != source:
+                own = score[source] + cumulative[source] + log_trans[source, to] - cumulative[to]
+                if own > entry[to]:
+                    entry[to], move[0, to] = own, source
+        for k in range(n_states):
+            arriving = entries[(t - min_frames[k] + 1) & rows, k]
             staying = score[k] + log_trans[k, k]
-            crossed[t, k] = arriving > staying
-            score[k] = max(arriving, staying)
-        for k in range(n_states):
+            move[1, k], score[k] = arriving > staying, max(arriving, staying)
             cumulative[k] += log_emit[k, t]
-            total[k] = score[k] + cumulative[k]
 
     best, state, began = -np.inf, 0, n
     for k in range(n_states):
-        if total[k] > best:
-            best, state, began = total[k], k, n
+        if score[k] + cumulative[k] > best:
+            best, state, began = score[k] + cumulative[k], k, n
         for t in range(max(1, n - min_frames[k] + 1), n):
-            if entry[t, k] + cumulative[k] > best:
-                best, state, began = entry[t, k] + cumulative[k], k, t
-    path = np.empty(n, np.int8)
-    t = n - 1
-    while t >= 0:
+            if entries[t & rows, k] + cumulative[k] > best:
+                best, state, began = entries[t & rows, k] + cumulative[k], k, t
+    for t in range(n - 1, -1, -1):
         path[t] = state
-        if began > t and crossed[t, state]:
+        if began > t and moves[t, 1, state]:
             began = t - min_frames[state] + 1
         if began == t:
-            state, began = entered_from[t, state], n
-        t -= 1
-    return path, best
+            state, began = moves[t, 0, state], n
+    return best
 
 
 @kernel

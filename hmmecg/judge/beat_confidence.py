@@ -61,7 +61,7 @@ def clues(beats: Beats[HybridNotes], bound: LikelihoodBound) -> Floats:
             1.01 - np.fmax(evidence.beat_match, 0),
             1000 * (beats.marks.t_offset_s - beats.marks.t_peak_s) + 40,
             *strangeness(notes.onset_odds, notes.t_odds, notes.onset_distance, notes.t_distance),
-            notes.n_leads.clip(1, 12),
+            np.minimum(np.maximum(notes.n_leads, 1), 12),
         ]
     )
     return np.log(sizes.T)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.hmm.hybrid import HybridNotes
 from hmmecg.judge.beat_confidence import strangeness
 from hmmecg.judge.unfamiliar import scores_of
@@ -84,30 +84,35 @@ def gather_clues(ecg: Ecg[HybridNotes], around: Surroundings) -> Clues:
         (
             *_over_beats(table, ecg.members).tolist(),
             max(1, *(leads.bit_count() for leads in set(evidence.lead_set[ecg.members].tolist()))),
-            np.count_nonzero(evidence.clipped[ecg.members]) / len(ecg.members),
+            _share(evidence.clipped, ecg.members),
             max(later_ms, 0.0),
             max(-later_ms, 0.0),
             *around,
             *strangeness(*usual_scores(ecg)).tolist(),
-            *(ecg.verdict.flags[name][ecg.members].mean() for name in ("interrupted", "novel")),
+            *(_share(ecg.verdict.flags[name], ecg.members) for name in ("interrupted", "novel")),
         )
     )
 
 
 def usual_scores(ecg: Ecg[HybridNotes]) -> Floats:
     """The median of each of the familiarity's scores, over the median's beats."""
-    return column_medians(scores_of(ecg.beats.notes).T[ecg.members])
+    return column_medians(scores_of(ecg.beats.notes).take(ecg.members, axis=1).T)
 
 
 def _over_beats(table: Floats, members: Ints) -> Floats:
     """The first eight clues."""
-    own = table[:, members]
+    own = table.take(members, axis=1)
     t_spread, onset_spread, scatter, mismatch = column_medians(own[:4].T).tolist()
-    spread, difference = own[::4, ~np.isnan(own[4])]
-    longer, shorter = np.minimum(np.maximum([difference, -difference], 0), FAR_MS)
-    variation = math.sqrt(_mean(table[5, ~np.isnan(table[5])] ** 2))
+    measured = ~np.isnan(own[4])
+    spread, difference = own[0][measured], np.minimum(np.maximum(own[4][measured], -FAR_MS), FAR_MS)
+    longer, shorter = np.maximum(difference, 0), np.maximum(-difference, 0)
+    variation = math.sqrt(_mean(table[5][~np.isnan(table[5])] ** 2))
     means = _mean(longer), _mean(shorter), variation
     return np.array([t_spread, _mean(spread), onset_spread, scatter, mismatch, *means])
+
+
+def _share(raised: Bools, members: Ints) -> float:
+    return np.count_nonzero(raised[members]) / len(members)
 
 
 def _mean(values: Floats) -> float:

@@ -39,8 +39,8 @@ def assess(
     The ECG goes to review, whatever its confidence, if most of the median's beats have a veto.
     """
     flags = ecg.verdict.flags
-    counts = np.count_nonzero(np.array(list(flags.values()))[:, ecg.members], axis=1).tolist()
-    mostly = {name for name, n in zip(flags, counts, strict=True) if 2 * n >= len(ecg.members)}
+    among = np.array(list(flags.values())).take(ecg.members, axis=1).tolist()
+    mostly = {name for name, own in zip(flags, among, strict=True) if 2 * sum(own) >= len(own)}
     reasons = [name for name in vetoes if name in mostly]
     if np.count_nonzero(flags["not_ecg"]) >= NOT_ECG_SHARE * len(ecg.beats):
         reasons.insert(0, "not_ecg")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,10 +53,7 @@ class LikelihoodBound:
 
     def lower(self, length_s: Floats) -> Floats:
         """The one-sided prediction bound for a new beat of this length."""
-        from scipy.special import stdtrit
-
-        critical = stdtrit(self.n_beats - 2, BOUND_LEVEL)
-        return self.line(length_s) - critical * self._error(length_s)
+        return self.line(length_s) - self._critical * self._error(length_s)
 
     def stands_out(self, length_s: Floats, log_likelihood: Floats, lead_set: Ints) -> Bools:
         """Which beats are far less likely than those around them in the same leads, too."""
@@ -66,6 +64,12 @@ class LikelihoodBound:
             same = lead_set == leads
             usual[same] = np.minimum(rolling_median(scores[same], NEIGHBOURS, True), 0)
         return log_likelihood < 2 * self.lower(length_s) - expected + STANDS_OUT * usual * error
+
+    @cached_property
+    def _critical(self) -> float:
+        from scipy.special import stdtrit
+
+        return float(stdtrit(self.n_beats - 2, BOUND_LEVEL))
 
     def _error(self, length_s: Floats) -> Floats:
         leverage = 1 / self.n_beats + (length_s - self.mean_length_s) ** 2 / self.length_sum_squares

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats, Ints
@@ -16,8 +18,8 @@ ALONE = np.array([4.0, 4.0, 0.7, 0.7])[:, None]
 NO_LIMITS = np.full((len(LEAD_GROUPS), len(SCORES)), 1000.0)
 
 
-def lead_group(n_leads: Ints | float) -> Ints:
-    return np.maximum(np.searchsorted(LEAD_GROUPS, n_leads, "right") - 1, 0)
+def lead_group(n_leads: Ints | float) -> Any:
+    return sum((n_leads >= least for least in LEAD_GROUPS[1:]), np.intp(0))
 
 
 def scores_of(notes: HybridNotes) -> Floats:
@@ -27,8 +29,7 @@ def scores_of(notes: HybridNotes) -> Floats:
 def unfamiliar(notes: HybridNotes, ectopic: Bools, limits: Floats) -> dict[str, Bools]:
     """A beat's scores are noisy, so it is judged mainly by the ordinary beats around it."""
     own = scores_of(notes)
-    usual = np.array(
-        [rolling_median(row, NEIGHBOURS, True) for row in np.where(ectopic, np.nan, own)]
-    )
-    out = (np.fmax(usual, own - ALONE) > limits[lead_group(notes.n_leads)].T) & ~np.isnan(own)
+    usual = rolling_median(np.where(ectopic, np.nan, own), NEIGHBOURS, True)
+    own_limits = limits.take(lead_group(notes.n_leads), axis=0).T
+    out = (np.fmax(usual, own - ALONE) > own_limits) & ~np.isnan(own)
     return {"unfamiliar_onset": out[0] | out[2], "unfamiliar_t_end": out[1] | out[3]}

@@ -12,6 +12,7 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.core.delineation import Delineation, Notes
+from hmmecg.core.jit import kernel
 from hmmecg.core.marks import (
     P_ONSET,
     QRS_OFFSET,
@@ -20,7 +21,6 @@ from hmmecg.core.marks import (
     T_OFFSET,
     T_ONSET,
     Marks,
-    put_in_order,
 )
 from hmmecg.core.rolling import following, previous, rolling_median
 from hmmecg.core.rows import Rows
@@ -69,14 +69,28 @@ def measure_beats(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
         found = found.take(seen)
         times_s = found.marks.stacked()
     put_in_order(times_s)
-    times_s[T_ONSET:, times_s[T_OFFSET] > following(times_s[R_PEAK])] = np.nan
+    outlasting = times_s[T_OFFSET] > following(times_s[R_PEAK])
+    np.copyto(times_s[T_ONSET:], np.nan, where=outlasting)
     evidence = gather_evidence(piece, Marks(*times_s))
-    times_s[T_ONSET:, evidence.t_height < NO_T * evidence.qrs_height] = np.nan
+    np.copyto(times_s[T_ONSET:], np.nan, where=evidence.t_height < NO_T * evidence.qrs_height)
     rr_ms, gap, cut_off = _drop_unseen(times_s, end_s, missing_s, turns_s)
     marks = Marks(*times_s)
     intervals = Intervals.of(marks, rr_ms)
     scatter_ms, unmoved = rr_scatter_ms(piece, marks.r_peak_s), np.zeros(len(marks))
     return Beats(marks, found.notes, evidence, intervals, gap, cut_off, scatter_ms, unmoved)
+
+
+@kernel
+def put_in_order(times_s: Floats) -> None:
+    """Move any mark of (MARKS, beats) that oversteps its neighbour, working out from the R peak."""
+    for i in range(times_s.shape[1]):
+        for side in range(-1, 2, 2):
+            limit_s = times_s[R_PEAK, i]
+            for mark in range(R_PEAK + side, -1 if side < 0 else len(times_s), side):
+                if side * times_s[mark, i] < side * limit_s:
+                    times_s[mark, i] = limit_s
+                elif times_s[mark, i] == times_s[mark, i]:
+                    limit_s = times_s[mark, i]
 
 
 def _count(times_s: Floats, start_s: Floats, stop_s: Floats) -> Ints:

@@ -9,10 +9,10 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats
 from hmmecg.core.jit import kernel
-from hmmecg.core.marks import MARKS, R_PEAK, Marks
+from hmmecg.core.marks import MARKS, Marks
 from hmmecg.core.rolling import following, rolling_median
 from hmmecg.hmm.delineator import HmmNotes
-from hmmecg.measure.beats import Beats
+from hmmecg.measure.beats import Beats, put_in_order
 from hmmecg.measure.evidence import Evidence
 from hmmecg.measure.kinds import Kinds
 
@@ -42,8 +42,7 @@ class Adjustment:
         if not self.habit_ms.any():
             return beats
         times_s = beats.marks.stacked() + self.habit_ms[:, None] / 1000
-        for side, outward in ((np.s_[R_PEAK::-1], np.fmin), (np.s_[R_PEAK:], np.fmax)):
-            times_s[side] = outward.accumulate(times_s[side]) + 0 * times_s[side]  # keeps NaN
+        put_in_order(times_s)
         return beats.with_marks(Marks(*times_s))
 
 
@@ -71,8 +70,9 @@ def steadying_ms(marks: Marks, evidence: Evidence, spread_ms: Floats, ectopic: B
 
 @kernel
 def _shifts_ms(delay_ms: Floats, usual_ms: Floats, spread_ms: Floats, noise: Floats) -> Floats:
-    out = np.zeros(len(delay_ms))
+    out = np.empty(len(delay_ms))
     for i in range(len(out)):
+        out[i] = 0.0
         if np.isnan(delay_ms[i]) or not noise[i] > CLEAN:
             continue
         total = weights = 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -81,9 +81,18 @@ class Span(NamedTuple):
 def pieces(stream: Stream, progress: bool = False) -> Iterator[tuple[Piece, Span]]:
     """In order, but for those without a live lead."""
     all_spans = spans(stream)
+    _reuse_freed_memory()
     for span in track(all_spans, "Measuring", len(all_spans), progress and len(all_spans) > 1):
         if (piece := read_piece(stream, span.start_idx, span.stop_idx)) is not None:
             yield piece, span
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """glibc gives freed memory back unless it has seen so large a block freed, and to fetch it
+    again for each piece takes a fifth of a long recording's time. The block is never touched.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 def spans(stream: Stream) -> list[Span]:

@@ -29,7 +29,7 @@ def resample(
     leads = np.require(signal.T, float, ("C", "W", "E"))
     out = np.empty((*leads.shape[:-1], n_out))
     if out.size:
-        _filter(np.atleast_2d(leads), taps, reach, fs / target_fs, np.atleast_2d(out))
+        _filter(leads.reshape(-1, len(signal)), taps, reach, fs / target_fs, out.reshape(-1, n_out))
     return out.T, target_fs
 
 

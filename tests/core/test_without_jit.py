@@ -14,8 +14,8 @@ from hmmecg.analysis.methods import METHODS
 SCRIPT = """
 import sys, pandas, hmmecg
 from hmmecg.analysis.methods import METHODS
-from hmmecg.hmm.inference import viterbi
-assert not hasattr(viterbi, "py_func")
+from hmmecg.core.jit import kernel
+assert kernel(hmmecg.analyze) is hmmecg.analyze
 recording = pandas.read_pickle(sys.argv[1])
 results = {method: hmmecg.analyze(recording, method=method) for method in METHODS}
 pandas.to_pickle({name: (r.beats, r.windows) for name, r in results.items()}, sys.argv[1])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats
-from hmmecg.core.marks import MARKS, QRS_ONSET, R_PEAK, T_OFFSET, Marks, put_in_order
+from hmmecg.core.jit import kernel
+from hmmecg.core.marks import MARKS, QRS_ONSET, R_PEAK, T_OFFSET, Marks
 from hmmecg.core.recording import Stream
 from hmmecg.core.rolling import previous
+from hmmecg.measure.beats import put_in_order
 from hmmecg.measure.median.stacking import align, column_medians, median_of_beats
 from hmmecg.measure.rhythm import PREMATURE
 from hmmecg.prepare.gaps import blanked, bridge
@@ -126,17 +129,25 @@ def typical_marks(times_s: Floats, rows: np.ndarray, aligned_s: Floats) -> Float
 
     The P wave counts as absent unless half of the beats have one.
     """
-    own_s = times_s.T[rows] - aligned_s[:, None]
-    medians_s = column_medians(own_s).astype(float)
-    off_s = own_s - medians_s
-    # Full weight within AGREEING_S, and none beyond twice that.
-    weights = np.minimum(np.fmax(2 - abs(off_s) / AGREEING_S, 0), 1)
-    unknown = np.isnan(off_s)
-    off_s[unknown] = 0
-    out = medians_s + np.vecdot(weights, off_s, axis=0) / (weights.sum(axis=0) + 1e-6)
-    out[:QRS_ONSET][2 * unknown[:, :QRS_ONSET].sum(axis=0) > len(rows)] = np.nan
-    put_in_order(out)
+    own_s = np.subtract(times_s.take(rows, axis=1), aligned_s, order="C")
+    out = column_medians(own_s.T).astype(float)
+    _move_to_mean(out, own_s)
+    put_in_order(out.reshape(-1, 1))
     return out
+
+
+@kernel
+def _move_to_mean(medians_s: Floats, own_s: Floats) -> None:
+    for mark in range(len(own_s)):
+        total, weights, known = 0.0, 1e-6, 0
+        for i in range(own_s.shape[1]):
+            off_s = own_s[mark, i] - medians_s[mark]
+            if off_s == off_s:
+                # Full weight within AGREEING_S, and none beyond twice that.
+                weight = min(max(2 - abs(off_s) / AGREEING_S, 0.0), 1.0)
+                total, weights, known = total + weight * off_s, weights + weight, known + 1
+        absent = mark < QRS_ONSET and 2 * known < own_s.shape[1]
+        medians_s[mark] += np.nan if absent else total / weights
 
 
 def _layout(times_s: Floats, rows: np.ndarray, aligned_s: Floats) -> tuple[float, float, Floats]:
@@ -147,7 +158,7 @@ def _layout(times_s: Floats, rows: np.ndarray, aligned_s: Floats) -> tuple[float
         before_s = min(BEYOND_MARKS_S / 2 - typical_s[0], MARGIN_S)
     if typical_s[T_OFFSET] + BEYOND_MARKS_S > after_s:
         after_s = min(typical_s[T_OFFSET] + BEYOND_MARKS_S, MARGIN_S)
-    onset_s = USUAL_ONSET_S if np.isnan(typical_s[QRS_ONSET]) else typical_s[QRS_ONSET]
+    onset_s = USUAL_ONSET_S if math.isnan(typical_s[QRS_ONSET]) else typical_s[QRS_ONSET]
     peak_s = times_s[R_PEAK]
     usual_rr_s = (peak_s[n - 1] - peak_s[0]) / max(n - 1, 1)
     late = peak_s - previous(peak_s) > PREMATURE * usual_rr_s  # or a beat's PQ is on a T

@@ -57,15 +57,10 @@ def align(signal: Floats, fs: float, places: Floats) -> tuple[Floats, Floats]:
     nearest = (places + 0.5).astype(int)
     slopes = np.empty((len(places), len(signal), 2 * (reach + lags) + 1))
     _slopes(signal, nearest - (reach + lags) * step, step, slopes)
-    middles = slopes[:, :, lags : lags + 2 * reach + 1]
-    usual = column_medians(middles).astype(float)
-    whole = ~np.isnan(slopes.sum(axis=2))
-    power = np.vecdot(usual, usual)
-    misfits = middles - usual
-    misfit = np.where(whole, np.vecdot(misfits, misfits), 0).sum(axis=0)
-    spread = misfit / np.maximum(whole.sum(axis=0), 1) + 0.1 * power
-    weights = whole / np.where(power > 0, spread, np.inf)
-    shifts, match = np.empty(len(places)), np.ones(len(places))
+    usual = column_medians(slopes[:, :, lags : lags + 2 * reach + 1]).astype(float)
+    weights = np.empty(slopes.shape[:2])
+    _weigh_leads(slopes, usual, weights)
+    shifts, match = np.empty(len(places)), np.empty(len(places))
     _best_fits(slopes, usual, weights, shifts, match)
     return np.where(np.isnan(shifts), places, nearest + shifts * step), match
 
@@ -82,6 +77,27 @@ def _slopes(signal: Floats, firsts: Ints, step: int, out: Floats) -> None:
                     for j in range(at, at + step):
                         total += signal[k, unsigned(j + step)] - signal[k, unsigned(j - step)]
                 out[i, k, t] = total
+
+
+@kernel
+def _weigh_leads(slopes: Floats, usual: Floats, weights: Floats) -> None:
+    """For each beat and lead; zero where a sample is missing."""
+    width = usual.shape[1]
+    lags = (slopes.shape[2] - width) // 2
+    for k in range(len(usual)):
+        power = misfit = count = 0.0
+        for i in range(len(slopes)):
+            total = own = power = 0.0
+            for t in range(slopes.shape[2]):
+                total += slopes[i, k, t]
+            for t in range(width):
+                own += (slopes[i, k, lags + t] - usual[k, t]) ** 2
+                power += usual[k, t] ** 2
+            weights[i, k] = total == total
+            if total == total:
+                misfit, count = misfit + own, count + 1
+        for i in range(len(slopes)):
+            weights[i, k] *= 1 / (misfit / count + 0.1 * power) if power * count > 0 else 0.0
 
 
 @kernel
@@ -108,7 +124,7 @@ def _best_fits(
             for t in range(width if weights[i, k] else 0):
                 own += weights[i, k] * slopes[i, k, best + t] ** 2
                 shared += weights[i, k] * usual[k, t] ** 2
-        shifts[i] = np.nan
+        shifts[i], match[i] = np.nan, 1.0
         if shared > 0:
             before, top, after = fits[best - 1], fits[best], fits[best + 1]
             bend = before - 2 * top + after
