@@ -1,6 +1,7 @@
 """Time from a new process to the beats of one 10 s strip, beside NeuroKit2 if it is installed.
 
 Both read the same simulated strip from a NumPy file. They take turns, and each keeps its best.
+The first run has an empty cache of kernels, as on a new install.
 """
 
 from __future__ import annotations
@@ -31,20 +32,24 @@ nk.ecg_delineate(cleaned, nk.ecg_peaks(cleaned, sampling_rate=500)[1], sampling_
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
-    rounds = parser.parse_args().rounds
+    parser.add_argument("--against", type=Path, help="a checkout whose first run is timed too")
+    args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         strip = Path(scratch, "strip.npy")
         np.save(strip, simulate.ecg(10, 500).recording.signal[:, 0])
         commands = {
             "hmmecg --help": (*HMMECG, "--help"),
             "hmmecg analyze FILE": (*HMMECG, "analyze", strip, "--fs", 500),
-            "hmmecg from Python": (sys.executable, "-c", OURS, strip),
+            "hmmecg from Python": (sys.executable, "-P", "-c", OURS, strip),
         }
         if find_spec("neurokit2"):
             commands["NeuroKit2 from Python"] = (sys.executable, "-c", NEUROKIT, strip)
         env = os.environ | {"NUMBA_CACHE_DIR": str(Path(scratch, "kernels"))}
         best = {"first run, which compiles": measure(*commands["hmmecg from Python"], env=env)}
-        turns = [{n: measure(*c, env=env) for n, c in commands.items()} for _ in range(rounds)]
+        if args.against:
+            other = env | {"PYTHONPATH": str(args.against.resolve())}
+            best["the other's first run"] = measure(*commands["hmmecg from Python"], env=other)
+        turns = [{n: measure(*c, env=env) for n, c in commands.items()} for _ in range(args.rounds)]
     for name in commands:
         best[name] = min((turn[name] for turn in turns), key=lambda cost: cost.seconds)
     for name, cost in best.items():

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from hmmecg.core.arrays import Bools, Columns, Floats, Ints
-from hmmecg.core.jit import kernel
 from hmmecg.measure.pairing import pair_times
 
 # Martínez and others (2006), section 2.4.
@@ -110,15 +109,12 @@ def _median(values: Floats) -> float:
     return float(values[middle] + values[~middle]) / 2 if len(values) else np.nan
 
 
-@kernel
 def _sd(values: Floats, at_least: int) -> float:
-    count, mean, squares = 0, 0.0, 0.0
-    for value in values:
-        if not np.isnan(value):
-            count += 1
-            squares += (value - mean) ** 2 * (count - 1) / count
-            mean += (value - mean) / count
-    return math.sqrt(squares / (count - 1)) if count >= at_least else np.nan
+    known = values[~np.isnan(values)]
+    if len(known) < at_least:
+        return np.nan
+    apart = known - known.sum() / len(known)
+    return math.sqrt(apart @ apart / (len(known) - 1))
 
 
 def _stable(beats: Columns) -> Bools:
