@@ -41,14 +41,18 @@ class Analysis:
         One row per heartbeat, from all the leads together. NaN where a wave is absent or cut off,
         or where the method has no such measure.
     summary : Summary
+        The one answer for the ECG.
     median_beat : MedianBeat or None
         The beat that the summary describes; None without beats. For a long recording it is the
         median of its usable windows' median beats.
     method : str
+        The method that measured it.
     model_hash : str or None
         Identifies the model. None for the classical methods.
     leads : tuple of str
+        The leads that were measured.
     fs, duration_s : float
+        The sampling rate in Hz, and the length in seconds.
     """
 
     def __init__(

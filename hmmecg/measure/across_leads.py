@@ -34,6 +34,9 @@ class AcrossLeads:
         all its beats. ``sd_qt_ms`` is the SD of QT over all beats with a stable RR. ``sqt10_ms``,
         ``sqrson10_ms`` and ``stend10_ms`` are the SDs of QT, and of QRS onset and T end from the
         R peak, in the first ten stable beats in a row. ``t_amplitude_mv`` is ``t_mv`` of `waves`.
+        A beat is stable if it is whole and not ectopic, and its RR is within 20% of the median.
+        The first takes the second's RR, so that a 10 s strip at 60 bpm has ten. Without ten those
+        SDs are NaN; ``sd_qt_ms`` needs three.
     qt_dispersion_ms : float
         The longest ``qt_ms`` less the shortest, among leads with a reliable beat.
     steadiest_leads : tuple of str

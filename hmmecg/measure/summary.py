@@ -23,6 +23,14 @@ class Summary:
 
     Attributes
     ----------
+    n_beats, n_reliable : int
+        How many beats there are, and how many have no flag.
+    heart_rate_bpm : float
+        From `rr_ms`.
+    pr_ms, qrs_ms, qt_ms : float
+        P onset to QRS onset, QRS onset to its end, and QRS onset to T end.
+    qtcf_ms, qtcb_ms : float
+        QT corrected by Fridericia's and by Bazett's formula.
     needs_review : bool
         Whether a person should look before the figures are used.
     reasons : tuple of str

@@ -61,8 +61,8 @@ def qt_variability(
     Warns
     -----
     HmmecgWarning
-        If the recording is too short, too long, too coarsely sampled or too noisy for the
-        figures to mean much, or if many beats are rejected.
+        With fewer than 100 accepted beats, over a fifth rejected, a rate under 500 Hz, a T wave
+        under 8 times its noise or one that runs into the next P, or over 30 minutes of signal.
     """
     if method not in METHODS:
         raise InputError(f"The method is {method!r}. Choose from: {', '.join(METHODS)}.")

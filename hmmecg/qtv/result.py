@@ -22,17 +22,28 @@ class QTVariability:
     ----------
     beats : DataFrame
         One row per beat: ``r_peak_s``, ``rr_ms`` (the interval before it), ``qt_ms`` (NaN if
-        rejected), ``rejected`` and its ``reason``.
+        rejected), ``rejected`` and its ``reason``, which is one of:
+
+        - ``ectopic``: premature, or with another QRS than most.
+        - ``next_to_ectopic``: just before or after such a beat.
+        - ``next_to_pause``: begins or ends a pause, in which a beat may have been missed.
+        - ``gap``, ``cut_off``: touches missing or flat signal, or an end of the recording.
+        - ``noisy``: far more noise in its ST-T than the others have.
+        - ``no_match``: no T wave like the template's, at a third to three times its size.
+        - ``no_t_end``: a slope that never fades ("conventional" only).
     sd_qt_ms : float
-        Standard deviation of QT.
+        Standard deviation of QT, with no trend removed.
     stv_qt_ms : float
         Short-term variability: the mean absolute change of QT between adjacent beats, over √2.
     qtvi : float
         log10 of (QT variance / mean QT²) over (heart-rate variance / mean heart rate²). NaN
-        where the heart rate does not vary.
+        where the SD of RR is under 1 ms or half a sample.
     mean_qt_ms, mean_rr_ms, sd_rr_ms : float
+        The means, and the SD of RR.
     n_beats, n_accepted : int
+        Beats found, and beats used.
     method, lead : str
+        How QT was measured, and where.
     fs : float
         The recording's sampling rate in Hz.
     marks : dict

@@ -46,6 +46,7 @@ def repeated_beat(
     lead : str, optional
         By default the lead with the best T wave, or lead II of the synthetic beat.
     n_beats : int
+        How many times it is repeated.
     fs : float
         Sampling rate of the result, in Hz.
     t_scale : float

@@ -35,6 +35,7 @@ class Segmentation:
     features : ndarray, shape (frames, leads, features)
         The wavelet encoding. NaN where a lead has no signal.
     feature_names, leads : tuple of str
+        The names along those two axes.
     signal : ndarray, shape (frames, leads)
         What was encoded, in units of its range.
     """

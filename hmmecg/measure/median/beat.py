@@ -39,6 +39,7 @@ class MedianBeat:
     fs : float
         The recording's own rate.
     leads : tuple of str
+        The names of the columns of `signal`.
     marks : mapping
         From the mark columns' names to seconds within `signal`. NaN for an absent wave.
     n_beats : int
@@ -48,6 +49,7 @@ class MedianBeat:
     aligned_s : ndarray, shape (n_beats,)
         For each, the time in the recording that lies at `fiducial_s` within `signal`.
     fiducial_s : float
+        The moment within `signal` on which the beats are aligned.
     """
 
     signal: Floats
