@@ -2,34 +2,24 @@
 
     python benchmarks/review_latency.py [--recordings 10000] [--presses 50]
 
-Needs playwright and psutil, and chromium on PATH. Twenty simulated twelve-lead ECGs are analysed,
-and the folder's listing is then filled with copies of them under other names. Each copy is read,
-hashed and drawn like any other recording; only the time to analyse them all is saved.
+Needs playwright and psutil, and chromium on PATH. The folder is that of large_folder.py.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import psutil
+from large_folder import make_folder
 from playwright.sync_api import Page, sync_playwright
+from timing import HMMECG
 
-from hmmecg import simulate
-from hmmecg.batch.folder import MEDIAN_BEATS, table_path
-from hmmecg.core.recording import Stream
-from hmmecg.io.formats.wfdb.writer import write_record
-
-HMMECG = [sys.executable, "-m", "hmmecg"]
-ORIGINALS = 20
 LOOK_S = 0.6  # the page takes no decision on an ECG that it has only just shown
 CHROMIUM_FLAGS = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
@@ -47,29 +37,6 @@ TIME_A_KEY = """(key) => new Promise((resolve) => {
     watcher.observe(title, { childList: true });
     document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
 })"""
-
-
-def make_folder(root: Path, n_recordings: int) -> Path:
-    folder = root / "results"
-    for seed in range(ORIGINALS):
-        # A long QT puts each one in the queue.
-        recording = simulate.ecg(leads=12, qt_ms=540, seed=seed).recording
-        write_record(Stream.of(recording), root / "ecgs" / f"ecg{seed}")
-    command = [*HMMECG, "analyze", root / "ecgs", "--out", folder, "--no-plot"]
-    subprocess.run(command, check=True, capture_output=True)
-    run = json.loads((folder / "run.json").read_text())
-    originals = [run["inputs"][k % ORIGINALS] for k in range(n_recordings)]
-    run["inputs"] = [entry | {"name": f"copy{k:05}"} for k, entry in enumerate(originals)]
-    for original, copy in zip(originals, run["inputs"], strict=True):
-        for table in ("beats", "by_lead", "windows", MEDIAN_BEATS):
-            source = table_path(folder, table, original["name"])
-            table_path(folder, table, copy["name"]).hardlink_to(source)
-    summary = pd.read_csv(folder / "summary.csv", index_col="name")
-    summary = summary.loc[[entry["name"] for entry in originals]]
-    summary.index = pd.Index([entry["name"] for entry in run["inputs"]], name="name")
-    summary.to_csv(folder / "summary.csv")
-    (folder / "run.json").write_text(json.dumps(run))
-    return folder
 
 
 def cpu_s() -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import zipfile
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from hmmecg.measure.median.beat import MedianBeat
 
 WHOLE = "whole"  # the key of a long recording's own beat; a window's key is its row
 _TIMES = np.dtype([(name, "<f8") for name in (*MARKS, "fiducial_s")])
+_PARTS = ("signal", "marks", "members")
 _MEMBERS = np.dtype([("r_peak_s", "<f8"), ("aligned_s", "<f8")])
 
 
@@ -41,13 +43,13 @@ def pack_beats(beats: Mapping[int | str, MedianBeat | None]) -> bytes:
 def read_beats(path: Path, keys: Iterable[int | str]) -> list[MedianBeat | None]:
     """None for a key without a beat. With one window, WHOLE is that window's beat."""
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            stored = set(arrays.files)
+        with zipfile.ZipFile(path) as archive:
+            stored = {name.removesuffix(".npy") for name in archive.namelist()}
             if not stored:
                 return [None for _ in keys]
-            about = float(arrays["fs"]), tuple(arrays["leads"].tolist())
+            about = float(_array(archive, "fs")), tuple(_array(archive, "leads").tolist())
             keys = (0 if key == WHOLE and f"signal_{WHOLE}" not in stored else key for key in keys)
-            return [_beat(arrays, k, *about) if f"signal_{k}" in stored else None for k in keys]
+            return [_beat(archive, k, *about) if f"signal_{k}" in stored else None for k in keys]
     except (OSError, ValueError, KeyError, IndexError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path} is missing or damaged ({error}). "
@@ -56,10 +58,9 @@ def read_beats(path: Path, keys: Iterable[int | str]) -> list[MedianBeat | None]
 
 
 def _beat(
-    arrays: Mapping[str, np.ndarray], key: int | str, fs: float, leads: tuple[str, ...]
+    archive: zipfile.ZipFile, key: int | str, fs: float, leads: tuple[str, ...]
 ) -> MedianBeat:
-    signal, times_s, members = (arrays[f"{part}_{key}"] for part in ("signal", "marks", "members"))
-    signal.flags.writeable = members.flags.writeable = False
+    signal, times_s, members = (_array(archive, f"{part}_{key}") for part in _PARTS)
     return MedianBeat(
         signal=signal,
         fs=fs,
@@ -69,3 +70,18 @@ def _beat(
         aligned_s=members["aligned_s"],
         fiducial_s=float(times_s["fiducial_s"]),
     )
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    """Read-only. `numpy.load` parses each header anew, which was a fifth of an export's time."""
+    content = archive.read(f"{name}.npy")
+    end = 10 + int.from_bytes(content[8:10], "little")
+    shape, by_column, dtype = _header(content[:end])
+    values = np.frombuffer(content, dtype, offset=end)
+    return values.reshape(shape, order="F" if by_column else "C")
+
+
+@lru_cache(256)
+def _header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    np.lib.format.read_magic(file := io.BytesIO(header))
+    return np.lib.format.read_array_header_1_0(file)

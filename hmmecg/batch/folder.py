@@ -195,10 +195,10 @@ class Results:
     def source(self, name: str) -> Path:
         """Where the recording is now, even if it has moved together with the results."""
         entry = self.entries[name]
-        if exists(Path(entry.path)):
-            return Path(entry.path)
+        if (path := Path(entry.path)).exists() or exists(path):
+            return path
         moved = Path(os.path.normpath(self.folder / entry.relative_path))
-        return moved if exists(moved) else Path(entry.path)
+        return moved if exists(moved) else path
 
     def open_stream(self, name: str) -> Stream:
         """The recording with the rate and leads that were analysed, unless it moved or changed."""
@@ -325,7 +325,8 @@ def _read_columns(path: Path) -> Columns:
             return np.array([texts[cell] for cell in cells], object)
         if column in _YES_OR_NO:
             return np.array([cell == "True" for cell in cells], bool)
-        return np.array([float(cell) if cell else math.nan for cell in cells], float)
+        numbers = [cell or "nan" for cell in cells] if "" in cells else cells
+        return np.fromiter(map(float, numbers), float, len(cells))
 
     with path.open(encoding="utf-8", newline="") as file:
         rows = filter(None, csv.reader(file))

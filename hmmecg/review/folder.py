@@ -168,7 +168,8 @@ class Review:
 
     def outcome(self, name: str, view: str | None = None) -> Outcome:
         """`Outcome.of` the read, with no table read if the summary is known without."""
-        entry, history = self.results.entries[name], self.history(name)
+        entry, whole = self.results.entries[name], view is None or is_adjudication(view)
+        history = [decision for decision in self.history(name) if whole or decision.read == view]
         undecided = undecided_summary(self.rows[name], entry.provenance)
         if not history:
             return Outcome(undecided)
@@ -176,11 +177,12 @@ class Review:
         if (
             seen.get("analysis") == entry.analysis
             and (seen["source"], history[-1].version) == ("reviewer", STORE_VERSION)
-            and {decision.read for decision in history} == {FIRST_READ, view or FIRST_READ}
+            and all(decision.read == (view or FIRST_READ) for decision in history)
+            and not (view and whole)
             and seen.keys() >= undecided.keys()
             and self.fits(history[-1])
         ):
-            return Outcome({key: seen[key] for key in undecided}, True, (FIRST_READ,))
+            return Outcome({key: seen[key] for key in undecided}, True, (FIRST_READ,) * whole)
         state = self._state_of(name)
         if self._outcomes.get((name, view), [None])[0] != state:
             self._outcomes[name, view] = state, Outcome.of(self.read(name, view))

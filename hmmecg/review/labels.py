@@ -27,7 +27,7 @@ def reviewed_marks(read: Read) -> tuple[Columns, int]:
     next_s = np.append(np.fmin(beats["qrs_onset_s"], beats["r_peak_s"])[1:], np.inf)
     read_whole = windows["decided"] & ~windows["unmeasurable"] & ~waiting(windows)
     # In version 1 of the store people read single beats, and no median beat.
-    for window in np.flatnonzero(read_whole & (versions != {1})):
+    for window in np.flatnonzero(read_whole & (versions != {1})).tolist():
         if median := read.median(window):
             placed = windows["placed"][window] > 0
             rows = np.searchsorted(beats["r_peak_s"], median.r_peaks_s - 1e-4)

@@ -132,7 +132,8 @@ class Session:
         summary = review.summary(name, view, read)
         if is_adjudication(view) or not review.history(name):
             return summary
-        elsewhere = set(review.outcome(name).compared) - {base_of(view)}
+        others = {base_of(decision.read) for decision in review.history(name)} - {view}
+        elsewhere = any(review.outcome(name, other).summary["state"] in SETTLED for other in others)
         if elsewhere and (self.second_reader or summary["state"] == "reliable"):
             summary = summary | {"reasons": with_reason(summary["reasons"], READ_ELSEWHERE)}
             if summary["state"] == "reliable":

@@ -423,3 +423,18 @@ def test_edits_are_made_again_on_a_new_analysis_and_what_nobody_saw_waits(study)
     beats = final(study, "clean")
     assert (beats["qt_ms"][3], beats["in_median"][3]) == (study.program("clean")["qt_ms"][3], False)
     assert study.decide("clean", "accept", scope="recording")["state"] == "corrected"
+
+
+def test_a_stored_review_that_left_its_beats_is_mended_and_the_export_says_so(study, monkeypatch):
+    beats = pull_t_end(study, "long", 0.017)
+    with monkeypatch.context() as as_version_2:
+        as_version_2.setattr("hmmecg.review.final.median.mostly_corrected", lambda _: False)
+        for module in ("folder", "final.reads"):
+            as_version_2.setattr(f"hmmecg.review.{module}.STORE_VERSION", 2)
+        for row, onset_s in beats["qrs_onset_s"][beats["qt_ms"].notna()].items():
+            was = study.decide("long", "correct", beat=row, marks={"t_offset_s": onset_s + 0.52})
+    assert was["qt_ms"] > 535
+    with pytest.warns(HmmecgWarning, match="differ from those that an earlier hmmecg gave: 1"):
+        now = study.final("long")
+    assert now["qt_ms"] == pytest.approx(520, abs=0.01)
+    assert now["revised"].startswith(f"was corrected, QT {was['qt_ms']:.1f}")

@@ -158,3 +158,13 @@ def test_the_page_knows_when_a_read_is_not_what_is_exported(study):
     assert not study.get("recording", name="long")["exported"]
     study.decide("long", "accept", scope="recording")
     assert study.get("recording", name="long")["exported"]
+
+
+def test_a_second_readers_values_stay_their_own_when_the_first_read_comes_later(study):
+    second(study, "Bo")
+    own = study.move_median("long", 0.04)
+    study.connect()
+    study.decide("long", "accept", scope="recording")
+    second(study, "Bo")
+    shown = study.get("recording", name="long")["summary"]
+    assert (shown["qt_ms"], shown["reviewer"]) == (own["qt_ms"], "Bo")

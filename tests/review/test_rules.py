@@ -193,15 +193,19 @@ class Reviewing(RuleBasedStateMachine):
                 self.check_windows(final, own["windows"])
                 self.check_state(final, own["windows"])
                 self.check_beats(final, own["beats"], own["by_lead"])
-        for person in ("Ada", "Cy"):
-            self.check_screen(self.servers[person])
+        for server in self.servers.values():
+            self.check_screen(server)
 
     def check_screen(self, server):
         states = server.states()
         for final in self.export["summary"].to_dict("records"):
             shown = server.get("recording", name=final["name"])
             assert states[final["name"]] == shown["summary"]["state"]
-            if not self.review.read(final["name"]).compared.keys() - {"first"}:
+            if final["name"] == "strip":
+                assert agree(shown["median"], shown["summary"])
+            if server.reviewer == "Bo":
+                assert (shown["summary"]["reviewer"] or "Bo", shown["exported"]) == ("Bo", False)
+            elif not self.review.read(final["name"]).compared.keys() - {"first"}:
                 assert shown["exported"]
             if shown["exported"]:
                 assert agree(shown["summary"], final)

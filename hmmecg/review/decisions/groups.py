@@ -30,7 +30,7 @@ def open_groups(read: Read) -> list[list[int]]:
     rows = np.flatnonzero(waiting(windows))
     if not (read.has_windows and len(rows)):
         return []
-    beats = [read.program.medians[k] for k in rows]
+    beats = [read.program.medians[k] for k in rows.tolist()]
     alike = _alike_in(beats, QRS_S) & _alike_in(beats, ST_T_S)
     for marks_s in (windows["qrs_onset_s"][rows], windows["t_offset_s"][rows]):
         alike &= ~differ(marks_s[:, None], marks_s, MAX_MARK_S)

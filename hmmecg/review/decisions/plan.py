@@ -91,7 +91,7 @@ def _verdict(read: Read, decision: Decision, request: Request) -> Step:
         covered &= beats["review"] == ""
     else:
         covered = _follow_medians(beats, covered, read, table, request)
-        for k in rows:
+        for k in rows.tolist():
             measure_window(read.program, beats, table, k)
     table["corrected"] = is_corrected(table)
     old, new = (
@@ -144,7 +144,7 @@ def _correct_medians(
         shifted = table[mark] + (seconds - before[mark])
         new[mark] = np.where(np.isnan(shifted), seconds, shifted).round(DECIMALS)
     limit_s = np.full(len(chosen), np.nan)
-    for k in np.flatnonzero(chosen & ~(new["t_offset_s"] <= table["t_offset_s"])):
+    for k in np.flatnonzero(chosen & ~(new["t_offset_s"] <= table["t_offset_s"])).tolist():
         limit_s[k] = next_qrs_s(read.beats, members_of(table, read.beats, k))
     faults = [
         *order_faults(new),

@@ -185,9 +185,12 @@ def _refuse_overwriting(
     places = {target.parent for target in targets}
     own = {place / layout.SUMMARY_FILE for place in places if layout.is_results_folder(place)}
     for name, entry in results.entries.items():
-        own |= {results.source(name).parent / file for file in entry.files}
+        own.update(map(results.source(name).parent.joinpath, entry.files))
     own |= {Path(entry.path) for entry in results.failures}
-    own = {path.resolve() for path in own | ({Path(study)} if study else set())}
+    own |= {Path(study)} if study else set()
+    # Resolving thousands of paths is slow, and only a link can have another name.
+    names = {target.resolve().name for target in targets}
+    own = {path.resolve() for path in own if path.name in names or path.is_symlink()}
     own_folders = {results.folder / table for table in layout.PARTS}
     for target in targets:
         if target.resolve() in own or target.resolve().parent in own_folders:

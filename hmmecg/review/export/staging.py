@@ -9,7 +9,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hmmecg.core.errors import InputError
-from hmmecg.core.files import PARTIAL_PREFIX
 
 
 @contextmanager
@@ -17,7 +16,7 @@ def staged(folder: Path) -> Iterator[Path]:
     """Give a hidden folder, whose files replace their namesakes in `folder` if all goes well."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=PARTIAL_PREFIX, dir=folder))
+        stage = Path(tempfile.mkdtemp(prefix=".export-", dir=folder))
         try:
             (stage / "new").mkdir()
             yield stage / "new"

@@ -92,7 +92,7 @@ def mended(read: Read, steps: Sequence[Step]) -> Read:
         rows = rows_for(windows, new.windows)
         touched[rows], edited[rows] = True, decision.scope not in VERDICT_SCOPES
         called[rows] = new.windows["corrected"]
-    for k in np.flatnonzero(edited & ~windows["unmeasurable"]):
+    for k in np.flatnonzero(edited & ~windows["unmeasurable"]).tolist():
         marks = typical_of(own := take(beats, beats_in(windows, beats, k)))
         qt_ms = 1000 * (marks["t_offset_s"] - marks["qrs_onset_s"])
         if mostly_corrected(own) and differ(qt_ms, windows["qt_ms"][k], _AGREEING_MS):

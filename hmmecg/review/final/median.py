@@ -109,8 +109,8 @@ def follow_beats(windows: Columns, window: int, before: Columns, after: Columns)
     """
     was, now = typical_of(before), typical_of(after)
     moved = differ(np.array([*was.values()]), np.array([*now.values()])).any()
-    members_s = [side["beat_s"][side["in_median"]] for side in (before, after)]
-    if reshaped := bool(moved or not np.array_equal(*members_s)):
+    had_s, has_s = (side["beat_s"][side["in_median"]] for side in (before, after))
+    if reshaped := bool(moved or not np.array_equal(had_s, has_s)):
         marks = marks_of(windows, window)
         if mostly_corrected(after):
             marks, windows["placed"][window] = now, 0

@@ -117,8 +117,8 @@ def _merged(
     disputed = (apart & has_read[:, None] & has_read[None]).any(axis=(0, 1))
     for other in (read for read in reads.values() if read not in alike and _has_read(read).all()):
         # It was cut into other windows, so it is compared whole.
-        both = (np.array([read.summary[v] for v in _COMPARED]) for read in (leading, other))
-        disputed |= differ(*both, limit_ms + 1e-3).any()
+        gaps = (differ(leading.summary[v], other.summary[v], limit_ms + 1e-3) for v in _COMPARED)
+        disputed |= any(gaps)
 
     choice = has_read.argmax(axis=0)
     default = choice.copy()

@@ -96,8 +96,8 @@ def replay(read: Read, steps: Sequence[Step]) -> Read:
     for step in steps:
         decision = step.decision
         if decision.scope == "stretch":
-            spans_s = np.vstack([read.unusable_s, [decision.beat_s, decision.end_s]])
-            read = replace(read, unusable_s=spans_s)
+            span_s = np.array([decision.beat_s, decision.end_s])
+            read = replace(read, unusable_s=np.vstack([read.unusable_s, span_s]))
         rows = rows_for(windows, step.new.windows)
         verdict = decision.scope in VERDICT_SCOPES
         # Accepting what is already settled makes nobody its reader.
@@ -219,7 +219,7 @@ def _edit_beats(read: Read, decision: Decision, new: Columns) -> None:
     beats, action = read.beats, decision.action
     before_s = beats["beat_s"], beats["r_peak_s"].copy()
     if decision.scope == "stretch":
-        rows = np.flatnonzero(
+        rows: Ints = np.flatnonzero(
             (beats["beat_s"] >= decision.beat_s) & (beats["beat_s"] <= decision.end_s)
         )
     else:

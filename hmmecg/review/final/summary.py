@@ -71,7 +71,7 @@ def summarise(
     }
 
 
-def with_reason(reasons: str, name: str, holds: bool = True) -> str:
+def with_reason(reasons: str, name: str, holds: object = True) -> str:
     listed = dict.fromkeys([*filter(None, reasons.split(";")), name])
     return ";".join(reason for reason in listed if holds or reason != name)
 
@@ -108,16 +108,16 @@ def _of_windows(program: Program, windows: Columns) -> tuple[dict[str, float], s
     changed = unlike(each, program.windows, VALUES) | (chosen != pooled_windows(program.windows)[0])
     if changed.any():
         values = _pool(each, windows["n_beats"], chosen)
-    moved = differ(*(np.array([v.get(n, np.nan) for n in VALUES]) for v in (values, row)), SAME_MS)
+    moved = any(differ(values[name], row.get(name, np.nan), SAME_MS) for name in VALUES)
     left = waiting(windows).any()
     if left and (row["needs_review"] or not enough or raised(windows).any()):
         state = "waiting"
     elif np.isnan(values["qt_ms"]):
         state = "unmeasurable"
-    elif "corrected" in states or ("unmeasurable" in states and moved.any()):
+    elif "corrected" in states or ("unmeasurable" in states and moved):
         state = "corrected"
     else:
-        state = "accepted" if windows["decided"].any() and (moved.any() or not left) else "reliable"
+        state = "accepted" if windows["decided"].any() and (moved or not left) else "reliable"
     reasons = with_reason(row["reasons"], FEW_WINDOWS, left and not enough)
     reasons = with_reason(reasons, "long_qt", windows["long"].any())
     return values, state, with_reason(reasons, UNSEEN, windows["unseen"].any())

@@ -64,14 +64,14 @@ export function drawGhosts(pen, view, y0, pxPerMv) {
   });
 }
 
-/** Replicates are drawn over the leads, and unasked if they are why the ECG waits. */
+/** Replicates are drawn over the other leads, and unasked if they are why the ECG waits. */
 export function drawReplicates(pen, view, y0, pxPerMv) {
   const wanted = state.showPerson || replicatesDisagree();
   const ghosts = (wanted && state.behind?.person.filter((ghost) => ghost.replicate)) || [];
   if (!ghosts.length) return;
   Object.assign(pen, { strokeStyle: MAGENTA, fillStyle: MAGENTA, lineWidth: 1.7 });
   for (const ghost of ghosts) strokeGhost(pen, view, ghost, y0, pxPerMv);
-  const figures = ghosts.map((ghost) => whole(ghost.qtcf_ms)).join(", ");
+  const figures = ghosts.map((ghost) => whole(ghost.qtcf_ms)).sort().join(", ");
   label(pen, `${count(ghosts.length, "replicate")}: QTcF ${figures}`, 8, view.height - 22, MAGENTA, true);
 }
 

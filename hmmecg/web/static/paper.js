@@ -28,9 +28,10 @@ export function drawPaper() {
   drawProgram(pen, view);
   const pxPerMv = view.pxPerMm * state.gain * calibration().factor;
   if (!state.beat) drawGhosts(pen, view, chosen.y, pxPerMv);
-  drawLeads(pen, view, rows, pxPerMv);
+  drawLeads(pen, view, rows.filter((row) => row !== chosen), pxPerMv);
+  if (!state.beat) drawReplicates(pen, view, chosen.y, pxPerMv);
+  drawLeads(pen, view, [chosen], pxPerMv);
   if (!state.beat) {
-    drawReplicates(pen, view, chosen.y, pxPerMv);
     if (state.layout !== "separate") drawTangent(pen, view, chosen.y, pxPerMv);
     drawReads(pen, view);
   } else if (state.proposed?.action === "add") {
@@ -42,7 +43,7 @@ export function drawPaper() {
   drawQt(pen, view);
 }
 
-/** The leads to draw and the height of each one's baseline. The chosen lead is drawn last. */
+/** The leads to draw and the height of each one's baseline. */
 function leadRows({ height, rowPx, pxPerMm }) {
   const [{ leads }, chosen] = [state.recording, leadIndex()];
   const middle = height / 2 + state.lift * pxPerMm;
