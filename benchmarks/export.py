@@ -3,8 +3,8 @@
     git worktree add ../release 04f4606
     python benchmarks/export.py ../release [--recordings 5000]
 
-The folder is that of large_folder.py. Times are of the whole command, and then without its
-start-up, which is taken as the time for a folder of one recording.
+The folder is that of large_folder.py, analysed by the peer so that both can read it. Times are of
+the whole command, and then without its start-up, which is the time for one recording.
 """
 
 from __future__ import annotations
@@ -25,7 +25,8 @@ def main() -> None:
     parser.add_argument("--recordings", type=int, default=5000)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as root:
-        one, many = (make_folder(Path(root, str(n)), n) for n in (1, options.recordings))
+        env = os.environ | {"PYTHONPATH": str(options.peer.resolve())}
+        one, many = (make_folder(Path(root, str(n)), n, env) for n in (1, options.recordings))
         times_s = []
         for checkout in (options.peer.resolve(), Path(__file__).resolve().parents[1]):
             env = os.environ | {"PYTHONPATH": str(checkout)}

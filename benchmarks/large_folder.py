@@ -21,14 +21,14 @@ from hmmecg.io.formats.wfdb.writer import write_record
 ORIGINALS = 20
 
 
-def make_folder(root: Path, n_recordings: int) -> Path:
+def make_folder(root: Path, n_recordings: int, env: dict[str, str] | None = None) -> Path:
     folder = root / "results"
     for seed in range(ORIGINALS):
         # A long QT puts each one in the queue.
         recording = simulate.ecg(leads=12, qt_ms=540, seed=seed).recording
         write_record(Stream.of(recording), root / "ecgs" / f"ecg{seed}")
     command = [*HMMECG, "analyze", root / "ecgs", "--out", folder, "--no-plot"]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, env=env, cwd=root)
     run = json.loads((folder / "run.json").read_text())
     originals = [run["inputs"][k % ORIGINALS] for k in range(n_recordings)]
     run["inputs"] = [entry | {"name": f"copy{k:05}"} for k, entry in enumerate(originals)]

@@ -96,7 +96,7 @@ def export(
     written = [*(path for paths in records.values() for path in paths), *csv_files.values()]
     _refuse_overwriting(review, written, study)
 
-    notes, failures = review.outdated(), []
+    notes, failures, rows = review.outdated(), [], []
     place = written[0].parent
     with staged(place) as stage, review.results.unchanged(), ExitStack() as files:
         writers = {
@@ -105,10 +105,10 @@ def export(
             if kind in _PARTS
         }
         for name in track(review.rows, "Recordings", len(review.rows), progress):
-            identity = tables.identity(review, name)
+            rows.append(tables.summary_row(review, name))
+            identity = {key: rows[-1][key] for key in ("file", "name")}
             for kind, writer in writers.items():
                 writer.add(identity | _PARTS[kind](review, name, review.read(name)))
-            review.outcome(name)  # for the summary, while its tables are in memory
             if format == "csv":
                 notes += _source_notes(review, name)
                 continue
@@ -119,7 +119,8 @@ def export(
                 failures.append(_left_out(error, records[name], stage))
         for writer in writers.values():
             writer.flush()
-        notes = _write_folder_tables(review, csv_files, stage) + notes
+        summary = tables.summary_table(review, rows)
+        notes = _write_folder_tables(review, summary, csv_files, stage) + notes
     if place == target and not table:
         notes += _leftover_notes(place, csv_files)
     if notes:
@@ -134,7 +135,7 @@ def final_summary(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """One row per recording: its source as `file`, `name`, final values and `awaits_review`."""
     review = _open(folder)
     with review.results.unchanged():
-        summary = tables.summary_table(review)
+        summary = tables.summary_table(review, [tables.summary_row(review, n) for n in review.rows])
     for note in _revision_notes(summary) + review.results.unfinished_notes():
         warnings.warn(note, HmmecgWarning, stacklevel=2)
     return summary.assign(awaits_review=summary["needs_review"])
@@ -220,9 +221,10 @@ def _left_out(error: InputError, paths: list[Path], stage: Path) -> str:
     return str(error)
 
 
-def _write_folder_tables(review: Review, csv_files: Mapping[str, Path], stage: Path) -> list[str]:
+def _write_folder_tables(
+    review: Review, summary: pd.DataFrame, csv_files: Mapping[str, Path], stage: Path
+) -> list[str]:
     """Write those that are not made recording by recording, and return what they warn of."""
-    summary = tables.summary_table(review)
     adjudicated = any(is_adjudication(decision.read) for decision in review.log)
     reads = reads_table(review) if adjudicated or {"reads", "readers"} & set(csv_files) else None
     makers = {

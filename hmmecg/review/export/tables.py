@@ -29,20 +29,20 @@ _WHOSE = ("source", "review", "reviewer", "reviewed_utc")
 Part = dict[str, Any]  # one recording's columns. A single value stands for a whole column.
 
 
-def summary_table(review: Review) -> pd.DataFrame:
-    table = pd.DataFrame(
-        [identity(review, name) | review.summary(name) | review.waves(name) for name in review.rows]
-    )
+def summary_row(review: Review, name: str) -> dict[str, Any]:
+    earlier = review.history(name) and review.history(name)[-1].version < STORE_VERSION
+    revised = {"revised": compat.revision(review.read(name)) if earlier else ""}
+    return identity(review, name) | review.summary(name) | review.waves(name) | revised
+
+
+def summary_table(review: Review, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    revised = table.pop("revised")
     if codes := blinding.codes(review):
         table["blind_code"] = table["name"].map(codes)
-    if any(revised := [_revision(review, name) for name in review.rows]):
+    if any(revised):
         table["revised"] = revised
     return table.astype({"n_beats": int, "n_reliable": int})
-
-
-def _revision(review: Review, name: str) -> str:
-    earlier = review.history(name) and review.history(name)[-1].version < STORE_VERSION
-    return compat.revision(review.read(name)) if earlier else ""
 
 
 def identity(review: Review, name: str) -> dict[str, str]:
