@@ -22,6 +22,8 @@ def analyze(
     leads: str | Iterable[str] | None = None,
     model: Model | str | os.PathLike[str] | None = None,
     min_confidence: float | None = None,
+    min_beat_confidence: float | None = None,
+    min_ecg_confidence: float | None = None,
     progress: bool = False,
     override_fs: float | None = None,
     by_lead: bool = False,
@@ -42,8 +44,10 @@ def analyze(
     model : Model or path, optional
         A model from `train`, in place of the shipped one.
     min_confidence : float, optional
+        Sets whichever of the next two is not given.
+    min_beat_confidence, min_ecg_confidence : float, optional
         A beat with less confidence is flagged ``uncertain``, and an ECG with less is sent to
-        review. By default 0.68 for a beat, and for an ECG 0.75 to 0.92 by its number of leads.
+        review. By default the model's own, which depend on the number of leads.
     progress : bool
         Show the progress of a long recording on standard error.
     override_fs : float, optional
@@ -58,7 +62,7 @@ def analyze(
         If the source or an option cannot be used. A signal without heartbeats is no error: it
         gives an empty table, and the reason in ``summary.reasons``.
     """
-    chosen = choose(method, model, min_confidence)
+    chosen = choose(method, model, min_confidence, min_beat_confidence, min_ecg_confidence)
     leads = list(leads) if isinstance(leads, Iterator) else leads  # they may be needed again
     opener = partial(open_source, fs=fs, leads=leads, override_fs=override_fs)
     is_file = isinstance(source, str | os.PathLike)

@@ -45,16 +45,23 @@ def choose(
     method: str | None = None,
     model: Model | str | os.PathLike[str] | None = None,
     min_confidence: float | None = None,
+    min_beat_confidence: float | None = None,
+    min_ecg_confidence: float | None = None,
 ) -> Method:
     """Check the options, and load the model."""
     if method is not None and method not in METHODS:
         raise InputError(f"Method {method!r} not found. Choose from: {', '.join(METHODS)}.")
-    if min_confidence is not None and not (
-        isinstance(min_confidence, Real) and 0 <= float(min_confidence) <= 1
-    ):
-        raise InputError(f"min_confidence is {min_confidence!r}. Give a number from 0 to 1.")
+    thresholds = {
+        "min_confidence": min_confidence,
+        "min_beat_confidence": min_beat_confidence,
+        "min_ecg_confidence": min_ecg_confidence,
+    }
+    given = {name: value for name, value in thresholds.items() if value is not None}
+    for name, value in given.items():
+        if not (isinstance(value, Real) and 0 <= float(value) <= 1):
+            raise InputError(f"{name} is {value!r}. Give a number from 0 to 1.")
     if method is not None and method not in HMM_METHODS:
-        if model is not None or min_confidence is not None:
+        if model is not None or given:
             raise InputError(
                 f"{method} has no model and no confidence. Leave those options out, "
                 f"or choose from: {', '.join(HMM_METHODS)}."
@@ -64,10 +71,14 @@ def choose(
     if method not in (None, loaded.method):
         name = "The model" if isinstance(model, Model) else f"{model}: this"
         raise InputError(f"{name} is a {loaded.method} model, not {method}. Leave the method out.")
+    if loaded.method == "hughes" and min_ecg_confidence is not None:
+        raise InputError(
+            "hughes gives no confidence for a whole ECG. Set a threshold for beats, or use hybrid."
+        )
     judge = replace(
         parameters_of(loaded).judge,
-        min_beat_confidence=min_confidence,
-        min_ecg_confidence=min_confidence,
+        min_beat_confidence=given.get("min_beat_confidence", min_confidence),
+        min_ecg_confidence=given.get("min_ecg_confidence", min_confidence),
     )
     return _of_model(loaded, judge)
 

@@ -42,6 +42,8 @@ def analyze_many(
     leads: str | Iterable[str] | None = None,
     model: Model | str | os.PathLike[str] | None = None,
     min_confidence: float | None = None,
+    min_beat_confidence: float | None = None,
+    min_ecg_confidence: float | None = None,
     override_fs: float | None = None,
     ecg_axis: int | None = None,
     waves: bool = False,
@@ -61,7 +63,7 @@ def analyze_many(
         Names for the leads, in order, of the ECGs whose leads have none.
     n_jobs : int
         Processes to use; -1 is one per core. No value depends on it.
-    method, leads, model, min_confidence, override_fs
+    method, leads, model, min_confidence, min_beat_confidence, min_ecg_confidence, override_fs
         As for `analyze`.
     ecg_axis : int, optional
         The axis of an array that runs over the ECGs. By default the first, if that is clear.
@@ -97,7 +99,10 @@ def analyze_many(
     rows: list[tuple[Any, ...]] = [()] * len(ecgs)
     sizes: dict[tuple[str, ...], dict[int, Floats]] = {}  # by their columns, then by row
     with _as_file(model) as file:
-        settings = Settings.of(method, file, chosen, fs, min_confidence, override_fs, lead_names)
+        settings = Settings.of(
+            method, file, chosen, fs, min_confidence, override_fs, lead_names,
+            min_beat_confidence, min_ecg_confidence,
+        )  # fmt: skip
         names = settings.options.get("lead_names")
         if isinstance(ecgs, Stack) and names and len(names) != ecgs.n_leads:
             raise InputError(f"Each ECG has {ecgs.n_leads} leads. Give as many lead_names.")

@@ -53,9 +53,11 @@ class Settings:
         min_confidence: float | None = None,
         override_fs: float | None = None,
         lead_names: str | Iterable[str] | None = None,
+        min_beat_confidence: float | None = None,
+        min_ecg_confidence: float | None = None,
     ) -> Settings:
         """Check the method and the model once, before any recording is read."""
-        choice = choose(method, model, min_confidence)
+        choice = choose(method, model, min_confidence, min_beat_confidence, min_ecg_confidence)
         if model is not None and model not in HMM_METHODS:
             model = str(Path(model).expanduser().resolve())
         options: dict[str, Any] = {
@@ -66,6 +68,11 @@ class Settings:
             "min_confidence": min_confidence,
             "override_fs": override_fs,
         }
+        # Later options are stored only if given, so that older folders still agree.
+        if min_beat_confidence is not None:
+            options["min_beat_confidence"] = min_beat_confidence
+        if min_ecg_confidence is not None:
+            options["min_ecg_confidence"] = min_ecg_confidence
         if lead_names is not None:
             names = lead_names.split(",") if isinstance(lead_names, str) else lead_names
             options["lead_names"] = [str(name).strip() for name in names]
@@ -166,6 +173,8 @@ def _measure(task: Task) -> Outcome:
         leads=options["leads"],
         model=choice.model,
         min_confidence=options["min_confidence"],
+        min_beat_confidence=options.get("min_beat_confidence"),
+        min_ecg_confidence=options.get("min_ecg_confidence"),
         progress=task.alone,
         by_lead=task.store,
     )

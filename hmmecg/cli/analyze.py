@@ -40,11 +40,14 @@ def command(
         typer.Option(metavar="HZ", help="The true sampling rate, for files whose own is wrong."),
     ] = None,
     min_confidence: Annotated[
+        float | None, typer.Option(metavar="0..1", help="Set both of the next two.")
+    ] = None,
+    min_beat_confidence: Annotated[
+        float | None, typer.Option(metavar="0..1", help="Flag a beat with less confidence.")
+    ] = None,
+    min_ecg_confidence: Annotated[
         float | None,
-        typer.Option(
-            metavar="0..1",
-            help="Flag a beat, and send an ECG to review, if its confidence is below this.",
-        ),
+        typer.Option(metavar="0..1", help="Send an ECG with less confidence to review."),
     ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object per recording, not a table.")
@@ -82,7 +85,13 @@ def command(
     for option, rate in (("--fs", fs), ("--override-fs", override_fs)):
         _require(rate is None or 0 < rate < math.inf, option, "give a number of Hz above zero.")
     _require(fs is None or override_fs is None, "--fs", "use either it or --override-fs.")
-    _require(min_confidence is None or 0 <= min_confidence <= 1, "--min-confidence", "give 0 to 1.")
+    thresholds = {
+        "--min-confidence": min_confidence,
+        "--min-beat-confidence": min_beat_confidence,
+        "--min-ecg-confidence": min_ecg_confidence,
+    }
+    for option, value in thresholds.items():
+        _require(value is None or 0 <= value <= 1, option, "give 0 to 1.")
     _require(leads is None or bool(leads.strip(", ")), "--leads", "name at least one lead.")
     _require(lead_names is None or bool(lead_names.strip(", ")), "--lead-names", "name each lead.")
     _require(jobs > 0 or jobs == -1, "--jobs", "give 1 or more, or -1 for one per core.")
@@ -105,8 +114,12 @@ def command(
     _require(method is None or method in METHODS, "--method", f"choose from {', '.join(METHODS)}.")
     if method not in (None, *HMM_METHODS):
         _require(model is None, "--model", f"{method} has no model.")
-        _require(min_confidence is None, "--min-confidence", f"{method} gives no confidence.")
-    settings = Settings.of(method, model, leads, fs, min_confidence, override_fs, lead_names)
+        for option, value in thresholds.items():
+            _require(value is None, option, f"{method} gives no confidence.")
+    settings = Settings.of(
+        method, model, leads, fs, min_confidence, override_fs, lead_names,
+        min_beat_confidence, min_ecg_confidence,
+    )  # fmt: skip
     paths = [Path(os.path.expanduser(path)) for path in paths]  # noqa: PTH111
     sources, passed_over = find_sources(paths, out, ecg_axis)
     if fs is None and override_fs is None:
