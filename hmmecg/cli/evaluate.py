@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+import textwrap
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hmmecg.evaluation.api import Evaluation
+    from hmmecg.evaluation.thresholds import Budget
 
 QT_ROWS = {
     "measured_pct": "Measured (%)",
@@ -23,6 +26,8 @@ QT_ROWS = {
     "mae_ms": "Mean absolute error (ms)",
     "within_20_pct": "Within 20 ms (%)",
     "gross_pct": "Over 50 ms off (%)",
+    "covered_pct": "Within the 90% interval (%)",
+    "width_ms": "  its median width (ms)",
     "reliable_pct": "Called reliable (%)",
     "reliable_bias_ms": "  their bias (ms)",
     "reliable_sd_ms": "  their SD (ms)",
@@ -71,6 +76,14 @@ def command(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object per method, not tables.")
     ] = False,
+    max_wrong: Annotated[
+        float | None,
+        typer.Option(
+            metavar="PCT",
+            help="Name the threshold at which at most this share of the passed ECGs "
+            "is over 25 ms off.",
+        ),
+    ] = None,
 ) -> None:
     """Compare the methods with a person's marks."""
     from hmmecg.analysis.methods import METHODS
@@ -81,21 +94,30 @@ def command(
         if name not in METHODS:
             remedy = f"'{printable(name)}' is unknown. Choose from {', '.join(METHODS)}."
             raise typer.BadParameter(remedy, param_hint="--method")
+    if max_wrong is not None and not 0 < max_wrong < 100:
+        raise typer.BadParameter("give a percentage, such as 2.", param_hint="--max-wrong")
+    if max_wrong is not None and names and "hybrid" not in names and model is None:
+        raise typer.BadParameter("only hybrid has a confidence for ECGs.", param_hint="--max-wrong")
     result = evaluate(labels, methods=names or None, model=model, out=out, progress=True)
+    budget = None if max_wrong is None else result.threshold_for(max_wrong)
     if as_json:
-        _print_json(result)
+        _print_json(result, budget)
     else:
         _print_marks(result)
         _print_qt(result)
+        if budget:
+            print("", *textwrap.wrap(budget.message, 100, break_on_hyphens=False), sep="\n")
         print("", *(f"Measured by {maker}." for maker in result._makers()), sep="\n")
     if out is not None:
         print(f"Tables and plots are in {printable(out)}", file=sys.stderr)
 
 
-def _print_json(result: Evaluation) -> None:
+def _print_json(result: Evaluation, budget: Budget | None) -> None:
     for row in result.qt.to_dict("records"):
         own = result.marks[result.marks["method"] == row["method"]].drop(columns="method")
         about = {"hmmecg_version": __version__, "model_hash": result.model_hashes[row["method"]]}
+        if budget and row["method"] == "hybrid":
+            row["budget"] = asdict(budget)
         print_json({**row, **about, "marks": own.set_index("mark").to_dict("index")})
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from hmmecg.core.arrays import Columns
+from hmmecg.core.recording import Stream
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class LabelledRecord:
     n_accepted: int = 0
     override_fs: float | None = None
     from_program: bool = False
+    opener: Callable[[], Stream] | None = None  # where ``path`` alone does not give the signal
 
 
 @dataclass

@@ -4,29 +4,24 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from hmmecg._version import __version__
-from hmmecg.analysis.api import analyze
 from hmmecg.analysis.methods import METHODS, Method, choose
-from hmmecg.core.arrays import Columns
 from hmmecg.core.errors import HmmecgError, HmmecgWarning, InputError
 from hmmecg.core.files import check_writable
-from hmmecg.core.labels import LabelledRecord
-from hmmecg.core.marks import MARKS
 from hmmecg.core.progress import track
 from hmmecg.core.provenance import made_by
-from hmmecg.core.recording import Stream
 from hmmecg.evaluation import scores
-from hmmecg.evaluation.labels import collect_labels
-from hmmecg.io import open_stream
-from hmmecg.io.inside import fingerprint
+from hmmecg.evaluation.given import Labels, gather_labels, identity_of, open_record
+from hmmecg.evaluation.pairs import compare, join
+from hmmecg.evaluation.thresholds import Budget, threshold_table, within_budget
 from hmmecg.io.tables.writer import write_csv
 
 if TYPE_CHECKING:
@@ -34,8 +29,6 @@ if TYPE_CHECKING:
 
     from hmmecg.model.model import Model
 
-CONTEXT_S = 20.0  # on each side of the labels, for RR, thresholds and neighbouring beats
-SPLIT_AT_S = 120.0  # a longer stretch without labels is not analysed
 NAMES_IN_WARNING = 5
 
 
@@ -58,6 +51,9 @@ class Evaluation:
         One row per ``method`` and ECG: its summary, beside the median of its labelled QTs.
     model_hashes : dict
         By method. None for one without a model.
+    thresholds : DataFrame
+        One row per ``method``, ``of`` ("beat" or "ecg") and ``threshold``: ``passed_pct``, the
+        share that nobody would read, and ``over_25_pct``, the share of those over 25 ms off.
     """
 
     qt: pd.DataFrame
@@ -66,13 +62,47 @@ class Evaluation:
     skipped: tuple[str, ...]
     ecgs: pd.DataFrame
     model_hashes: dict[str, str | None]
+    thresholds: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def threshold_for(self, max_wrong_pct: float) -> Budget:
+        """The lowest ``min_ecg_confidence`` of `hybrid` that keeps to an error budget.
+
+        Parameters
+        ----------
+        max_wrong_pct : float
+            The share of the passed ECGs that may be over 25 ms off. It is held against the 95%
+            binomial upper bound of the share that was found.
+
+        Returns
+        -------
+        Budget
+            With ``threshold``, ``review_pct``, ``over_25_pct``, ``over_25_upper_pct`` and a
+            ``message``. The numbers are NaN if no threshold can be shown to do.
+        """
+        if not (isinstance(max_wrong_pct, Real) and 0 < max_wrong_pct < 100):
+            raise InputError(f"max_wrong_pct is {max_wrong_pct!r}. Give a percentage, such as 2.")
+        table = self.thresholds[self.thresholds["of"] == "ecg"]
+        found = within_budget(table, self.ecgs["record"].nunique(), float(max_wrong_pct))
+        own = self.qt[self.qt["method"].isin(table["method"])]
+        if own[["n_trained_on", "n_from_program"]].to_numpy().any():
+            doubt = "Some labels trained the model or began as its marks, so this is too hopeful."
+            return replace(found, message=f"{found.message} {doubt}")
+        return found
 
     def plots(self) -> dict[str, Figure]:
-        """The figures ``bland-altman``, ``cumulative-error`` and ``error-against-share-kept``."""
+        """``bland-altman``, ``cumulative-error``, ``error-against-share-kept``, ``thresholds``."""
         from hmmecg.plots import GREY
-        from hmmecg.plots.evaluation import PLOTS
+        from hmmecg.plots import evaluation as draw
 
-        figures = {name: plot(self.beats, list(self.qt["method"])) for name, plot in PLOTS.items()}
+        methods = list(self.qt["method"])
+        figures = {
+            "bland-altman": draw.plot_bland_altman(self.beats, methods),
+            "cumulative-error": draw.plot_cumulative_error(self.beats, methods),
+            "error-against-share-kept": draw.plot_error_against_share(
+                self.beats, self.ecgs, methods
+            ),
+            "thresholds": draw.plot_thresholds(self.thresholds, methods),
+        }
         for figure in figures.values():
             figure.supxlabel("; ".join(self._makers()), size=6.5, color=GREY)
         return figures
@@ -85,7 +115,7 @@ class Evaluation:
 
 
 def evaluate(
-    labels: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    labels: Labels,
     *,
     methods: str | Iterable[str] | None = None,
     model: str | os.PathLike[str] | Model | None = None,
@@ -96,8 +126,9 @@ def evaluate(
 
     Parameters
     ----------
-    labels : path or list of paths
-        Whatever `train` takes: annotated databases, tables of marks or reviewed folders.
+    labels : path, or list of paths or of (Recording, DataFrame)
+        Whatever `train` takes: annotated databases, tables of marks, reviewed folders, or
+        recordings in memory, each with its marks.
     methods : str or list of str, optional
         By default all four.
     model : path or Model, optional
@@ -118,19 +149,21 @@ def evaluate(
         marks, or if something was skipped.
     """
     choices = _choices(methods, model)
-    found = collect_labels(labels)
+    found = gather_labels(labels)
     if out is not None and found.records:
         check_writable(Path(out).expanduser() / "evaluation-qt.csv")
-    skipped, pairs, hashes, n_accepted = list(found.skipped), [], [], 0
+    skipped, pairs, hashes = list(found.skipped), [], []
+    n_accepted = n_from_program = 0
     for record in track(found.records, "Evaluating", len(found.records), progress):
         try:
-            stream = open_stream(record.path, record.fs)
-            pairs += _compare(record, stream, choices)
+            stream = open_record(record)
+            pairs += compare(record, stream, choices)
         except HmmecgError as error:
             skipped.append(f"{record.name}: {error}")
             continue
         n_accepted += record.n_accepted
-        hashes.append((record.name, fingerprint(stream.files)))
+        n_from_program += record.from_program
+        hashes.append((record.name, identity_of(stream)))
     if not pairs:
         raise InputError(" ".join(["There are no labels that can be used.", *skipped[:3]]))
     for sentence in skipped:
@@ -142,7 +175,7 @@ def evaluate(
             HmmecgWarning,
             stacklevel=2,
         )
-    marks, beats, ecgs = (pd.DataFrame(_join(parts)) for parts in zip(*pairs, strict=True))
+    marks, beats, ecgs = (pd.DataFrame(join(parts)) for parts in zip(*pairs, strict=True))
     rows = [
         {
             "method": choice.name,
@@ -151,12 +184,20 @@ def evaluate(
             **scores.score_qts(beats[beats["method"] == choice.name]),
             "n_accepted": n_accepted,
             **scores.score_ecgs(ecgs[ecgs["method"] == choice.name]),
+            **scores.score_intervals(beats[beats["method"] == choice.name]),
+            "n_from_program": n_from_program,
         }
         for choice in choices
     ]
     model_hashes = {choice.name: choice.model.hash if choice.model else None for choice in choices}
     result = Evaluation(
-        pd.DataFrame(rows), scores.score_marks(marks), beats, tuple(skipped), ecgs, model_hashes
+        pd.DataFrame(rows),
+        scores.score_marks(marks),
+        beats.drop(columns="passes_up_to"),
+        tuple(skipped),
+        ecgs.drop(columns="passes_up_to"),
+        model_hashes,
+        threshold_table(beats, ecgs),
     )
     if out is not None:
         _save(result, Path(out).expanduser())
@@ -174,67 +215,6 @@ def _choices(
     if not choices:
         raise InputError(f"No method was named. Choose from: {', '.join(METHODS)}.")
     return list(choices.values())
-
-
-def _compare(
-    record: LabelledRecord, stream: Stream, choices: list[Method]
-) -> list[tuple[Columns, Columns, Columns]]:
-    """The paired marks, QTs and whole ECGs of one record, for each labelled lead and method."""
-    pairs = []
-    for lead, reference in record.marks.items():
-        spans = _labelled_spans(reference, stream)
-        for choice in choices if spans else []:
-            beats, windows = _measure(
-                stream.select(None if lead is None else [lead]), spans, choice
-            )
-            tags = {"method": choice.name, "record": record.name, "lead": lead or ""}
-            marks = scores.pair_marks(reference, beats, record.exhaustive)
-            qts, ecgs = scores.pair_qts(reference, beats), scores.pair_ecgs(reference, windows)
-            pairs.append(
-                (_tagged(marks, method=choice.name), _tagged(qts, **tags), _tagged(ecgs, **tags))
-            )
-    if not pairs:
-        raise InputError("no mark lies within the recording.")
-    return pairs
-
-
-def _labelled_spans(reference: Columns, stream: Stream) -> list[tuple[int, int]]:
-    times_s = np.sort(np.concatenate([reference[mark] for mark in MARKS]))
-    times_s = times_s[(times_s >= 0) & (times_s <= stream.duration_s)]
-    return [
-        (
-            max(0, round((group_s[0] - CONTEXT_S) * stream.fs)),
-            min(stream.n_samples, round((group_s[-1] + CONTEXT_S) * stream.fs)),
-        )
-        for group_s in np.split(times_s, np.flatnonzero(np.diff(times_s) > SPLIT_AT_S) + 1)
-        if len(group_s)
-    ]
-
-
-def _measure(
-    stream: Stream, spans: list[tuple[int, int]], choice: Method
-) -> tuple[Columns, Columns]:
-    """The beats and the windows of these stretches, in the recording's time."""
-    beats, windows = [], []
-    for start, stop in spans:
-        result = analyze(stream.excerpt(start, stop), method=choice.name, model=choice.model)
-        beats.append(_shifted(result.beats, MARKS, start / stream.fs))
-        windows.append(_shifted(result.windows, ("start_s", "end_s"), start / stream.fs))
-    return _join(beats), _join(windows)
-
-
-def _shifted(table: pd.DataFrame, times: Iterable[str], by_s: float) -> Columns:
-    columns = {name: table[name].to_numpy() for name in table}
-    return columns | {name: columns[name] + by_s for name in times}
-
-
-def _tagged(columns: Columns, **tags: str) -> Columns:
-    n_rows = len(columns["error_ms"])
-    return {name: np.full(n_rows, tag, object) for name, tag in tags.items()} | columns
-
-
-def _join(parts: Sequence[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _count_trained_on(choice: Method, hashes: list[tuple[str, str]]) -> int:
@@ -256,7 +236,7 @@ def _save(result: Evaluation, folder: Path) -> None:
     from hmmecg.plots import save_figure
 
     # Prefixed, since the labels themselves may well be a marks.csv in this folder.
-    for name in ("qt", "marks", "beats", "ecgs"):
+    for name in ("qt", "marks", "beats", "ecgs", "thresholds"):
         table = getattr(result, name)
         model_hash = table["method"].map(result.model_hashes)
         table = table.assign(hmmecg_version=__version__, model_hash=model_hash)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from hmmecg.batch.folder import is_results_folder
@@ -48,16 +49,17 @@ def _reviewed_labels(folder: Path) -> LabelSet:
             continue
         options = results.entries[name].options
         # The reviewer saw only the leads that were analysed, so the marks speak for no others.
-        leads = stream.leads if options["leads"] else (None,)
+        lead = stream.leads[0] if options["leads"] and len(stream.leads) == 1 else None
         labels.records.append(
             LabelledRecord(
                 name,
                 results.source(name),
-                dict.fromkeys(leads, marks),
+                {lead: marks},
                 fs=options["fs"],
                 n_accepted=n_accepted,
                 override_fs=options["override_fs"],
                 from_program=True,
+                opener=partial(results.open_stream, name),
             )
         )
     if not labels.records:

@@ -16,7 +16,11 @@ GROSS_MS = 50.0
 ECG_CLOSE_MS = 25.0  # as in the summary's confidence
 HIDDEN_MS = 40.0  # a QT that is passed although this much too short may hide a long one
 ROUNDING_MS = 1e-6
-_OF_AN_ECG = ("qt_ms", "qt_tangent_ms", "confidence", "qt_low_ms", "qt_high_ms", "needs_review")
+_OF_A_BEAT = ("qt_low_ms", "qt_high_ms", "passes_up_to")
+_OF_AN_ECG = (
+    "qt_ms", "qt_tangent_ms", "confidence", "qt_low_ms", "qt_high_ms", "needs_review",
+    "passes_up_to",
+)  # fmt: skip
 
 
 def pair_marks(reference: Columns, beats: Columns, exhaustive: bool) -> Columns:
@@ -55,6 +59,7 @@ def pair_qts(reference: Columns, beats: Columns) -> Columns:
         "confidence": _pick(beats["confidence"], partner, np.nan),
         "reliable": _pick(beats["reliable"], partner, False) & np.isfinite(qt_ms),
         "flags": _pick(beats["flags"].astype(object), partner, ""),
+        **{name: _pick(beats[name], partner, np.nan) for name in _OF_A_BEAT if name in beats},
     }
 
 
@@ -73,7 +78,7 @@ def pair_ecgs(reference: Columns, windows: Columns) -> Columns:
         "end_s": windows["end_s"][rows],
         "reference_qt_ms": median_ms,
         "error_ms": windows["qt_ms"][rows] - median_ms,
-        **{name: windows[name][rows] for name in _OF_AN_ECG},
+        **{name: windows[name][rows] for name in _OF_AN_ECG if name in windows},
     }
 
 
@@ -117,20 +122,28 @@ def score_ecgs(ecgs: pd.DataFrame) -> dict[str, Any]:
     """The rest of that row: the one QT of each ECG, and the decision to send it to a person."""
     errors_ms, true_ms = ecgs["error_ms"], ecgs["reference_qt_ms"]
     passed = errors_ms[~ecgs["needs_review"]].dropna()
-    width_ms = (ecgs["qt_high_ms"] - ecgs["qt_low_ms"]).dropna()
-    covered = true_ms.between(ecgs["qt_low_ms"], ecgs["qt_high_ms"])[width_ms.index]
     figures = {
         "measured_pct": 100 * errors_ms.notna().mean(),
         **_spread(errors_ms),
         "review_pct": 100 * ecgs["needs_review"].mean(),
         "passed_mae_ms": passed.abs().mean(),
-        "passed_over_25_pct": 100 * (passed.abs() > ECG_CLOSE_MS + ROUNDING_MS).mean(),
+        "passed_over_25_pct": 100 * is_wrong(passed).mean(),
         "passed_too_short": int((passed < -HIDDEN_MS - ROUNDING_MS).sum()),
-        "covered_pct": 100 * covered.mean(),
-        "width_ms": width_ms.median(),
+        **score_intervals(ecgs),
         **{f"tangent_{k}": v for k, v in _spread(ecgs["qt_tangent_ms"] - true_ms).items()},
     }
     return {"n_ecgs": len(ecgs)} | {f"ecg_{name}": value for name, value in figures.items()}
+
+
+def score_intervals(table: pd.DataFrame) -> dict[str, float]:
+    """The 90% intervals of beats or of ECGs."""
+    low_ms, high_ms = table["qt_low_ms"], table["qt_high_ms"]
+    covered = table["reference_qt_ms"].between(low_ms, high_ms)[(high_ms - low_ms).notna()]
+    return {"covered_pct": 100 * covered.mean(), "width_ms": (high_ms - low_ms).dropna().median()}
+
+
+def is_wrong(errors_ms: pd.Series) -> pd.Series:
+    return errors_ms.abs() > ECG_CLOSE_MS + ROUNDING_MS
 
 
 def _pick(values: Any, partner: Any, missing: Any) -> Any:

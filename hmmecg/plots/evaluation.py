@@ -63,40 +63,61 @@ def plot_cumulative_error(beats: pd.DataFrame, methods: list[str]) -> Figure:
     return figure
 
 
-def plot_error_against_share(beats: pd.DataFrame, methods: list[str]) -> Figure:
+def plot_error_against_share(beats: pd.DataFrame, ecgs: pd.DataFrame, methods: list[str]) -> Figure:
     """A curve by falling confidence; a method without one has only its two points."""
-    figure, axes = _single(
-        "Labelled beats kept (%)", "Mean absolute QT error (ms)", "QT error against the share kept"
-    )
-    for method, colour, own in _each(beats, methods):
-        measured = own.dropna(subset="error_ms")
-        ranked = measured.sort_values("confidence", ascending=False, kind="stable")
-        ranked = ranked.dropna(subset="confidence")
-        count = np.arange(1, len(ranked) + 1)
-        mean_ms = ranked["error_ms"].abs().cumsum().to_numpy() / count
-        shown = count >= FEWEST_KEPT * len(own)
-        axes.plot(100 * count[shown] / len(own), mean_ms[shown], color=colour, label=method)
-        groups = (measured[measured["reliable"]], measured)
-        points = np.array(
-            [(100 * len(kept) / max(1, len(own)), kept["error_ms"].abs().mean()) for kept in groups]
-        )
-        if ranked.empty:
-            axes.plot(*points.T, color=colour, linestyle=":")
-        axes.plot(*points[1], "o", color=colour, markerfacecolor="white", markersize=9)
-        axes.plot(*points[0], "o", color=colour)
-    axes.plot([], [], "o", color=INK, label="Reliable beats")
-    axes.plot([], [], "o", color=INK, markerfacecolor="white", markersize=9, label="All measured")
-    axes.margins(y=0.15)
-    axes.set(xlim=(0, 102), ylim=(0, 1.1 * max(1, axes.get_ylim()[1])))
-    figure.legend(frameon=False, fontsize=9, loc="outside right center")
+    figure = new_figure(11, 4.5)
+    left, right = figure.subplots(1, 2)
+    ecgs = ecgs.assign(reliable=~ecgs["needs_review"])
+    for axes, table, name in ((left, beats, "beats"), (right, ecgs, "ECGs")):
+        title = f"QT error against the share of {name} kept"
+        style_axes(axes, f"Labelled {name} kept (%)", "Mean absolute QT error (ms)", title)
+        for method, colour, own in _each(table, methods):
+            _draw_kept(axes, own, colour, method)
+        axes.margins(y=0.15)
+        axes.set(xlim=(0, 102), ylim=(0, 1.1 * max(1, axes.get_ylim()[1])))
+    left.plot([], [], "o", color=INK, label="Passed")
+    left.plot([], [], "o", color=INK, markerfacecolor="white", markersize=9, label="All measured")
+    entries = left.get_legend_handles_labels()
+    figure.legend(*entries, frameon=False, fontsize=9, loc="outside right center")
     return figure
 
 
-PLOTS = {
-    "bland-altman": plot_bland_altman,
-    "cumulative-error": plot_cumulative_error,
-    "error-against-share-kept": plot_error_against_share,
-}
+def _draw_kept(axes: Axes, own: pd.DataFrame, colour: str, method: str) -> None:
+    measured = own.dropna(subset="error_ms")
+    ranked = measured.sort_values("confidence", ascending=False, kind="stable")
+    ranked = ranked.dropna(subset="confidence")
+    count = np.arange(1, len(ranked) + 1)
+    mean_ms = ranked["error_ms"].abs().cumsum().to_numpy() / count
+    shown = count >= FEWEST_KEPT * len(own)
+    axes.plot(100 * count[shown] / len(own), mean_ms[shown], color=colour, label=method)
+    groups = (measured[measured["reliable"]], measured)
+    points = np.array(
+        [(100 * len(kept) / max(1, len(own)), kept["error_ms"].abs().mean()) for kept in groups]
+    )
+    if ranked.empty:
+        axes.plot(*points.T, color=colour, linestyle=":")
+    axes.plot(*points[1], "o", color=colour, markerfacecolor="white", markersize=9)
+    axes.plot(*points[0], "o", color=colour)
+
+
+def plot_thresholds(thresholds: pd.DataFrame, methods: list[str]) -> Figure:
+    """What each threshold costs in reading, above what it leaves wrong."""
+    figure = new_figure(10, 6)
+    panels = figure.subplots(2, 2, sharex=True, sharey="row").T
+    for (top, bottom), of, name in zip(panels, ("beat", "ecg"), ("Beats", "ECGs"), strict=True):
+        table = thresholds[thresholds["of"] == of]
+        style_axes(top, "", "To be read (%)", name + ": no method has a confidence" * table.empty)
+        style_axes(bottom, f"min_{of}_confidence", "Of those passed, over 25 ms off (%)")
+        for method, colour, own in _each(table, methods):
+            if len(own):
+                top.plot(own["threshold"], 100 - own["passed_pct"], color=colour, label=method)
+                enough = own[own["passed_pct"] >= 100 * FEWEST_KEPT]
+                bottom.plot(enough["threshold"], enough["over_25_pct"], color=colour, clip_on=False)
+        if len(table):
+            top.legend(frameon=False, fontsize=9, loc="upper left")
+    top.set(xlim=(0, 1), ylim=(0, 101))
+    bottom.set(ylim=(0, max(1, bottom.get_ylim()[1])))
+    return figure
 
 
 def _each(beats: pd.DataFrame, methods: list[str]) -> Iterator[tuple[str, str, pd.DataFrame]]:

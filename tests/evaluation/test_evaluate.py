@@ -13,7 +13,7 @@ from hmmecg import simulate
 from hmmecg.core.marks import MARKS
 
 METHODS = ["hybrid", "hughes", "martinez", "christov"]
-PLOTS = ["bland-altman", "cumulative-error", "error-against-share-kept"]
+PLOTS = ["bland-altman", "cumulative-error", "error-against-share-kept", "thresholds"]
 
 
 def labelled(folder, name, duration_s=10, **heart):
@@ -152,7 +152,7 @@ def test_a_file_in_place_of_the_folder_is_refused_and_kept(labels):
 def test_the_plots_draw_the_errors(labels):
     result = hmmecg.evaluate(labels, methods="hybrid")
     errors_ms = result.beats["error_ms"].dropna()
-    bland_altman, cumulative, kept = (result.plots()[name].axes[0] for name in PLOTS)
+    bland_altman, cumulative, kept, _ = (result.plots()[name].axes[0] for name in PLOTS)
     points = np.concatenate([dots.get_offsets() for dots in bland_altman.collections])
     assert sorted(points[:, 1]) == pytest.approx(sorted(errors_ms))
     assert cumulative.lines[0].get_xdata()[1:-1] == pytest.approx(sorted(errors_ms.abs()))
