@@ -12,6 +12,7 @@ from hmmecg.classical.flags import FLAGS as CLASSICAL_FLAGS
 from hmmecg.core.delineation import Delineator
 from hmmecg.core.errors import InputError
 from hmmecg.judge.flags import FLAGS as SHARED_FLAGS
+from hmmecg.judge.habit import HabitJudge
 from hmmecg.judge.reasons import FLAGS as ECG_FLAGS
 from hmmecg.judge.verdict import Judge
 from hmmecg.measure.beats import Beats
@@ -80,7 +81,8 @@ def choose(
         min_beat_confidence=given.get("min_beat_confidence", min_confidence),
         min_ecg_confidence=given.get("min_ecg_confidence", min_confidence),
     )
-    return _of_model(loaded, judge)
+    habit_ms = parameters_of(loaded).adjustment.habit_ms
+    return _of_model(loaded, HabitJudge(judge, habit_ms) if habit_ms.any() else judge)
 
 
 def _of_model(model: Model, judge: Judge) -> Method:

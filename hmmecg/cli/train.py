@@ -24,25 +24,39 @@ def command(
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the model.")],
     method: Annotated[
-        str,
+        str | None,
         typer.Option(
             metavar="NAME",
-            help="hybrid fine-tunes the shipped network, and needs PyTorch. "
+            help="hybrid, the default, fine-tunes the network, and needs PyTorch. "
             "hughes is fitted from nothing, needs none, and is less accurate.",
         ),
-    ] = "hybrid",
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Start from this model, not the shipped one.")
+    ] = None,
+    calibrate_only: Annotated[
+        bool,
+        typer.Option(
+            "--calibrate-only",
+            help="Learn only the readers' habit, and refit the confidences. "
+            "It takes seconds, and needs no PyTorch.",
+        ),
+    ] = False,
 ) -> None:
     """Make a model from labelled beats."""
     from hmmecg.model.model import HMM_METHODS
     from hmmecg.trainer.api import train
 
-    if method not in HMM_METHODS:
+    if method is not None and method not in HMM_METHODS:
         remedy = f"'{printable(method)}' cannot be trained. Choose from {', '.join(HMM_METHODS)}."
         raise typer.BadParameter(remedy, param_hint="--method")
-    model = train(labels, out, method=method, progress=True)
-    if len(model.notes) > NOTES_SHOWN:
-        print(f"The last {NOTES_SHOWN} of the model's {len(model.notes)} notes:", file=sys.stderr)
-    for note in model.notes[-NOTES_SHOWN:]:
+    new = train(
+        labels, out, method=method, model=model, calibrate_only=calibrate_only, progress=True
+    )
+    if len(new.notes) > NOTES_SHOWN:
+        print(f"The last {NOTES_SHOWN} of the model's {len(new.notes)} notes:", file=sys.stderr)
+    for note in new.notes[-NOTES_SHOWN:]:
         print(printable(note), file=sys.stderr)
     shown = printable(out)
-    print(f"Saved the {method} model as {shown}. Use it with: hmmecg analyze PATH --model {shown}")
+    use = f"Use it with: hmmecg analyze PATH --model {shown}"
+    print(f"Saved the {new.method} model as {shown}. {use}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from hmmecg.trainer.targets import Target, target_of
 EXAMPLE_HZ = 250.0
 CONTEXT_S = 8.0
 SAME_BEAT_S = 0.15
+N_FOLDS, MIN_RECORDS = 3, 6
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class Example:
     habit: int = 0
     exact_t_ends: bool = True
     true_rate: bool = True
+    # These three are as in the `LabelledRecord` and its stream.
+    exhaustive: bool = False
+    from_program: bool = False
+    leads: tuple[str, ...] | None = None
 
     @cached_property
     def has_p_waves(self) -> bool:
@@ -66,6 +71,43 @@ class Example:
 
     def target_of(self, lead: int) -> Target:
         return self.targets.get(lead, self.targets[None])
+
+    def moved(self, by_s: Floats) -> Example:
+        """With each of the MARKS moved by so much."""
+        marks = {
+            lead: {name: own[name] + shift_s for name, shift_s in zip(MARKS, by_s, strict=True)}
+            for lead, own in self.marks.items()
+        }
+        return replace(self, marks=marks, targets=_targets(marks, self.signal, self.exhaustive))
+
+
+@dataclass(frozen=True)
+class Fold:
+    fitted: list[Example]
+    held_out: list[Example]
+
+    @property
+    def records(self) -> set[str]:
+        """Those that are fitted."""
+        return {example.record for example in self.fitted}
+
+
+def folds_of(examples: Sequence[Example]) -> list[Fold]:
+    """Each record is held out once. There are none with fewer than MIN_RECORDS.
+
+    Records with the same signal, as two readers' are, stay together.
+    """
+    first: dict[str, int] = {}
+    for example in examples:
+        first.setdefault(example.record, hash(example.signal.tobytes()))
+    place = {key: k % N_FOLDS for k, key in enumerate(dict.fromkeys(first.values()))}
+    return [
+        Fold(
+            [example for example in examples if place[first[example.record]] != k],
+            [example for example in examples if place[first[example.record]] == k],
+        )
+        for k in range(N_FOLDS * (len(place) >= MIN_RECORDS))
+    ]
 
 
 def examples_of(record: LabelledRecord, stream: Stream) -> list[Example]:
@@ -92,7 +134,9 @@ def examples_of(record: LabelledRecord, stream: Stream) -> list[Example]:
                 shifted = {name: table[name][inside] - start / stream.fs for name in MARKS}
                 marks[None if row is None else live.index(row)] = shifted
         if marks:
-            examples.append(make_example(record.name, signal, marks, record.exhaustive))
+            example = make_example(record.name, signal, marks, record.exhaustive)
+            leads = tuple(stream.leads[k] for k in live)
+            examples.append(replace(example, from_program=record.from_program, leads=leads))
     return examples
 
 
@@ -103,11 +147,17 @@ def make_example(
     if None not in marks:
         marks = {**marks, None: consensus(list(marks.values()))}
     signal = np.ascontiguousarray(signal - np.median(signal, axis=1, keepdims=True), np.float32)
-    targets = {
+    targets = _targets(marks, signal, exhaustive)
+    return Example(record, signal, marks, targets, joint_only, exhaustive=exhaustive)
+
+
+def _targets(
+    marks: dict[int | None, Columns], signal: Floats, exhaustive: bool
+) -> dict[int | None, Target]:
+    return {
         lead: target_of(table, _follows(table, signal, exhaustive), exhaustive)
         for lead, table in marks.items()
     }
-    return Example(record, signal, marks, targets, joint_only)
 
 
 def equal_records(examples: Sequence[Example]) -> Floats:

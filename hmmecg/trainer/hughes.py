@@ -20,7 +20,7 @@ from hmmecg.model.parameters import HughesParameters
 from hmmecg.prepare.conditioning import RATE_HZ
 from hmmecg.trainer.augmentation.augment import STRONG, WINDOW_FRAMES, Augmenter
 from hmmecg.trainer.calibration.normal_beats import UNFITTED, fit_normal_beats
-from hmmecg.trainer.examples import Example, equal_records
+from hmmecg.trainer.examples import N_FOLDS, Example, equal_records
 from hmmecg.trainer.mixtures.discrimination import Windows, fit_mixtures
 from hmmecg.trainer.mixtures.phase_labels import phase_topology
 from hmmecg.trainer.targets import ANY, bits
@@ -34,10 +34,11 @@ ENOUGH_BEATS = 100  # the paper's training set
 LONGEST_MINIMA = (8, 2, 8, 4, 14, 4)  # frames of each state; together, one beat at 190 bpm
 
 
-def fit_hughes(examples: Sequence[Example], progress: bool = False) -> Model:
-    """From a user's labels, which also stand for what is normal."""
+def fit_hughes(examples: Sequence[Example], progress: bool = False, quick: bool = False) -> Model:
+    """From a user's labels, which also stand for what is normal. `quick` is for a fold."""
     _check_states(examples)
     steps = int(np.clip(STEPS_PER_RECORD * len({e.record for e in examples}), *STEP_LIMITS))
+    steps //= N_FOLDS if quick else 1
     windows = draw_windows(
         examples, equal_records(examples), WINDOWS_PER_STEP * steps, (), progress
     )

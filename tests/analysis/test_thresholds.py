@@ -27,10 +27,8 @@ def test_each_threshold_moves_its_own_decision(options, beats_doubted, ecg_doubt
     assert result.beats["flags"].str.contains("uncertain").any() == beats_doubted
     assert (result.summary.reasons[:1] == ("uncertain",)) == ecg_doubted
     row = hmmecg.analyze_many([STRIP], progress=False, **options).iloc[0]
-    assert (row["n_reliable"] == 0, row["needs_review"]) == (
-        beats_doubted,
-        beats_doubted or ecg_doubted,
-    )
+    assert row["n_reliable"] == result.summary.n_reliable
+    assert row["reasons"] == ";".join(result.summary.reasons)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from drawn_t_waves import drawn
 import hmmecg
 from hmmecg import simulate
 from hmmecg.core.marks import MARKS
-from hmmecg.judge.beat_confidence import CLUES, Calibration
-from hmmecg.trainer.calibration.beats import Errors, adjust_calibration, fit_calibration
+from hmmecg.judge.beat_confidence import CLUES
+from hmmecg.trainer.calibration.beats import Errors, fit_calibration
 
 UNSEEN = simulate.ecg(15, 250, heart_rate_bpm=68, qt_ms=410, seed=99)
 
@@ -74,6 +74,8 @@ def test_hybrid_learns_the_labellers_habit_and_recalibrates(tmp_path):
     assert qt_ms(model) == pytest.approx(450, abs=10)
     assert "Recalibrated" in model.notes[-1]
     assert len(model.trained_on) == 12 + len(hmmecg.load_model("hybrid").trained_on)
+    again = hmmecg.train(label(tmp_path, 2, 0.04), model=model)
+    assert qt_ms(again) == pytest.approx(450, abs=10)
 
 
 def test_hybrid_says_when_labels_are_too_few_to_recalibrate(tmp_path):
@@ -83,13 +85,30 @@ def test_hybrid_says_when_labels_are_too_few_to_recalibrate(tmp_path):
     assert qt_ms(model) == pytest.approx(410, abs=15)
 
 
+def test_fine_tuning_learns_what_no_constant_habit_can():
+    pytest.importorskip("torch", reason="needs the train extra")
+
+    def strip(seed, u_mv):
+        """This reader ends a T wave 40 ms later where a U wave follows."""
+        truth = simulate.ecg(10, 250, qt_ms=370 + 4 * (seed % 12), u_mv=u_mv, seed=seed)
+        ends_s = truth.beats["t_offset_s"] + 0.04 * bool(u_mv)
+        return truth.recording, truth.beats.assign(t_offset_s=ends_s)[:-1]
+
+    labels, unseen = ([strip(k, k % 2 * 0.06) for k in r] for r in (range(16), range(20, 26)))
+    models = [hmmecg.train(labels, calibrate_only=only) for only in (True, False)]
+    constant_ms, tuned_ms = (
+        hmmecg.evaluate(unseen, methods="hybrid", model=model).qt["mae_ms"].item()
+        for model in models
+    )
+    assert tuned_ms < 0.7 * constant_ms
+
+
 def test_ordinary_labels_do_not_undo_the_notched_t_wave(tmp_path):
     pytest.importorskip("torch", reason="needs the train extra")
     model = hmmecg.train(label(tmp_path, 8))
     for shape in ("notched", "flat, slow fall"):
         recording, true_ms = drawn(shape)
         summary = hmmecg.analyze(recording, model=model).summary
-        # These labels end a T wave later than readers do, and more so where it falls slowly.
         assert true_ms - 25 < summary.qt_ms < true_ms + 45
 
 
@@ -105,12 +124,3 @@ def test_calibration_finds_the_chance_and_interval_of_normal_errors():
     fit = fit_calibration(errors)
     assert fit.confidence(errors.clues).mean() == pytest.approx(0.683, abs=0.03)
     assert np.median(fit.half_width_ms(errors.clues)) == pytest.approx(1.645 * 25, rel=0.07)
-
-
-def test_recalibration_follows_the_labels_the_more_there_are():
-    sure = Calibration(*(np.append(np.zeros(len(CLUES)), level) for level in (3, np.log(15))))
-    known = np.zeros((1, len(CLUES)))
-    few, many = (adjust_calibration(sure, normal_errors(25, n)) for n in (4, 1000))
-    assert many.confidence(known) == pytest.approx(0.683, abs=0.03)
-    assert many.half_width_ms(known) == pytest.approx(1.645 * 25, rel=0.07)
-    assert many.confidence(known) < few.confidence(known) < sure.confidence(known)

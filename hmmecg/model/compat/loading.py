@@ -10,6 +10,7 @@ from hmmecg.core.arrays import Columns, Floats
 from hmmecg.hmm.emissions.network import LAYERS
 from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.familiarity import ALL_FAMILIAR
+from hmmecg.hmm.hughes import HughesHmm
 from hmmecg.hmm.hybrid import HybridHmm
 from hmmecg.hmm.topology import ARCS, N_STATES
 from hmmecg.judge.beat_confidence import CLUES, Calibration
@@ -66,9 +67,13 @@ def read_old(method: str, stored: Arrays) -> Parameters:
     return OldHybrid(hybrid, judge, STEADYING_ONLY, stored.by_name)
 
 
-def to_train_from(parameters: Parameters) -> HybridParameters | None:
-    """A `hybrid` model with today's judge. None for format 1, whose network has other layers."""
+def to_train_from(parameters: Parameters) -> Parameters | None:
+    """The model in today's format. None for format 1, whose emissions are of another kind."""
+    if not isinstance(parameters, OldHughes):
+        return parameters
     hmm, judge = parameters.hmm, parameters.judge
+    if type(hmm) is HughesHmm:
+        return HughesParameters(hmm, judge, parameters.adjustment)
     if type(hmm) is not HybridHmm:
         return None
     own = {field.name: getattr(judge, field.name) for field in fields(HybridJudge)}

@@ -20,10 +20,6 @@ from hmmecg.model.model import Model
 from hmmecg.model.parameters import Parameters
 from hmmecg.trainer.examples import EXAMPLE_HZ
 
-# Beats of one record err together, so records are the unit of evidence. When a calibration is
-# adjusted, the old one counts as this many records.
-PRIOR_RECORDS = 5.0
-
 
 @dataclass(frozen=True)
 class Errors:
@@ -84,25 +80,3 @@ def fit_calibration(errors: Errors) -> Calibration:
     width = QuantileRegressor(quantile=INTERVAL_LEVEL, alpha=1e-3, solver="highs-ipm")
     width.fit(errors.clues, np.log(np.maximum(np.abs(errors.error_ms), 1)), weight)
     return Calibration(*(np.append(fit.coef_, fit.intercept_) for fit in (odds, width)))
-
-
-def adjust_calibration(old: Calibration, errors: Errors) -> Calibration:
-    """Refit only the log odds' slope and level, and the interval's scale: few records allow it.
-
-    Each record's weights should add up to one.
-    """
-    from sklearn.linear_model import LogisticRegression
-
-    chance, n_records = old.confidence(errors.clues), errors.weight.sum()
-    prior = errors.weight * PRIOR_RECORDS / n_records
-    fit = LogisticRegression(C=np.inf).fit(
-        np.tile(old.log_odds(errors.clues), 3)[:, None],
-        np.concatenate([errors.right, np.repeat([True, False], len(chance))]),
-        np.concatenate([errors.weight, prior * chance, prior * (1 - chance)]),
-    )
-    odds, half_width = old.odds * fit.coef_.item(), old.half_width.copy()
-    odds[-1] += fit.intercept_.item()
-    ratios = np.maximum(np.abs(errors.error_ms), 4) / old.half_width_ms(errors.clues)
-    scale = np.quantile(ratios, INTERVAL_LEVEL, weights=errors.weight, method="inverted_cdf")
-    half_width[-1] += np.log(scale) * n_records / (n_records + PRIOR_RECORDS)
-    return Calibration(odds, half_width)

@@ -35,6 +35,7 @@ class Strip:
     onsets_ms: Floats
     ends_ms: Floats
     t_spread_ms: float
+    weights: Floats  # of the leads, (leads, beats)
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """A few beats of each lead, as rows: more would only repeat them."""
@@ -42,11 +43,14 @@ class Strip:
         return self.traits[:, some].reshape(-1, self.traits.shape[2]).astype(np.float16)
 
 
+def piece_of(signal: Floats) -> Piece:
+    samples = np.asarray(signal.T, float)
+    return Piece(samples, np.ones(samples.shape, bool), EXAMPLE_HZ, ("",) * len(signal))
+
+
 def strip_of(hmm: HybridHmm, signal: Floats) -> Strip | None:
     """`signal` is (leads, samples) at EXAMPLE_HZ. None with under three whole beats."""
-    samples = np.asarray(signal.T, float)
-    piece = Piece(samples, np.ones(samples.shape, bool), EXAMPLE_HZ, ("",) * len(signal))
-    return emitted_strip(hmm, hmm.emissions(piece))
+    return emitted_strip(hmm, hmm.emissions(piece_of(signal)))
 
 
 def emitted_strip(hmm: HybridHmm, emissions: Sequence[NetworkEmission]) -> Strip | None:
@@ -59,7 +63,8 @@ def emitted_strip(hmm: HybridHmm, emissions: Sequence[NetworkEmission]) -> Strip
         decoded.spreads[rows] * MS_PER_FRAME,
     )
     spread_ms = float(np.median(spreads_ms[:, T_OFF]))
-    return Strip(traits, places_ms[:, QRS_ON], places_ms[:, T_OFF], spread_ms)
+    weights = decoded.end_weights[:, rows]
+    return Strip(traits, places_ms[:, QRS_ON], places_ms[:, T_OFF], spread_ms, weights)
 
 
 def misled(
@@ -72,15 +77,21 @@ def misled(
 ) -> Iterator[tuple[Floats, int]]:
     """Traits from each distortion that makes the QT wrong, and which end is to blame."""
     for distort in distortions:
-        if (strip := strip_of(hmm, distort(signal.astype(float), marks, rng))) is None:
-            continue
-        rows = pair_times(plain.onsets_ms / 1000, strip.onsets_ms / 1000)
-        if not (paired := rows >= 0).any():
-            continue
-        onset_ms = np.median((strip.onsets_ms[rows] - plain.onsets_ms)[paired])
-        end_ms = np.median((strip.ends_ms[rows] - plain.ends_ms)[paired])
-        if abs(end_ms - onset_ms) > WRONG_MS:
-            yield strip.sample(rng), WRONG_ONSET if abs(onset_ms) > abs(end_ms) else WRONG_T_END
+        strip = strip_of(hmm, distort(signal.astype(float), marks, rng))
+        if strip and (end := blame(plain, strip)):
+            yield strip.sample(rng), end
+
+
+def blame(plain: Strip, strip: Strip) -> int | None:
+    """The end that has moved the more, if a distortion has made the QT wrong."""
+    rows = pair_times(plain.onsets_ms / 1000, strip.onsets_ms / 1000)
+    if not (paired := rows >= 0).any():
+        return None
+    onset_ms = np.median((strip.onsets_ms[rows] - plain.onsets_ms)[paired])
+    end_ms = np.median((strip.ends_ms[rows] - plain.ends_ms)[paired])
+    if abs(end_ms - onset_ms) <= WRONG_MS:
+        return None
+    return WRONG_ONSET if abs(onset_ms) > abs(end_ms) else WRONG_T_END
 
 
 def fit_familiarity(traits: Floats, classes: Ints, sure: Floats) -> Familiarity:
