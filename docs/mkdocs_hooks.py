@@ -25,6 +25,7 @@ RETURNED = {
     "MedianBeat": "measure.median.beat",
     "AcrossLeads": "measure.across_leads",
     "Evaluation": "evaluation.api",
+    "Budget": "evaluation.thresholds",
     "DrugEffect": "study.effect.result",
     "Synchronisation": "study.sync.run",
     "Scatter": "study.sync.scatter",
