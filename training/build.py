@@ -1,6 +1,6 @@
 """Rebuild the shipped hybrid model from the public databases.
 
-    python training/build.py --data DATA      # about 85 minutes; needs the train extra
+    python training/build.py --data DATA      # about an hour; needs the train extra
 
 DATA holds the folders ludb, qtdb, rdb and nstdb; models/hybrid.md says where they are published.
 Only the records listed beside this file are used. An interrupted run resumes from --work.
@@ -16,8 +16,6 @@ from typing import TYPE_CHECKING, NamedTuple
 from calibration import calibrated, with_network
 from databases import Material, gather
 
-from hmmecg.hmm.emissions.network import Network
-from hmmecg.hmm.topology import T
 from hmmecg.model.model import Model
 from hmmecg.model.parameters import HybridParameters
 from hmmecg.trainer.augmentation.augment import MILD, STRONG, Alterations
@@ -37,11 +35,12 @@ class Stage(NamedTuple):
 
 
 FIRST = Stage(32_000, 5e-3, 0, STRONG, (0.34, 0.49, 0.11, 0.06))
-LAST = Stage(5_000, 1.5e-3, 1, MILD, (0.32, 0.53, 0.11, 0.04))
+SECOND = Stage(11_000, 1.5e-3, 1, MILD, (0.3, 0.55, 0.11, 0.04))
+LIGHT = MILD._replace(retimed=0.1, reshaped=0.3, with_u=0.05, grafted=0.08, blocked=0.35)
+LAST = Stage(4_000, 5e-4, 2, LIGHT, (0.3, 0.58, 0.09, 0.03))
 # For one lead's answer and for the joint one, chosen on the validation records and the drug strips:
-# how far each goes from LUDB's habit toward RDB's and QTDB's, and what is added to the T's logit.
+# how far each goes from LUDB's habit toward RDB's and QTDB's.
 LEANINGS = ((0.25, 0.0), (1.0, 0.0))
-T_LOGITS = (-0.25, -0.2)
 
 
 def trained(
@@ -51,7 +50,9 @@ def trained(
 
     return train_network(
         *material.mixed(stage.shares),
-        Schedule(stage.steps, stage.learning_rate, stage.seed, stage.alterations),
+        Schedule(
+            stage.steps, stage.learning_rate, stage.seed, stage.alterations, start is not None
+        ),
         start=deepcopy(start),
         noises=material.noises,
         checkpoint=checkpoint,
@@ -59,20 +60,13 @@ def trained(
     )
 
 
-def exported(network: TorchNetwork) -> Network:
-    weights = dict(network.export(LEANINGS).weights)
-    for head, added in zip(("head", "joint_head"), T_LOGITS, strict=True):
-        # The last row has the biases of two frames' outputs.
-        weights[head][-1].reshape(2, -1)[:, T] += added
-    return Network(weights)
-
-
 def build_hybrid(material: Material, work: Path) -> HybridParameters:
     """The last stage runs twice. The twin that never sees the validation records is calibrated."""
     fitting = material.part(validation=False)
     first = trained(fitting, FIRST, work / "first.pt")
-    twin = exported(trained(fitting, LAST, work / "twin.pt", first))
-    final = exported(trained(material, LAST, work / "final.pt", first))
+    second = trained(fitting, SECOND, work / "second.pt", first)
+    twin = trained(fitting, LAST, work / "twin.pt", second).export(LEANINGS)
+    final = trained(material, LAST, work / "final.pt", second).export(LEANINGS)
     return with_network(calibrated(twin, material), final, material)
 
 

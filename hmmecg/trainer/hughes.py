@@ -73,7 +73,7 @@ def draw_windows(
     progress: bool = False,
 ) -> Windows:
     """Single leads, stretched, with drug-like T waves and with noise. `shares` add up to one."""
-    augmenter = Augmenter(noises, seed=0, often=STRONG._replace(conduction=False))
+    augmenter = Augmenter(noises, seed=0, often=STRONG._replace(pre_excited=0, blocked=0))
     drawn = augmenter.rng.choice(len(examples), (n_windows, 2), p=shares)
     features = np.empty((n_windows, N_FEATURES, WINDOW_FRAMES), np.float32)
     allowed = np.empty((n_windows, WINDOW_FRAMES), np.uint8)

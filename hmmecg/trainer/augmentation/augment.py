@@ -21,25 +21,41 @@ from hmmecg.trainer.targets import ANY, bits
 
 WINDOW_FRAMES = 512
 WINDOW_S = WINDOW_FRAMES / RATE_HZ
-# Shares of the windows, where conduction is altered at all.
-PRE_EXCITED, BLOCKED, PQ_RETIMED = 0.07, 0.16, 0.3
 _TIMES_S = np.arange(round(WINDOW_S * EXAMPLE_HZ)) / EXAMPLE_HZ
 _FRAME_TIMES_S = frame_times(WINDOW_FRAMES)
 
 
 class Alterations(NamedTuple):
-    """The share of the windows that get each, and whether any get faults of conduction."""
+    """The share of the windows that get each, among those that can.
+
+    With `clear`, an altered wave is one that a reader could see: drugs act only in sinus rhythm and
+    mostly without noise, and a delta wave has a distinct start. A network learns from hidden ones
+    to guess a long QT wherever it sees little.
+    """
 
     retimed: float
     reshaped: float
     drugged: float
     with_u: float
     grafted: float
-    conduction: bool = True
+    pre_excited: float
+    blocked: float
+    clear: bool = False
 
 
-STRONG = Alterations(retimed=0.5, reshaped=0.3, drugged=0.35, with_u=0.2, grafted=0.4)
-MILD = Alterations(retimed=0.25, reshaped=0.15, drugged=0.25, with_u=0.1, grafted=0.2)
+STRONG = Alterations(
+    retimed=0.5, reshaped=0.3, drugged=0.35, with_u=0.2, grafted=0.4, pre_excited=0.07, blocked=0.16
+)
+MILD = Alterations(
+    retimed=0.12,
+    reshaped=0.1,
+    drugged=0.35,
+    with_u=0.1,
+    grafted=0.2,
+    pre_excited=0.04,
+    blocked=0.45,
+    clear=True,
+)
 
 
 @dataclass(frozen=True)
@@ -63,8 +79,9 @@ class Augmenter:
     def window(self, example: Example, donor: Example, n_leads: int) -> Window:
         """Up to `n_leads` of `example`, perhaps with some of the donor's ST-T grafted in."""
         leads = self._leads(example, n_leads)
-        sinus = example.has_p_waves
-        drugged = example.exact_t_ends and self._chance(self.often.drugged * (1 if sinus else 0.25))
+        often, sinus = self.often, example.has_p_waves
+        suited = 1 if sinus else 0 if often.clear else 0.25
+        drugged = example.exact_t_ends and self._chance(often.drugged * suited)
         source_s = self._source_times(example, drugged)
         frames_s = np.interp(_FRAME_TIMES_S, _TIMES_S, source_s)
         targets = [*(example.target_of(lead) for lead in leads), example.targets[None]]
@@ -75,26 +92,28 @@ class Augmenter:
 
         if len(leads) <= 2 and donor.has_p_waves and donor.exact_t_ends:
             self._graft(signal, example, leads, source_s, donor)
-        if self.often.conduction and self._chance(PRE_EXCITED * (1 if sinus else 0.25)):
-            delta = add_delta_waves(signal, marks, self.rng)
+        if often.pre_excited and self._chance(often.pre_excited * suited):
+            delta = add_delta_waves(signal, marks, self.rng, often.clear)
             if delta is not None:
                 relabelling.move_qrs_onsets(allowed, delta)
             sinus = False  # its P waves are no longer free to copy or replace
         if drugged:
-            change = alter_t_waves(signal, marks, self.rng)
+            change = alter_t_waves(signal, marks, self.rng, clear=often.clear)
             if change is not None:
                 relabelling.move_t_waves(allowed, marks, change, self.rng.random())
-        elif self._chance(self.often.reshaped):
+        elif self._chance(often.reshaped):
             self._reshape(signal, marks, allowed)
-        if self._chance(self.often.with_u):
+        if self._chance(often.with_u):
             self._add_u_waves(signal, marks)
-        if self.often.conduction and sinus and not drugged and self._chance(BLOCKED):
-            block = add_blocked_p_waves(signal, marks, self.rng)
+        if often.blocked and sinus and not drugged and self._chance(often.blocked):
+            on_t = often.clear and self._chance(0.4)  # the hard case: it looks like a second lobe
+            block = add_blocked_p_waves(signal, marks, self.rng, "coupled" if on_t else None)
             if block is not None:
                 relabelling.mark_blocked_p_waves(allowed, marks, block)
         elif sinus and self._chance(0.07):
             self._replace_p_waves(signal, marks, allowed)
-        self._spoil(signal, marks, allowed)
+        if not (drugged and often.clear and self._chance(0.75)):
+            self._spoil(signal, marks, allowed)
 
         features = np.array([encode(condition(trace, EXAMPLE_HZ)) for trace in signal])
         padding = WINDOW_FRAMES - int(self.rng.integers(16))  # as a recording's end is padded
@@ -133,7 +152,8 @@ class Augmenter:
             st, t = self._factor(0.6, 2.5), self._factor(0.8, 1.5)
         if drugged or not example.true_rate:
             rest = self._factor(0.6, 2.2, 0.6 if example.true_rate else 1.0)
-        pq = self._factor(0.3, 3.0, PQ_RETIMED * retimed) if self.often.conduction else 1.0
+        # Else a short PR alone would betray a delta wave.
+        pq = self._factor(0.3, 3.0, 0.3 * retimed) if self.often.pre_excited else 1.0
         jitter = 0.15 * self._chance(0.25 * retimed)
         knots = [0.0]
         factors: list[float] = []

@@ -39,12 +39,13 @@ class Block:
 
 
 def add_delta_waves(
-    signal: Floats, marks: dict[str, Ints], rng: np.random.Generator
+    signal: Floats, marks: dict[str, Ints], rng: np.random.Generator, clear: bool = False
 ) -> PreExcitation | None:
     """Fuse each QRS with an early, slow wave. None if no beat has the room.
 
     The early wave hides the septum's first forces, and fades as normal conduction takes over. It
-    mostly points as the QRS does, and the ST-T leans the other way.
+    mostly points as the QRS does, and the ST-T leans the other way. Unless it is to be `clear`, it
+    often grows out of the P wave, or starts too gently to be seen.
     """
     onsets, j_points = marks["qrs_onset_s"], marks["qrs_offset_s"]
     whole = (onsets > EARLY[1] + 2) & (j_points > onsets + 10) & (j_points < signal.shape[1] - 2)
@@ -55,7 +56,7 @@ def add_delta_waves(
         return None
     segments = (onsets - marks["p_offset_s"])[beats][marks["p_offset_s"][beats] > 0]
     longest = np.clip(np.median(segments) + INTO_P, *EARLY) if len(segments) else EARLY[1]
-    early = rng.uniform(EARLY[0], longest) if rng.random() < 0.6 else 0.97 * longest
+    early = rng.uniform(EARLY[0], longest) if clear or rng.random() < 0.6 else 0.97 * longest
     width = int(np.min(j_points[beats] - onsets[beats]))
     qrs = np.mean([signal[:, i : i + width] - signal[:, i, None] for i in onsets[beats]], axis=0)
     ranges, n_leads = np.ptp(qrs, axis=1) + 1e-9, len(signal)
@@ -66,7 +67,8 @@ def add_delta_waves(
     own = main * rng.uniform(0.12, 0.55) * rng.choice((1, 1, 1, 1, 0.4, -0.6), n_leads)
     heights = qrs[:, join] if rng.random() < 0.35 else own * np.exp(rng.normal(0, 0.25, n_leads))
     hidden = 1.0 if rng.random() < 0.6 else rng.random()
-    bends = rng.uniform(0.8, 1.9) * np.exp(rng.normal(0, 0.12, (n_leads, 1)))
+    bend = rng.uniform(0.65, 1.5) if clear else rng.uniform(0.8, 1.9)
+    bends = bend * np.exp(rng.normal(0, 0.12, (n_leads, 1)))
     shoulder, fading = rng.random() * (rng.random() < 0.4), rng.uniform(3, width - join + 1)
     times = np.arange(-int(early), width)
     rise = np.clip((times + early) / (join + early), 0, 1) ** bends

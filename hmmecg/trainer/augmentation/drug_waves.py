@@ -24,6 +24,7 @@ FUSED, SEPARATE = 14, 24  # from the first lobe's end to the second's peak
 INTO_P = 10  # how far a T may run into the next P wave
 CLEAR_OF_QRS = 15
 LEAST_HEIGHT = 0.04  # of the lead's range: a wave that cannot be seen teaches only to guess
+CLEAR_HEIGHT = 0.06
 _BEYOND = 5  # a T wave goes on a little after its marked end
 _SMOOTH = np.hanning(11) / np.hanning(11).sum()
 
@@ -63,7 +64,11 @@ class Change:
 
 
 def alter_t_waves(
-    signal: Floats, marks: dict[str, Ints], rng: np.random.Generator, kind: str | None = None
+    signal: Floats,
+    marks: dict[str, Ints],
+    rng: np.random.Generator,
+    kind: str | None = None,
+    clear: bool = False,
 ) -> Change | None:
     """Alter `signal`, (leads, samples), in place. None if no whole ST-T has the room.
 
@@ -87,7 +92,8 @@ def alter_t_waves(
         return None
     heights = np.abs(waves[0]).max(axis=1) / scales[:, 0]
     tallest = np.abs([lobe.gains for lobe in lobes]).max(axis=0)
-    boost = np.clip(LEAST_HEIGHT / (tallest * heights + 1e-9), 1, np.maximum(1.3 / tallest, 1))
+    least = CLEAR_HEIGHT if clear else LEAST_HEIGHT
+    boost = np.clip(least / (tallest * heights + 1e-9), 1, np.maximum(1.3 / tallest, 1))
     lobes = [replace(lobe, gains=boost * lobe.gains) for lobe in lobes]
     notch = rng.uniform((0.2, -0.5, 0.2), (0.7, 0.25, 0.4)) if kind == "carved" else None
     for start, wave in zip(starts[beats], waves, strict=True):

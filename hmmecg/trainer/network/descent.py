@@ -30,6 +30,8 @@ CHECKPOINT_STEPS = 500
 ECHO_STEPS = 100
 SECOND_HAND = 0.6  # weight of marks that were made on other leads than those being scored
 QT_WEIGHT = 3.0  # of a second loss that asks only whether a frame lies within the QT interval
+REFINING_QT_WEIGHT = 8.0
+REFINING_POWER = 0.5  # of the generalised cross entropy (Zhang and Sabuncu, 2018)
 _ALLOWED = (torch.arange(ANY + 1)[:, None] >> torch.arange(N_STATES) & 1).float()
 _IN_QT = _ALLOWED[bits(QRS, ST, T)]
 _SAME_SIDE_OF_QT = (_ALLOWED @ (_IN_QT[:, None] == _IN_QT).float()).clamp(max=1)
@@ -37,10 +39,16 @@ _SAME_SIDE_OF_QT = (_ALLOWED @ (_IN_QT[:, None] == _IN_QT).float()).clamp(max=1)
 
 @dataclass(frozen=True)
 class Schedule:
+    """`refining` is for a network that already knows the waves.
+
+    It holds the normalisation still, cares more for the QT, and heeds far-off marks less.
+    """
+
     steps: int
     learning_rate: float
     seed: int = 0
     alterations: Alterations = STRONG
+    refining: bool = False
 
 
 @torch.random.fork_rng()  # leaves the caller's random numbers alone
@@ -56,7 +64,8 @@ def train_network(
 ) -> TorchNetwork:
     """Draw examples in proportion to `shares`. Resumes from `checkpoint` if that exists."""
     torch.manual_seed(schedule.seed)
-    network = (start if isinstance(start, TorchNetwork) else TorchNetwork(start)).train()
+    network = start if isinstance(start, TorchNetwork) else TorchNetwork(start)
+    network.train(not schedule.refining)
     # Half precision is several times faster where the processor has it, and far slower elsewhere.
     half = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
     optimisers = _optimisers(network, half)
@@ -73,7 +82,7 @@ def train_network(
         share = (step + 1) / schedule.steps
         rate = schedule.learning_rate * min(30 * share, 1.004 - share)
         network.zero_grad()
-        _loss(network, next(batches), half).backward()
+        _loss(network, next(batches), half, schedule.refining).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate
@@ -121,7 +130,9 @@ def _draw(
     return drawn
 
 
-def _loss(network: TorchNetwork, drawn: list[tuple[Example, Window]], half: bool) -> Tensor:
+def _loss(
+    network: TorchNetwork, drawn: list[tuple[Example, Window]], half: bool, refining: bool
+) -> Tensor:
     """Negative log chance of the allowed states, for each lead and for each group.
 
     The groups' loss is what teaches a lead to give itself little weight when it is of little use.
@@ -147,4 +158,8 @@ def _loss(network: TorchNetwork, drawn: list[tuple[Example, Window]], half: bool
         ((chances * table[allowed].transpose(-1, -2)).sum(-2) + 1e-20).log()
         for table in (_ALLOWED, _SAME_SIDE_OF_QT)
     )
-    return (-state - QT_WEIGHT * side).mean(-1) @ weights / weights.sum()
+    if refining:
+        side = REFINING_QT_WEIGHT * (REFINING_POWER * side).expm1() / REFINING_POWER
+    else:
+        side = QT_WEIGHT * side
+    return (-state - side).mean(-1) @ weights / weights.sum()
