@@ -11,6 +11,7 @@ import pandas as pd
 
 from hmmecg.core.errors import InputError
 from hmmecg.io.tables.reader import read_table
+from hmmecg.io.tables.xpt import read_xpt
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _LISTED = 20
@@ -21,7 +22,8 @@ def open_table(source: TableSource) -> tuple[pd.DataFrame, Path]:
     if isinstance(source, pd.DataFrame):
         table, folder = source.copy(), Path()
     elif isinstance(source, str | os.PathLike):
-        table, folder = read_table(source), Path(source).expanduser().parent
+        read = read_xpt if Path(source).suffix.lower() == ".xpt" else read_table
+        table, folder = read(source), Path(source).expanduser().parent
     else:
         raise InputError(f"A {type(source).__name__} is not a table. Give a path or a DataFrame.")
     if table.empty:
@@ -40,6 +42,12 @@ def texts(table: pd.DataFrame, column: str) -> list[str]:
         "" if pd.isna(cell) else str(cell).removesuffix(".0" * isinstance(cell, float)).strip()
         for cell in table[column]
     ]
+
+
+def labels(table: pd.DataFrame, column: str | None) -> pd.Series:
+    """`texts` of a column that may be absent, with "" for R's and SAS's missing values too."""
+    cells = pd.Series(texts(table, column) if column else "", table.index, object)
+    return cells.mask(cells.isin(["NA", "."]), "")
 
 
 def listing(values: Iterable[object]) -> str:

@@ -9,7 +9,7 @@ from scipy import stats
 
 import hmmecg
 from hmmecg import HmmecgWarning
-from hmmecg.study.effect import mixed
+from hmmecg.study.effect.estimates import mixed
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 SHARE_OF_PEAK = {0: np.nan, 1: 0.6, 2: 1, 4: 0.5, 8: 0.1}
@@ -128,6 +128,6 @@ def test_the_model_is_saved_with_its_plots_and_does_not_outlive_its_column(tmp_p
     page = effect(trial()).save(tmp_path)[-1].read_text("utf-8")
     saved = pd.read_csv(tmp_path / "concentration.csv")
     assert list(saved)[:7] == ["treatment", "slope", "cmax", "ddqtcf_ms", "low_ms", "high_ms", "df"]
-    assert page.count("<img") == 4 and "Satterthwaite" in page
+    assert page.count("<img") == 6 and "Satterthwaite" in page
     written = effect(trial().drop(columns="concentration")).save(tmp_path)
     assert set(written) == set(tmp_path.iterdir())

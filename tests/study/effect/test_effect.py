@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -54,13 +55,18 @@ def test_parallel_groups_have_welchs_interval(own_names, design):
     assert estimate(result) == pytest.approx((4, 31, *interval))
 
 
-def test_a_repeated_period_has_its_own_baseline_and_the_subject_counts_once():
+@pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
+def test_a_repeated_period_has_its_own_baseline_and_is_pooled_only_if_asked():
     again = trial(drug=ON_DRUG + 10).query("treatment == 'Drug'").drop(index=[2, 6, 10, 14])
     again["qt_ms"] += 50 * np.cbrt(again["rr_ms"] / 1000)
     table = pd.concat([trial().assign(period=1), again.assign(period=2)])
     # The one replicate left at 2 h lies 3 ms over its pair's mean.
-    assert estimate(effect(table))[:2] == pytest.approx((4, 31 + 13 / 2))
-    assert "more than one period to 4 of the subjects: Drug." in " ".join(effect(table).notes)
+    pooled, apart = effect(table, pool=True), effect(table)
+    assert estimate(pooled)[:2] == pytest.approx((4, 31 + 13 / 2))
+    assert apart.effects["occasion"].tolist() == ["period 1", "period 2"]
+    assert apart.effects["ddqtcf_ms"].tolist() == pytest.approx([31, 31 + 13])
+    for result in (pooled, apart):
+        assert "more than one period to 4 of the subjects: Drug." in " ".join(result.notes)
 
 
 def test_outliers_are_subjects_strictly_over_each_limit_after_baseline():
@@ -165,6 +171,12 @@ def test_the_plot_shows_the_effect_against_10_ms():
     heights = [np.asarray(line.get_ydata(), float).round(6).tolist() for line in axes.lines]
     assert [10, 10] in heights
     assert [31] in heights
+
+
+def test_the_plot_can_be_drawn_in_ones_own_axes():
+    axes = Figure().add_subplot()
+    assert effect(trial()).plot(ax=axes) is axes.figure
+    assert axes.containers[0].lines[0].get_ydata() == pytest.approx([31])
 
 
 def test_the_command_does_not_overwrite_its_input(tmp_path):

@@ -23,3 +23,16 @@ def day_number(day: object) -> int | None:
 def day_key(day: object) -> str:
     number = day_number(day)
     return name_key(day) if number is None else str(number)
+
+
+def words(name: object) -> list[str]:
+    """The words of a column's name, in lower case and without its numbers."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold())
+
+
+def last_number(name: str) -> int | None:
+    """2 for "2", "Period 2" and "PERIOD-2-DOSING", and -1 for "Day -1"."""
+    found = re.findall(r"\d{1,9}", name)
+    if (day := day_number(name)) is not None:
+        return day
+    return int(found[-1]) if found else None

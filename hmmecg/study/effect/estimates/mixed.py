@@ -2,7 +2,8 @@
 
 statsmodels finds the variances. It has no Satterthwaite degrees of freedom, and its standard errors
 are not the usual ones of generalised least squares, so both are computed here from its estimates
-(Kuznetsova, Brockhoff and Christensen, 2017).
+(Kuznetsova, Brockhoff and Christensen, 2017). The checks on a model need hundreds of fits of its
+variants, for which statsmodels is too slow: SciPy minimises the same deviance from where it ended.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 from hmmecg.core.arrays import Floats, Ints
 
@@ -30,6 +31,7 @@ _OPTIMISERS = ("bfgs", "nm", "powell")
 _DEVIANCE_LEFT = 1e-3
 _STEP = 1e-3
 _FLAT = 1e-3
+_AWAY_FROM_ZERO = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,21 +43,41 @@ class Fit:
     covariance: Floats
     covariance_slopes: Floats  # (variance parameters, effects, effects)
     parameter_covariance: Floats
+    factor: Floats  # (2, 2): Cholesky's, of a subject's terms, relative to the residual SD
+    residual_sd: float
 
-    def interval(self, contrast: Floats, confidence: float) -> tuple[float, float, float, float]:
-        """A sum of effects, its two-sided limits, and Satterthwaite's degrees of freedom."""
+    def test(self, contrast: Floats) -> tuple[float, float, float, float]:
+        """A sum of effects, its standard error, Satterthwaite's degrees of freedom, and its p."""
         value, variance = contrast @ self.effects, contrast @ self.covariance @ contrast
         slopes = self.covariance_slopes @ contrast @ contrast
         freedom = 2 * variance**2 / (slopes @ self.parameter_covariance @ slopes)
-        reach = stats.t.ppf((1 + confidence) / 2, freedom) * np.sqrt(variance)
-        return float(value), float(value - reach), float(value + reach), float(freedom)
+        p = 2 * stats.t.sf(abs(value) / np.sqrt(variance), freedom)
+        return float(value), float(np.sqrt(variance)), float(freedom), float(p)
+
+    def interval(self, contrast: Floats, confidence: float) -> tuple[float, float, float, float]:
+        """A sum of effects, its two-sided limits, and its degrees of freedom."""
+        value, error, freedom, _ = self.test(contrast)
+        reach = float(stats.t.ppf((1 + confidence) / 2, freedom)) * error
+        return value, value - reach, value + reach, freedom
+
+    def residuals(self, y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> Floats:
+        """What is left beyond the effects and each subject's own predicted terms."""
+        left, random = y - fixed @ self.effects, _random(slope) @ self.factor
+        for own in (subjects == subject for subject in np.unique(subjects)):
+            z = random[own]
+            left[own] -= z @ np.linalg.solve(np.eye(2) + z.T @ z, z.T @ left[own])
+        return left
+
+
+def _random(slope: Floats) -> Floats:
+    return np.column_stack([np.ones(len(slope)), slope])
 
 
 def fit_mixed(y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> Fit | None:
     """The first of MODELS that converges. `slope` should be of about unit size."""
-    random = np.column_stack([np.ones(len(y)), slope])
+    random = _random(slope)
     for model in MODELS:
-        reml = _Reml(model, y, fixed, random, subjects)
+        reml = _Deviance(model, y, fixed, random, subjects)
         # Convergence is judged here, from the deviance itself. Recorded, because statsmodels turns
         # its warnings back on when it is first imported.
         with warnings.catch_warnings(record=True, action="ignore"):
@@ -64,6 +86,25 @@ def fit_mixed(y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> Fit | 
                     if fit := reml.at(factor):
                         return fit
     return None
+
+
+def refit(like: Fit, y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> Fit | None:
+    """A variant of a model, with the same kinds of random effect. None if it cannot be fitted."""
+    if len(y) > np.linalg.matrix_rank(fixed) == fixed.shape[1]:
+        with suppress(np.linalg.LinAlgError):
+            reml = _Deviance(like.model, y, fixed, _random(slope), subjects)
+            return reml.at(reml.minimise(like.factor, restricted=True)[0])
+    return None
+
+
+def aic(like: Fit, y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> float:
+    """Akaike's criterion of such a variant, by maximum likelihood: REML cannot compare them."""
+    deviance = _Deviance(like.model, y, fixed, _random(slope), subjects)
+    try:
+        entries, least = deviance.minimise(like.factor, restricted=False)
+    except np.linalg.LinAlgError:
+        return np.inf
+    return least + 2 * (fixed.shape[1] + len(entries) + 1)
 
 
 def _estimates(
@@ -90,18 +131,34 @@ def _estimates(
         yield factor[rows, columns]
 
 
-class _Reml:
-    """The REML deviance over the factor's free entries and the log of the residual SD."""
+class _Deviance:
+    """The deviance over the factor's free entries and the log of the residual SD."""
 
     def __init__(
         self, model: str, y: Floats, fixed: Floats, random: Floats, subjects: Ints
     ) -> None:
         both = np.column_stack([fixed, y])
         own = [subjects == subject for subject in np.unique(subjects)]
-        self.model, self.freedom = model, len(y) - fixed.shape[1]
+        self.model, self.size, self.freedom = model, len(y), len(y) - fixed.shape[1]
         self.products = both.T @ both
         self.zz = np.array([random[rows].T @ random[rows] for rows in own])
         self.zx = np.array([random[rows].T @ both[rows] for rows in own])
+
+    def minimise(self, start: Floats, restricted: bool) -> tuple[Floats, float]:
+        """The best entries, and the deviance there: REML's, or that of maximum likelihood."""
+        size = self.freedom if restricted else self.size
+
+        def profiled(entries: Floats) -> float:
+            _, information, squares, logs = self._solve(entries)
+            logs -= 0 if restricted else np.linalg.slogdet(information)[1]
+            return float(logs + size * (1 + np.log(2 * np.pi * max(squares, 1e-100) / size)))
+
+        # A variance of zero is a stationary point, which the search would never leave.
+        entries = (start + _AWAY_FROM_ZERO * np.eye(2))[MODELS[self.model]]
+        if len(entries):
+            options = {"eps": 1e-6, "ftol": 1e-11, "gtol": 1e-3}
+            entries = optimize.minimize(profiled, entries, method="L-BFGS-B", options=options).x
+        return entries, profiled(entries)
 
     def at(self, entries: Floats) -> Fit | None:
         """The fit with these entries, or None if they are no minimum of the deviance."""
@@ -122,16 +179,28 @@ class _Reml:
             return None
         steps = _STEP * np.eye(len(point))
         slopes = [self._covariance(point + h) - self._covariance(point - h) for h in steps]
-        covariance = self._covariance(point)
-        return Fit(self.model, effects, covariance, np.array(slopes) / (2 * _STEP), 2 * inverse)
+        return Fit(
+            self.model,
+            effects,
+            self._covariance(point),
+            np.array(slopes) / (2 * _STEP),
+            2 * inverse,
+            self._factor(entries),
+            float(np.exp(point[-1])),
+        )
+
+    def _factor(self, entries: Floats) -> Floats:
+        factor = np.zeros((2, 2))
+        factor[MODELS[self.model]] = entries
+        return factor
 
     def _solve(self, entries: Floats) -> tuple[Floats, Floats, float, float]:
         """The effects, their information, the residual sum of squares, and the log determinants."""
-        factor = np.zeros((2, 2))
-        factor[MODELS[self.model]] = entries
+        factor = self._factor(entries)
         inner, outer = np.eye(2) + factor.T @ self.zz @ factor, factor.T @ self.zx
         # Woodbury's identity, so that no subject needs more than a 2 by 2 inverse.
-        weighted = self.products - np.einsum("sij,sik->jk", outer, np.linalg.solve(inner, outer))
+        solved, width = np.linalg.inv(inner) @ outer, len(self.products)
+        weighted = self.products - outer.reshape(-1, width).T @ solved.reshape(-1, width)
         information, with_y = weighted[:-1, :-1], weighted[:-1, -1]
         effects = np.linalg.solve(information, with_y)
         logs = np.linalg.slogdet(inner)[1].sum() + np.linalg.slogdet(information)[1]

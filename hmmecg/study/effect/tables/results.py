@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -12,21 +11,22 @@ from hmmecg.batch.folder import open_results
 from hmmecg.core.errors import InputError
 from hmmecg.core.provenance import PROVENANCE, mixed
 from hmmecg.review.file_lookup import FileLookup
+from hmmecg.study.effect.tables.columns import INTERVALS, OTHER_INTERVALS
 from hmmecg.study.source_table import listing
 
-_VALUES = ["qtcf_ms", "heart_rate_bpm", "rr_ms", "pr_ms", "qrs_ms", "qt_tangent_ms"]
+_VALUES = ["qtcf_ms", "heart_rate_bpm", *INTERVALS, *OTHER_INTERVALS]
 
 
 def final_values(
-    files: Sequence[str], folder: Path, results: str | os.PathLike[str]
+    ecgs: pd.DataFrame, folder: Path, results: str | os.PathLike[str]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Each file's values, PROVENANCE and `awaits_review`, and warnings. NaN where it has none."""
+    """Each `file`'s values, PROVENANCE and `awaits_review`, and warnings. NaN where it has none."""
     from hmmecg.review.export import final_summary
 
-    names, summary, run = pd.Series(files), final_summary(results), open_results(results)
+    names, summary, run = ecgs["file"], final_summary(results), open_results(results)
     # With the failures among the candidates, a failed file is not taken for its namesake.
     lookup = FileLookup([*summary["file"], *(entry.path for entry in run.failures)])
-    rows = pd.Series([lookup.find(name, folder) for name in files])
+    rows = names.map(lambda name: lookup.find(name, folder))
     failed = rows >= len(summary)
     found = (rows >= 0) & ~failed
     if not found.any():
@@ -52,5 +52,5 @@ def final_values(
     values = summary.reindex(columns=_VALUES).astype(float)
     values["rr_ms"] = values["rr_ms"].fillna(60_000 / values["heart_rate_bpm"])
     values = values.join(summary[[*PROVENANCE, "awaits_review"]])
-    values = values.reindex(rows).reset_index(drop=True)
+    values = values.reindex(rows).set_axis(ecgs.index)
     return values.assign(awaits_review=values["awaits_review"].eq(True)), notes

@@ -1,0 +1,1 @@
+"""CDISC's long tables, ADaM and SDTM, as the plain tables that a study reads."""

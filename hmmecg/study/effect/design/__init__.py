@@ -1,0 +1,1 @@
+"""A trial's design: its arms, and what each ECG is compared with."""

@@ -1,0 +1,1 @@
+"""The statistics: by time, by concentration, and the checks on both."""

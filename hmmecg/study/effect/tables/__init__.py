@@ -1,0 +1,1 @@
+"""From a trial's tables to one row of values per ECG."""
