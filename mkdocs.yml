@@ -37,6 +37,7 @@ nav:
       - docs/reference/columns.md
       - docs/reference/flags.md
       - docs/reference/formats.md
+      - docs/reference/trial-tables.md
       - docs/reference/results-folder.md
       - docs/reference/review-store.md
       - docs/reference/compatibility.md

@@ -16,6 +16,7 @@ class Format(StrEnum):
     csv = "csv"
     wfdb = "wfdb"
     aecg = "aecg"
+    sdtm = "sdtm"
 
 
 class Table(StrEnum):
@@ -41,7 +42,7 @@ def command(
         ),
     ],
     format: Annotated[
-        Format, typer.Option(case_sensitive=False, help="Tables, WFDB records or HL7 aECG files.")
+        Format, typer.Option(case_sensitive=False, help="Tables, WFDB, HL7 aECG, or SDTM's EG.")
     ] = Format.csv,
     table: Annotated[
         Table | None,
@@ -53,7 +54,8 @@ def command(
     study: Annotated[
         Path | None,
         typer.Option(
-            metavar="TABLE", help="A table of each file's subject, study and time, for the aECG."
+            metavar="TABLE",
+            help="A table of each file's subject, study and time, for aECG or SDTM.",
         ),
     ] = None,
     column: Column = None,
@@ -61,8 +63,8 @@ def command(
     """Write the final values, the reviewer's where there are any, and the audit trail."""
     if table and format != Format.csv:
         raise typer.BadParameter("it goes only with --format csv.", param_hint="--table")
-    if study and format != Format.aecg:
-        raise typer.BadParameter("it goes only with --format aecg.", param_hint="--study")
+    if study and format not in (Format.aecg, Format.sdtm):
+        raise typer.BadParameter("it goes only with --format aecg or sdtm.", param_hint="--study")
     if column and not study:
         raise typer.BadParameter("it goes only with --study.", param_hint="--column")
     columns = named_columns(column or [])

@@ -20,7 +20,7 @@ from hmmecg.review.file_lookup import FileLookup
 
 REPLICATE_LIMIT_MS = 25.0  # the error that the confidence speaks of
 REPLICATES_DISAGREE = "replicates_disagree"
-_OCCASION = ("treatment", "period", "visit", "day", "time_h")
+_OCCASION = ("treatment", "dose", "period", "visit", "day", "time_h")
 # Each column's usual names.
 _COLUMNS = {name: (name,) for name in ("file", "subject", *_OCCASION)} | {
     "study": ("study", "study_id", "trial"),
@@ -38,6 +38,7 @@ class Ecg:
     occasion: tuple[object, ...] | None
     time_h: float | None = None
     visit: str = ""
+    day: float | None = None
 
     def start_time(self) -> datetime | None:
         """None unless the table gives both a date and a time of day, as in ISO 8601."""
@@ -74,7 +75,10 @@ class StudyTable:
             planned = when[-1] if when and isinstance(when[-1], float) else math.nan
             about = (row.get(study, ""), subject, row.get(time, ""), when)
             time_h = planned if math.isfinite(planned) else None
-            ecg = self.ecgs[names[k]] = Ecg(*about, time_h, row.get(found.get("visit"), ""))
+            visit, day = (row.get(found.get(name), "") for name in ("visit", "day"))
+            number = _key(day.casefold().removeprefix("day"))
+            day = number if isinstance(number, float) else None
+            ecg = self.ecgs[names[k]] = Ecg(*about, time_h, visit, day)
             self._people[_person(ecg)].append(names[k])
             if when:
                 self._occasions[_person(ecg), when].append(names[k])

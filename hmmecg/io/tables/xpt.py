@@ -70,7 +70,7 @@ def write_xpt(
     table: pd.DataFrame, path: Path, name: str, title: str, labels: Mapping[str, str]
 ) -> None:
     """Write version 5, which regulators ask for."""
-    writer = _pyreadstat(f"{path}: Writing XPT")
+    writer = _pyreadstat(f"Writing {path.name}")
     with atomic_path(path) as partial:
         writer.write_xport(
             table,
@@ -87,6 +87,6 @@ def _pyreadstat(what: str) -> ModuleType:
         import pyreadstat
     except ImportError:
         raise InputError(
-            f"{what} needs pyreadstat. Run `pip install 'hmmecg[xpt]'`, or use CSV."
+            f"{what} needs pyreadstat. Run `pip install 'hmmecg[xpt]'`, or use a .csv file."
         ) from None
     return pyreadstat

@@ -1,4 +1,4 @@
-"""Exporting a results folder's final values as CSV, WFDB or HL7 aECG."""
+"""Exporting a results folder's final values as CSV, WFDB, HL7 aECG or SDTM."""
 
 from __future__ import annotations
 
@@ -21,15 +21,17 @@ from hmmecg.measure.windows import window_edges_s
 from hmmecg.review.export import tables
 from hmmecg.review.export.agreement import readers_table, reads_table
 from hmmecg.review.export.audit import audit_table
+from hmmecg.review.export.sdtm import write_eg
 from hmmecg.review.export.signals import write_signal
 from hmmecg.review.export.staging import staged
 from hmmecg.review.folder import Review
 from hmmecg.review.store import FIRST_READ, STORE_VERSION, Decision, is_adjudication
 from hmmecg.review.study_table import StudyTable
 
-FORMATS = ("csv", "wfdb", "aecg")
+FORMATS = ("csv", "wfdb", "aecg", "sdtm")
 USUAL_TABLES = ("beats", "by_lead", "summary", "audit")
 TABLES = (*USUAL_TABLES, "waves", "windows", "reads", "readers")
+_EG_FILES = ("eg.xpt", "eg.csv")
 _SHOWN_PROBLEMS = 8
 _PARTS = {
     "beats": tables.beats_part,
@@ -57,16 +59,17 @@ def export(
         What ``hmmecg analyze --out`` wrote, with or without a review.
     out : path
         A folder, which gets ``summary.csv`` and ``audit.csv`` in every format. Or one ``.csv``
-        file for one table, or one ``.xml`` file for the aECG of a single recording.
-    format : {"csv", "wfdb", "aecg"}
+        file for one table, or one ``.xml`` file for the aECG of a single recording, or one
+        ``.xpt`` or ``.csv`` file for SDTM's EG table.
+    format : {"csv", "wfdb", "aecg", "sdtm"}
     table : {"beats", "by_lead", "summary", "audit", "waves", "windows", "reads", "readers"}
         The only CSV table to write. By default a file gets ``beats``. A folder gets the first
         four, ``windows`` if a recording is long, and the last two if there was a second read.
     progress : bool
         Show progress on standard error.
     study : path, optional
-        A table with `file` and `subject`, and perhaps `study`, `time`, `time_h` and `visit`, for
-        the aECG files.
+        A table with `file` and `subject`, and perhaps `study`, `time`, `time_h`, `day` and
+        `visit`, for aECG and SDTM.
     columns : mapping, optional
         That table's own name for any of these columns, as in ``{"subject": "RANDID"}``.
 
@@ -86,8 +89,10 @@ def export(
             raise InputError(f"There is no {what} '{given}'. Choose from: {', '.join(choices)}.")
     if table and format != "csv":
         raise InputError(f"A table can be chosen only with the csv format, not with {format}.")
-    if study and format != "aecg":
-        raise InputError(f"A study's table goes only with the aecg format, not with {format}.")
+    if study and format not in ("aecg", "sdtm"):
+        raise InputError(
+            f"A study's table goes only with the aecg format or sdtm, not with {format}."
+        )
     if columns and not study:
         raise InputError("Columns can be named only together with a study's table.")
     review, target = _open(folder), Path(out)
@@ -109,7 +114,7 @@ def export(
             identity = {key: rows[-1][key] for key in ("file", "name")}
             for kind, writer in writers.items():
                 writer.add(identity | _PARTS[kind](review, name, review.read(name)))
-            if format == "csv":
+            if not records:
                 notes += _source_notes(review, name)
                 continue
             try:
@@ -120,6 +125,9 @@ def export(
         for writer in writers.values():
             writer.flush()
         summary = tables.summary_table(review, rows)
+        if format == "sdtm":
+            paths = [stage / path.name for kind, path in csv_files.items() if kind in _EG_FILES]
+            notes += write_eg(summary, ecgs, paths)
         notes = _write_folder_tables(review, summary, csv_files, stage) + notes
     if place == target and not table:
         notes += _leftover_notes(place, csv_files)
@@ -157,6 +165,8 @@ def _targets(
         return {table or "beats": out}, {}
     if (format, suffix) == ("aecg", ".xml") and len(review.rows) == 1:
         return {}, {name: [out] for name in review.rows}
+    if format == "sdtm" and f"eg{suffix}" in _EG_FILES:
+        return {f"eg{suffix}": out}, {}
     if suffix in (".csv", ".xml") or out.is_file():
         raise InputError(f"{out} names one file, but this export makes several. Name a folder.")
     kinds = list(USUAL_TABLES if format == "csv" else ("summary", "audit"))
@@ -167,6 +177,8 @@ def _targets(
     csv_files = {kind: out / f"{kind}.csv" for kind in ([table] if table else kinds)}
     if format == "csv":
         return csv_files, {}
+    if format == "sdtm":
+        return csv_files | {name: out / name for name in _EG_FILES}, {}
     if format == "aecg":
         return csv_files, {name: [out / f"{name}.xml"] for name in review.rows}
     records, taken = {}, {name.lower() for name in review.rows}

@@ -1,4 +1,5 @@
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -120,6 +121,47 @@ def test_failed_and_skipped_ecgs_are_missing_and_mixed_methods_are_warned_of(ana
 def test_a_file_is_never_guessed(analysed, file, message):
     with pytest.raises(InputError, match=message):
         effect(pd.read_csv(analysed / "trial.csv").assign(file=file), analysed / "results")
+
+
+def test_a_replicate_that_waits_in_the_review_waits_in_the_study(analysed, results, tmp_path):
+    table = pd.read_csv(analysed / "trial.csv").assign(file=lambda t: analysed / t["file"])
+    waiting = effect(table, results).n_awaiting_review
+    table.loc[3, ["treatment", "time_h"]] = "drug", 2  # 30 ms from its new replicate
+    for doses, more in (([1, 1, 2, 2] * 2, 0), (1, 2)):
+        table.assign(dose=doses).to_csv(tmp_path / "trial.csv", index=False)
+        Study(results.parent).connect(study=tmp_path / "trial.csv")
+        assert effect(analysed / "trial.csv", results).n_awaiting_review == waiting + more
+
+
+def test_the_exported_eg_table_gives_the_same_effect(analysed, results, tmp_path):
+    decide(results, "a__drug2", "correct", later_s=0.04)
+    decide(results, "b__placebo2", "unmeasurable")
+    table = pd.read_csv(analysed / "trial.csv").assign(file=lambda t: analysed / t["file"])
+    table = table.replace({"time_h": {0: -0.5}})
+    table.assign(day=1 + 7 * (table["treatment"] == "drug")).to_csv(tmp_path / "t.csv", index=False)
+    args = ["export", results, "--format=sdtm", "--study", tmp_path / "t.csv", "--out", tmp_path]
+    assert CliRunner().invoke(app, [*map(str, args)]).exit_code == 0
+    ex = pd.DataFrame(
+        {"USUBJID": [*"aabb"], "EXTRT": ["placebo", "drug"] * 2, "EXSTDY": [1, 8] * 2}
+    )
+    expected = effect(analysed / "trial.csv", results).effects[["n", "ddqtcf_ms"]].to_numpy()
+    for name in ("eg.xpt", "eg.csv"):
+        found = hmmecg.drug_effect(
+            tmp_path / name, dosing=ex, placebo="placebo", baseline_time=-0.5
+        )
+        assert found.effects[["n", "ddqtcf_ms"]].to_numpy() == pytest.approx(expected, abs=0.2)
+    eg = pd.read_csv(tmp_path / "eg.csv")
+    assert set(eg["EGELTM"]) == {"-PT30M", "PT2H"} and not eg.duplicated(["USUBJID", "EGSEQ"]).any()
+    lost = eg.query("EGREFID == 'b__placebo2' and EGTESTCD == 'QTAG'").iloc[0]
+    assert (lost["EGSTAT"], lost["EGREASND"]) == ("NOT DONE", "UNMEASURABLE")
+
+
+def test_without_the_extra_xpt_names_it_and_csv_is_written(results, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(InputError, match=r"hmmecg\[xpt\]"):
+        hmmecg.export(results, tmp_path / "eg.xpt", format="sdtm")
+    with pytest.warns(HmmecgWarning, match="USUBJID holds the recordings' names"):
+        assert hmmecg.export(results, tmp_path / "eg.csv", format="sdtm") == [tmp_path / "eg.csv"]
 
 
 def test_exported_marks_can_be_synchronised(results, tmp_path):
