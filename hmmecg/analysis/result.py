@@ -147,7 +147,15 @@ class Analysis:
     ) -> Figure:
         """Draw the median beat, and the trace with its waves shaded and doubtful beats marked.
 
-        A long recording gets trends of QT, QTc and heart rate, and the stretch that is asked for.
+        A recording longer than 31 s gets trends of QT, QTc and heart rate, and one stretch.
+
+        Parameters
+        ----------
+        start_s, end_s : float, optional
+            The stretch. In a long recording, by default 10 s from the first reliable beat.
+        leads : str or iterable of str, optional
+            By default up to three: II, V2 and V5 where they have a signal. ``result.leads``
+            draws all.
         """
         from hmmecg.plots.analysis import plot_analysis
 
