@@ -81,6 +81,6 @@ def mark_blocked_p_waves(allowed: Ints, marks: dict[str, Ints], block: Block) ->
                 rest[rest & bits(TP, P) > 0] |= bits(PQ)
 
 
-def _frames(places: Floats) -> Ints:
+def _frames(places: Floats | Ints) -> Ints:
     """The first frame at or after each sample."""
     return np.ceil(places * FRAMES_PER_SAMPLE - 0.5).astype(int)
