@@ -65,7 +65,7 @@ class Evaluation:
     thresholds: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def threshold_for(self, max_wrong_pct: float) -> Budget:
-        """The lowest ``min_ecg_confidence`` of `hybrid` that keeps to an error budget.
+        """The ``min_ecg_confidence`` of `hybrid` that passes the most ECGs within a budget.
 
         Parameters
         ----------

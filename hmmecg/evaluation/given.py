@@ -6,9 +6,8 @@ import hashlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from hmmecg.core.errors import InputError
@@ -20,8 +19,8 @@ from hmmecg.io.inside import fingerprint
 from hmmecg.io.label_table import as_table, labels_in_table, labels_of_stream
 from hmmecg.io.tables.reader import find_column
 
-_One = str | os.PathLike[str] | pd.DataFrame | tuple[Recording, pd.DataFrame]
-Labels = _One | Iterable[_One]
+_One: TypeAlias = str | os.PathLike[str] | pd.DataFrame | tuple[Recording, pd.DataFrame]
+Labels: TypeAlias = _One | Iterable[_One]
 _WANTED = "Give paths, or a list of (Recording, DataFrame of marks)."
 
 
@@ -74,4 +73,4 @@ def identity_of(stream: Stream) -> str:
     """SHA-256 of its files or, with none, of its samples."""
     if stream.files:
         return fingerprint(stream.files)
-    return hashlib.sha256(np.ascontiguousarray(stream.read(0, stream.n_samples))).hexdigest()
+    return hashlib.sha256(stream.read(0, stream.n_samples).tobytes()).hexdigest()

@@ -79,7 +79,7 @@ def _tables(stream: Stream, choice: Method) -> tuple[Columns, Columns]:
         again = _columns(Analysis(stream, for_beats).beats) if held else beats
         beats["passes_up_to"] = thresholds.beats_pass_up_to(again)
     if for_ecgs:
-        held = windows["needs_review"].any()
+        held = any(windows["needs_review"])
         again = _columns(Analysis(stream, for_ecgs).windows) if held else windows
         windows["passes_up_to"] = thresholds.ecgs_pass_up_to(again, windows, choice)
     return beats, windows

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -99,16 +99,16 @@ def within_budget(table: pd.DataFrame, n_records: int, max_wrong_pct: float) -> 
     upper_pct = 100 * betaincinv(k + 1, np.maximum(n - k, 1e-9), BOUND_LEVEL)  # Clopper-Pearson
     goal = f"at most {max_wrong_pct:g}% of the passed ECGs are over 25 ms off"
     if (kept := upper_pct <= max_wrong_pct).any():
-        row = table[kept].iloc[0]
-        figures = row["threshold"], 100 - row["passed_pct"], row["over_25_pct"]
-        found = Budget(*map(float, figures), float(upper_pct[kept].iloc[0]))
-        return replace(
-            found,
-            message=f"With --min-ecg-confidence {found.threshold:g}, {goal}: here "
-            f"{found.over_25_pct:.1f}% were, with a 95% upper bound of "
-            f"{found.over_25_upper_pct:.1f}%. A person must then read {found.review_pct:.0f}% "
-            "of the ECGs.",
+        # Of those that pass the same ECGs, the strictest: the labels say nothing for a lower one.
+        row = table[n == n[kept].max()].iloc[-1]
+        threshold, passed_pct, wrong_pct = (float(row[name]) for name in COLUMNS[2:])
+        bound_pct = float(upper_pct[row.name])
+        message = (
+            f"With --min-ecg-confidence {threshold:g}, {goal}: here {wrong_pct:.1f}% were, with a "
+            f"95% upper bound of {bound_pct:.1f}%. A person must then read "
+            f"{100 - passed_pct:.0f}% of the ECGs."
         )
+        return Budget(threshold, 100 - passed_pct, wrong_pct, bound_pct, message)
     needed = math.ceil(math.log(1 - BOUND_LEVEL) / math.log1p(-max_wrong_pct / 100))
     if table.empty:
         return Budget(message="No ECG passes at any threshold: other reasons send all to review.")

@@ -22,8 +22,8 @@ def fine_tune(
 ) -> Network:
     """The network learns only what the habit of `start` leaves unexplained.
 
-    Taught a constant as well, it would end every T wave later by a share of its fall, and so a slow
-    one far too late. Marks that the labels lack are the model's, since altering a wave needs them.
+    So the habit is not counted twice, and stays the same for slow T waves as for steep ones. Marks
+    that the labels lack are the model's, since altering a wave needs them.
     """
     from hmmecg.trainer.network.descent import Schedule, train_network
 

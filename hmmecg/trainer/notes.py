@@ -72,7 +72,7 @@ def calibration(
         f"The marks of {_recordings(n_from_program)} began as the program's, so they cannot show "
         "how large its errors are."
     ] * bool(n_from_program) + [
-        f"The starting model was trained on {_recordings(n_seen)} of these, so its errors there "
+        f"The starting model was trained on {_recordings(n_seen)} here, so its errors there "
         "are too small."
     ] * bool(n_seen)
     if may_narrow:

@@ -65,12 +65,12 @@ def budget(groups, max_wrong_pct, n_records=None):
     return within_budget(threshold_table(ecgs[:0], ecgs), n_records or len(ecgs), max_wrong_pct)
 
 
-def test_the_threshold_is_the_lowest_whose_binomial_bound_keeps_to_the_budget():
+def test_the_threshold_passes_the_most_that_a_binomial_bound_allows():
     # At 0.8, 7 of 400 are wrong: under 2%, but not surely so.
     found = budget([(0.955, 299, 1), (0.805, 94, 6), (0.6, 70, 30)], 2)
-    assert (found.threshold, found.review_pct) == pytest.approx((0.81, 40))
+    assert (found.threshold, found.review_pct) == pytest.approx((0.95, 40))
     assert binom.cdf(1, 300, found.over_25_upper_pct / 100) == pytest.approx(0.05)
-    assert "--min-ecg-confidence 0.81" in found.message
+    assert "--min-ecg-confidence 0.95" in found.message
 
 
 @pytest.mark.parametrize(
