@@ -21,7 +21,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Lets loops vectorise, but keeps the meaning of NaN and infinity, which the kernels rely on.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
-_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (hmmecg[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -38,7 +38,7 @@ def kernel(function: F) -> F:
     nothing else: its caller makes the arrays, always of one type and layout, and it calls no
     other kernel, which would be compiled again inside it.
     """
-    compiled: Any = numba.njit(function, **_OPTIONS)
+    compiled: Any = numba.njit(function, fastmath=_FAST_MATH, **_OPTIONS)
     if compiled is not function:
         with suppress(RuntimeError):  # neither place can be written to
             compiled._cache = _Cache(function)

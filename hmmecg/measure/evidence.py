@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,8 @@ def gather_evidence(piece: Piece, marks: Marks) -> Evidence:
     lead_set = np.bitwise_xor.reduce(seen[:, 0] << np.arange(len(traces))[:, None] % 63)
     spans_s = j_s + RAIL_MARGINS_S[0], end_s + RAIL_MARGINS_S[1]
     clipped = touches_rail(piece.signal, piece.valid, piece.fs, *spans_s)
-    return Evidence(*[*_over_leads(measures, seen), lead_set, clipped])
+    columns: list[Any] = [*_over_leads(measures, seen), lead_set, clipped]
+    return Evidence(*columns)
 
 
 def _seen(valid: Bools, places: Ints) -> Bools:
