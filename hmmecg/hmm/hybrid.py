@@ -18,6 +18,8 @@ from hmmecg.hmm.familiarity import ALL_FAMILIAR, N_TRAITS, SCORES, Familiarity, 
 from hmmecg.hmm.topology import N_STATES
 from hmmecg.prepare.pieces import Piece
 
+_TRAITS_AT_ONCE = 512  # beats times leads, which bounds the memory
+
 
 @dataclass(frozen=True, eq=False)
 class NetworkEmission(Emission):
@@ -68,17 +70,21 @@ class HybridHmm(Hmm[NetworkEmission]):
 
     def _strangeness(self, decoded: Decoded, emissions: Sequence[NetworkEmission]) -> Floats:
         out = np.full((len(SCORES), len(decoded.edges)), np.nan)
-        rows, known = traits_of(decoded, emissions)
-        if len(rows):
+        count = max(1, _TRAITS_AT_ONCE // len(emissions))
+        for first in range(0, len(decoded.edges), count):
+            rows, known = traits_of(decoded, emissions, slice(first, first + count))
             scores = self.familiarity.scores(known.reshape(-1, N_TRAITS))
             by_lead = scores.reshape(len(SCORES), len(emissions), len(rows))
             out[:, rows] = np.add.reduce(by_lead * decoded.end_weights.take(rows, axis=1), 1)
         return out
 
 
-def traits_of(decoded: Decoded, emissions: Sequence[NetworkEmission]) -> tuple[Ints, Floats]:
+def traits_of(
+    decoded: Decoded, emissions: Sequence[NetworkEmission], among: slice = slice(0, None)
+) -> tuple[Ints, Floats]:
     """The beats that have a whole QT, and their `traits`."""
-    rows = (decoded.places[:, QRS_ON] < decoded.places[:, T_OFF]).nonzero()[0]
+    places = decoded.places[among]
+    rows = among.start + (places[:, QRS_ON] < places[:, T_OFF]).nonzero()[0]
     if not len(rows):
         return rows, np.empty((len(emissions), 0, N_TRAITS), np.float32)
     inners, features = [lead.inner for lead in emissions], [lead.features for lead in emissions]

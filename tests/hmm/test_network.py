@@ -30,12 +30,15 @@ def test_a_lead_gives_the_same_in_any_company(shipped, n_frames):
             np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
-def test_a_long_lead_has_no_seams(shipped, monkeypatch):
-    lead = features(1, 3001)[0]
-    whole, inner_whole = shipped(lead)
+def test_long_leads_have_no_seams(shipped, monkeypatch):
+    def everything():
+        (outputs, inner), (_, other) = shipped.each(features(2, 3001))
+        weights = np.full((2, 3001), 0.5, np.float32)
+        return outputs, *inner, shipped.together([inner, other], weights)
+
+    whole = everything()
     monkeypatch.setattr(network, "BLOCK_FRAMES", 40 * network.STRIDE)
-    outputs, inner = shipped(lead)
-    for found, expected in zip((outputs, *inner), (whole, *inner_whole), strict=True):
+    for found, expected in zip(everything(), whole, strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-4)
 
 

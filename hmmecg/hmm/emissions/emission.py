@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from hmmecg.core.arrays import Floats
 from hmmecg.hmm.emissions.softmax import softmax
@@ -16,6 +15,6 @@ class Emission:
     logits: Floats
     log_weight: Floats
 
-    @cached_property
+    @property
     def chances(self) -> Floats:
         return softmax(self.logits)

@@ -100,8 +100,16 @@ class Network:
         for inner, weight in zip(inners, weights, strict=True):
             _add_weighted(fine, inner.fine, weight, 2)
             _add_weighted(coarse, inner.coarse, weight, 4)
-        (logits,) = self._joint(fine[None, None], coarse[None, None])
-        return logits[0, :, 0, : weights.shape[1]]
+        n = weights.shape[1]
+        logits = np.empty((N_STATES, n), np.float32)
+        for start in range(0, n, BLOCK_FRAMES):
+            first, stop = max(0, start - HALO_FRAMES), min(start + BLOCK_FRAMES, n)
+            last = start + BLOCK_FRAMES + HALO_FRAMES
+            (own,) = self._joint(
+                fine[None, None, first // 2 : last // 2], coarse[None, None, first // 4 : last // 4]
+            )
+            logits[:, start:stop] = own[0, :, 0, start - first : stop - first]
+        return logits
 
     def _in_blocks(self, features: Floats) -> list[Floats]:
         n = features.shape[3]
@@ -132,7 +140,7 @@ class Network:
         for level in range(len(skips), 0, -1):
             coarse, x = x, net.residual(f"merge{level}", net.joined(f"up{level}", x, skips.pop()))
         outputs = net.head("head", x), net.channels_last(x), net.channels_last(coarse)
-        return net.runner(*outputs, keep_memory=True)
+        return net.runner(*outputs)
 
     @cached_property
     def _joint(self) -> Runner:
@@ -141,7 +149,7 @@ class Network:
         for gap in JOINT_DILATIONS:
             x = net.residual(f"joint_block{gap}", x)
         x = net.residual("joint_merge", net.joined("joint_up", x, net.channels_first("fine")))
-        return net.runner(net.head("joint_head", x), keep_memory=False)
+        return net.runner(net.head("joint_head", x))
 
     def __reduce__(self) -> tuple[type[Network], tuple[Mapping[str, Floats]]]:
         """The runners cannot be pickled, so another process makes its own."""

@@ -37,14 +37,14 @@ class Graph:
         self._fields.append((1, _message(*fields)))
         return result
 
-    def runner(self, *outputs: str, keep_memory: bool) -> Runner:
+    def runner(self, *outputs: str) -> Runner:
         """A function from the inputs, in order, to these values.
 
-        To keep the working memory between runs is quicker, and is for inputs of bounded size.
+        It keeps its working memory between runs, so give it inputs of a bounded size.
         """
         graph = _message(*self._fields, (2, "hmmecg"), *((12, _message((1, o))) for o in outputs))
         model = _message((1, _IR_VERSION), (7, graph), (8, _message((2, _OPSET))))
-        session = _session(model, keep_memory)
+        session = _session(model)
         return lambda *arrays: session.run(outputs, dict(zip(self._inputs, arrays, strict=True)))
 
     def _constant(self, array: Floats | Ints) -> str:
@@ -56,7 +56,7 @@ class Graph:
 
 
 @lru_cache(maxsize=4)  # for a model that is loaded, or unpickled, again and again
-def _session(model: bytes, keep_memory: bool) -> Any:
+def _session(model: bytes) -> Any:
     # ONNX Runtime would else report its use to its makers. It reads this when it is imported.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
@@ -66,7 +66,6 @@ def _session(model: bytes, keep_memory: bool) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # no pool, so forks are safe
     options.log_severity_level = 3
     options.enable_mem_pattern = False  # which would keep a plan for every length
-    options.enable_cpu_mem_arena = keep_memory
     return onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
 
 
