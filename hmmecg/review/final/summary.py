@@ -104,11 +104,11 @@ def _of_windows(program: Program, windows: Columns) -> tuple[dict[str, float], s
     """A long recording's values, state and reasons."""
     row, each, states = program.row, final_values(windows), window_states(windows)
     chosen, enough = pooled_windows(windows)
-    values = {name: row.get(name, np.nan) for name in each}
+    own = {name: row.get(name, np.nan) for name in each}
     changed = unlike(each, program.windows, VALUES) | (chosen != pooled_windows(program.windows)[0])
-    if changed.any():
-        values = _pool(each, windows["n_beats"], chosen)
-    moved = any(differ(values[name], row.get(name, np.nan), SAME_MS) for name in VALUES)
+    values = _pool(each, windows["n_beats"], chosen) if changed.any() else own
+    if not (moved := any(differ(values[name], own[name], SAME_MS) for name in VALUES)):
+        values |= {name: own[name] for name in VALUES}  # to the last digit
     left = waiting(windows).any()
     if left and (row["needs_review"] or not enough or raised(windows).any()):
         state = "waiting"
