@@ -29,9 +29,12 @@ def opened(data, tmp_path, serve, visit):
 def test_accepting_and_mending_an_outlier_leave_a_holters_values(opened):
     study, page = opened("mitdb/109.hea")
     before, beats = study.final("109"), study.exported("beats")
+    windows = study.exported("windows")
 
     press(page, "a", "a", "a", "Shift+A", "Enter")
-    assert study.final("109")["qtcf_ms"] == before["qtcf_ms"]
+    accepted = study.final("109")  # its pool now has every window
+    assert study.exported("windows")["qtcf_ms"].equals(windows["qtcf_ms"])
+    assert accepted["qt_ms"] == pytest.approx(windows["qt_ms"].median(), abs=0.01)
     press(page, *["z"] * len(Review(study.folder).standing("109")))
 
     press(page, "q")
@@ -47,7 +50,7 @@ def test_accepting_and_mending_an_outlier_leave_a_holters_values(opened):
     press(page, "z", "q", "a", "a", "a", "Shift+A", "Enter")
     after = study.final("109")
     assert after["state"] == "accepted"
-    assert after[["qt_ms", "qtcf_ms"]].tolist() == before[["qt_ms", "qtcf_ms"]].tolist()
+    assert after[["qt_ms", "qtcf_ms"]].tolist() == accepted[["qt_ms", "qtcf_ms"]].tolist()
     expect(page.locator("#summary")).to_contain_text(f"QTcF {rounded(after)[1]}")
 
 
