@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from hmmecg.study.effect.design.baseline import Baseline, day_name
-from hmmecg.study.effect.design.doses import SERIES
+from hmmecg.study.effect.design.doses import SERIES, known_doses
 from hmmecg.study.effect.tables.names import last_number
 from hmmecg.study.source_table import listing
 
@@ -110,7 +110,7 @@ def _doses_in_force(ecgs: pd.DataFrame) -> pd.Series:
     """Where a dose rises within a course, a row with none has the last one, or the first."""
     rows = ecgs.sort_values(["day", "time_h"], kind="stable")
     series = [rows[key] for key in SERIES]
-    doses = rows["dose"].mask(rows["dose"] == "").groupby(series).ffill().groupby(series).bfill()
+    doses = known_doses(rows).groupby(series).ffill().groupby(series).bfill()
     return doses.fillna("").astype(str).reindex(ecgs.index)
 
 

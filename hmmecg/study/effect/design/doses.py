@@ -11,13 +11,18 @@ SERIES = ["subject", "treatment", "course", "period"]
 _PERIOD = ["subject", "treatment", "period"]
 
 
+def known_doses(ecgs: pd.DataFrame) -> pd.Series:
+    """With a missing value for none, in a type that pandas keeps even if all are missing."""
+    return ecgs["dose"].astype("string").mask(ecgs["dose"] == "")
+
+
 def fill_doses(ecgs: pd.DataFrame) -> pd.DataFrame:
     """A row with no dose gets its period's or its day's, if that has just one."""
-    doses = ecgs["dose"].mask(ecgs["dose"] == "")
+    doses = known_doses(ecgs)
     for keys in (_PERIOD, [*_PERIOD, "day"]):
         same = doses.groupby([ecgs[key] for key in keys])
         doses = doses.fillna(same.transform("first").where(same.transform("nunique") == 1))
-    return ecgs.assign(dose=doses.fillna(""))
+    return ecgs.assign(dose=doses.fillna("").astype(str))
 
 
 def separate_courses(ecgs: pd.DataFrame, by_day: bool) -> pd.DataFrame:
