@@ -18,6 +18,8 @@ def assert_same_table(path, expected):
     """Columns may be added, and `file` moves with the folder."""
     was = pd.read_csv(expected).drop(columns="file", errors="ignore")
     now = pd.read_csv(path)[was.columns]
+    if path.name == "measures.csv":  # it is long, so a new measure adds rows
+        now = now[now["measure"].isin(was["measure"])].reset_index(drop=True)
     if path.name == "by_lead.csv":
         # The second release kept the program's RR beside deleted, added and unusable beats.
         beats = pd.read_csv(path.with_name("beats.csv"))
