@@ -35,7 +35,7 @@ from hmmecg.trainer.examples import EXAMPLE_HZ, Example
 WINDOWS = 4  # of each example, altered as for the network
 STRIP = int(10 * EXAMPLE_HZ)
 # The share of the familiar ECGs that would pass, which each of the scores may send to review.
-FALSE_ALARMS = np.array([0.006, 0.016, 0.003, 0.003])
+FALSE_ALARMS = np.array([0.004, 0.01, 0.002, 0.002])
 
 
 def familiarity_of(

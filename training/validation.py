@@ -12,7 +12,7 @@ from hmmecg.core.arrays import Columns, Floats
 from hmmecg.judge.beat_confidence import Calibration
 from hmmecg.measure.beats import Beats
 from hmmecg.measure.kinds import classify
-from hmmecg.measure.t_end import AS_DECODED, T_END_TERMS, Adjustment, t_end_terms
+from hmmecg.measure.t_end import AS_DECODED, Adjustment, steadying_ms
 from hmmecg.model.parameters import Parameters
 from hmmecg.trainer.augmentation.drug_waves import with_drug_waves
 from hmmecg.trainer.calibration.beats import Errors, errors_of, fit_calibration
@@ -30,7 +30,7 @@ SHARES = {
 }
 READERS_TERM = 5.0  # large, so that the penalty on weights hardly shrinks it
 READING_ORDER = (1, 10, 9, 11, 0, 8, 7, 3, 5, 2, 4, 6)  # II, V5, V4, V6, I, ... as rows
-FOLDS, LEAST_GAIN_MS = 4, 0.02
+FOLDS, STEADYINGS = 4, np.linspace(0, 1, 11)
 NOISE_DB = (0.0, 18.0)
 
 
@@ -59,36 +59,22 @@ def fit(errors: dict[str, Errors]) -> Calibration:
 
 
 def fit_adjustment(material: Material, parameters: Parameters) -> Adjustment:
-    """A term of the T end's step is kept only if it helps on records left out of its fit."""
-    from sklearn.linear_model import QuantileRegressor
+    """The weight of the T end's step, by cross-validation over records."""
 
-    def terms(beats: Beats) -> Floats:
-        return t_end_terms(beats, classify(beats)).T
+    def way_ms(beats: Beats) -> Floats:
+        ectopic = classify(beats).ectopic
+        return steadying_ms(beats.marks, beats.evidence, beats.notes.t_spread_ms, ectopic)[:, None]
 
-    def joined(some: list[dict[str, Errors]]) -> Errors:
-        return Errors.join(
-            [Errors.join([f[use] for f in some]).weighing(SHARES[use]) for use in SHARES]
-        )
+    def errors_ms(fold: Material) -> Floats:
+        parts = unseen_errors(fold, parameters, way_ms)
+        errors = Errors.join([part.weighing(SHARES[use]) for use, part in parts.items()])
+        return errors.weight @ np.abs(errors.error_ms[:, None] + errors.clues * STEADYINGS)
 
-    def weights(errors: Errors, used: list[int]) -> Floats:
-        found = np.zeros(len(T_END_TERMS))
-        if used:
-            fit = QuantileRegressor(alpha=0, fit_intercept=False, solver="highs-ipm")
-            found[used] = fit.fit(
-                errors.clues[::3, used], -errors.error_ms[::3], errors.weight[::3] * 1e4
-            ).coef_
-        return found
-
-    folds = [unseen_errors(fold, parameters, terms) for fold in material.folds(FOLDS)]
-    splits = [(joined(folds[:k] + folds[k + 1 :]), joined([fold])) for k, fold in enumerate(folds)]
-    best: tuple[float, list[int]] = (np.inf, [])
-    for used in ([], [0], [0, 1], [0, 1, 2]):
-        error_ms = np.mean(
-            [np.abs(t.error_ms + t.clues @ weights(rest, used)) @ t.weight for rest, t in splits]
-        )
-        print(f"T end moved by {[T_END_TERMS[k] for k in used]}: {error_ms:.2f} ms")
-        best = (error_ms, used) if error_ms < best[0] - LEAST_GAIN_MS else best
-    return replace(AS_DECODED, t_end_weights=weights(joined(folds), best[1]))
+    table = np.array([errors_ms(fold) for fold in material.folds(FOLDS)])
+    best = (table.sum(axis=0) - table).argmin(axis=1)  # of each fold's others
+    moved_ms, unmoved_ms = table[np.arange(FOLDS), best].mean(), table[:, 0].mean()
+    print(f"Steadying by {STEADYINGS[best]}: an error of {moved_ms:.2f} ms, for {unmoved_ms:.2f}")
+    return replace(AS_DECODED, steadying=float(STEADYINGS[best].mean() * (moved_ms < unmoved_ms)))
 
 
 def unseen_errors(

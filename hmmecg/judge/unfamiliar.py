@@ -13,7 +13,7 @@ from hmmecg.hmm.hybrid import HybridNotes
 
 LEAD_GROUPS = (1, 2, 8)  # by the least number of leads; a model has limits for each
 NEIGHBOURS = 4
-# Ours, from validation records: how much further a beat must be out when those around it are not.
+# Ours: how much further a beat must be out when those around it are not.
 ALONE = np.array([4.0, 4.0, 0.7, 0.7])[:, None]
 NO_LIMITS = np.full((len(LEAD_GROUPS), len(SCORES)), 1000.0)
 

@@ -11,7 +11,6 @@ from hmmecg.core.arrays import Bools, Floats
 from hmmecg.core.jit import kernel
 from hmmecg.core.marks import MARKS, Marks
 from hmmecg.core.rolling import following, rolling_median
-from hmmecg.hmm.delineator import HmmNotes
 from hmmecg.measure.beats import Beats, put_in_order
 from hmmecg.measure.evidence import Evidence
 from hmmecg.measure.kinds import Kinds
@@ -21,36 +20,30 @@ NEIGHBOURS = 4
 CLEAN, NOISY = 0.08, 0.25  # beat-to-beat difference of the ST-T, as a share of the T's height
 HALFWAY_SPREAD_MS = 11.0  # in full noise, a beat with this spread moves halfway
 OUTLIER_MS = 25.0
-WIDEST_SPREAD_MS = 30.0
-T_END_TERMS = ("steadying", "spread", "constant")
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """`habit_ms` is how much later the model's readers put each of the MARKS.
 
-    `t_end_weights` are those of the `t_end_terms`, whose sum moves the T end.
+    `steadying` is the weight of `steadying_ms`, the only thing that moves one beat's T end.
     """
 
     habit_ms: Floats
-    t_end_weights: Floats
+    steadying: float
 
     def final(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
-        if self.t_end_weights.any():
-            moved_s = beats.marks.t_offset_s + self.t_end_weights @ t_end_terms(beats, kinds) / 1000
+        if self.steadying:
+            way_ms = steadying_ms(
+                beats.marks, beats.evidence, beats.notes.t_spread_ms, kinds.ectopic
+            )
+            moved_s = beats.marks.t_offset_s + self.steadying * way_ms / 1000
             beats = beats.with_t_ends(_within_reach(beats.marks, moved_s))
         if not self.habit_ms.any():
             return beats
         times_s = beats.marks.stacked() + self.habit_ms[:, None] / 1000
         put_in_order(times_s)
         return beats.with_marks(Marks(*times_s))
-
-
-def t_end_terms(beats: Beats[HmmNotes], kinds: Kinds) -> Floats:
-    """Shape (T_END_TERMS, beats), in ms: the way to the neighbours' T end, the doubt, and one."""
-    spread_ms = beats.notes.t_spread_ms
-    to_neighbours_ms = steadying_ms(beats.marks, beats.evidence, spread_ms, kinds.ectopic)
-    return np.array([to_neighbours_ms, np.minimum(spread_ms, WIDEST_SPREAD_MS), 0 * spread_ms + 1])
 
 
 def _within_reach(marks: Marks, t_offset_s: Floats) -> Floats:
@@ -86,5 +79,4 @@ def _shifts_ms(delay_ms: Floats, usual_ms: Floats, spread_ms: Floats, noise: Flo
     return out
 
 
-STEADYING_ONLY = Adjustment(np.zeros(len(MARKS)), np.array([1.0, 0.0, 0.0]))
-AS_DECODED = Adjustment(np.zeros(len(MARKS)), np.zeros(len(T_END_TERMS)))
+AS_DECODED = Adjustment(np.zeros(len(MARKS)), 0.0)

@@ -24,7 +24,7 @@ from hmmecg.judge.ecg_confidence import SHAPE, EcgCalibration
 from hmmecg.judge.methods.hughes import HughesJudge
 from hmmecg.judge.methods.hybrid import HybridJudge
 from hmmecg.judge.unfamiliar import LEAD_GROUPS, NO_LIMITS
-from hmmecg.measure.t_end import T_END_TERMS, Adjustment
+from hmmecg.measure.t_end import Adjustment
 from hmmecg.model.arrays import Arrays, by_field
 
 
@@ -42,7 +42,9 @@ class Parameters:
         """As the model file holds them."""
         return {
             "bound": np.array(astuple(self.judge.bound)),
-            **by_field(self.hmm.topology, self.hmm.normal_beats, self.adjustment),
+            **by_field(self.hmm.topology, self.hmm.normal_beats),
+            "habit_ms": self.adjustment.habit_ms,
+            "steadying": np.array([self.adjustment.steadying]),
         }
 
 
@@ -112,7 +114,7 @@ class HybridParameters(Parameters):
 
 def _adjustment(stored: Arrays) -> Adjustment:
     habit_ms = stored.get("habit_ms", (len(MARKS),))
-    return Adjustment(habit_ms, stored.get("t_end_weights", (len(T_END_TERMS),)))
+    return Adjustment(habit_ms, stored.get("steadying", (1,)).item())
 
 
 def _normal_beats(stored: Arrays) -> NormalBeats:

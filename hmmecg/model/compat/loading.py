@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from hmmecg.judge.ecg_confidence import SHAPE, EcgCalibration
 from hmmecg.judge.methods.hughes import HughesJudge
 from hmmecg.judge.methods.hybrid import HybridJudge
 from hmmecg.judge.unfamiliar import NO_LIMITS
-from hmmecg.measure.t_end import AS_DECODED, STEADYING_ONLY
+from hmmecg.measure.t_end import AS_DECODED
 from hmmecg.model.arrays import Arrays, by_field
 from hmmecg.model.compat.mixtures import Mixtures
 from hmmecg.model.compat.version1 import HughesHmm1, HybridHmm1, HybridJudge1
@@ -64,7 +64,7 @@ def read_old(method: str, stored: Arrays) -> Parameters:
     kind, threshold = (HybridJudge1, 0.75) if first else (HybridJudge2, 0.68)
     thresholds = np.full(len(ECG_THRESHOLDS), threshold), np.array(ECG_THRESHOLDS)
     judge = kind(stored.bound(), for_beats, EcgCalibration(for_ecgs), *thresholds, NO_LIMITS, pull)
-    return OldHybrid(hybrid, judge, STEADYING_ONLY, stored.by_name)
+    return OldHybrid(hybrid, judge, replace(AS_DECODED, steadying=1.0), stored.by_name)
 
 
 def to_train_from(parameters: Parameters) -> Parameters | None:
