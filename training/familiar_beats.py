@@ -45,7 +45,7 @@ def familiarity_of(
     found: list[tuple[Floats, int]] = []
     sure = []
     # Faults of conduction are left out, so that they are noticed as well as measured.
-    augmenter = Augmenter(material.noises, 0, MILD._replace(conduction=False))
+    augmenter = Augmenter(material.noises, 0, MILD._replace(retimed=0.3, pre_excited=0, blocked=0))
 
     def keep(strip: Strip | None) -> None:
         if strip:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats
 from hmmecg.core.rolling import rolling_median
+from hmmecg.measure.median.stacking import column_medians
 from hmmecg.prepare.conditioning import RATE_HZ
 from hmmecg.prepare.pieces import Piece
 
@@ -16,7 +17,10 @@ PEAKED = 1.7  # the fourth moment of a lead's slope, over that of Gaussian noise
 ABSENT = 0.1  # of the lead's own energy for each beat
 FAR_MS = 100.0
 APART_MS = 12.0
-USUAL_DELAY_MS = 50.0  # between the QRSs of one heart in two leads, at most
+# A wide QRS has a less certain centre, and peaks at different times in different leads. Its width
+# is here the SD of its slope's energy in time. The delay is the most that one heart shows.
+NARROW_MS = 12.0
+DELAY_MS, DELAY_PER_WIDTH = 30.0, 2.5
 _LAGS = np.arange(-REACH, REACH + 1)
 
 
@@ -45,13 +49,16 @@ def rr_scatter_ms(piece: Piece, r_peak_s: Floats) -> Floats:
     weights = energy[:, near]
     absent = clear & (weights.sum(axis=2) < ABSENT * per_beat)
     weights *= weights  # so that noise and the T wave count for little
-    centres = peaks + weights @ _LAGS / (weights.sum(axis=2) + 1e-30)
-    centres_ms = np.where(clear, centres * 1000 / RATE_HZ, np.nan)
+    weights /= weights.sum(axis=2, keepdims=True) + 1e-30
+    lags, frame_ms = weights @ _LAGS, np.where(clear, 1000 / RATE_HZ, np.nan)
+    centres_ms = (peaks + lags) * frame_ms
+    width_ms = column_medians(np.sqrt(np.abs(weights @ _LAGS**2 - lags**2)) * frame_ms)
     spare = int(n_leads >= 4)
     # Over one beat and over two, since the shapes alternate in bigeminy.
     for lag in (1, 2):
         out[lag:] = np.fmin(out[lag:], _range(centres_ms[:, lag:] - centres_ms[:, :-lag], spare))
-    out = np.fmax(out, _range(centres_ms, spare) - USUAL_DELAY_MS)
+    out *= NARROW_MS / np.maximum(width_ms, NARROW_MS)
+    out = np.fmax(out, _range(centres_ms, spare) - DELAY_MS - DELAY_PER_WIDTH * width_ms)
     out[absent.sum(axis=0) > spare] = FAR_MS
     return np.minimum(out, FAR_MS)
 
