@@ -27,7 +27,7 @@ LONGEST_MINIMA = (5, 1, 6, 1, 10, 1)
 # For one lead, for several and for eight or more, from the validation records. With more leads, a
 # stricter threshold costs no more reviews.
 BEAT_THRESHOLDS = np.array([0.72, 0.8, 0.8])
-ECG_THRESHOLDS = np.array([0.75, 0.85, 0.92])
+ECG_THRESHOLDS = np.array([0.75, 0.85, 0.91])
 
 
 def calibrated(twin: Network, material: Material) -> HybridParameters:
