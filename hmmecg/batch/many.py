@@ -165,8 +165,10 @@ def _is_array(sources: Any) -> bool:
     return len(getattr(sources, "shape", ())) > 1 and not hasattr(sources, "iloc") and kind != "O"
 
 
-def _in_path(path: str | os.PathLike[str], ecg_axis: int | None) -> list[tuple[str, str]]:
+def _in_path(path: str | os.PathLike[str], ecg_axis: int | None) -> list[tuple[str | None, str]]:
     """Each ECG's path and file. A path with none gets a row, whose error says why."""
+    if path == "":  # an empty cell, and not the working folder
+        return [(None, "")]
     try:
         found, passed_over = find_sources([Path(path).expanduser()], ecg_axis=ecg_axis)
     except (ValueError, RuntimeError):

@@ -51,6 +51,8 @@ def as_stream(source: Any, fs: float | None, override_fs: float | None) -> Strea
         from hmmecg.io.tables.frames import from_frame
 
         return from_frame(source, fs, override_fs)
+    if source is None:
+        raise InputError("No ECG was given. Give a path, a Recording or an array.")
     rate = given_rate(fs, override_fs)
     if not isinstance(source, Recording | Stream):
         source = _of_a_library(source) or Recording(source, checked_rate(rate), None, _NO_UNIT)

@@ -76,6 +76,11 @@ def test_no_ecgs_give_an_empty_table():
     assert "qt_ms" in hmmecg.analyze_many([])
 
 
+def test_an_empty_cell_among_paths_is_a_failure_and_not_the_working_folder(strip):
+    strip("a.csv")
+    assert hmmecg.analyze_many(["", None, np.nan])["error"].notna().tolist() == [True] * 3
+
+
 def test_a_cohort_file_is_analysed_resumed_and_exported(analyze):
     np.save("c.npy", cohort())
     command = ("c.npy", "--fs", 250, "--lead-names", ",".join(NAMES), "--out", "out")

@@ -88,7 +88,8 @@ class Stack:
         return in_time < _ALIKE < _alike(*pooled)
 
     def _corner(self, n_ecgs: int) -> Floats:
-        return np.array([self[k][:_SAMPLES] for k in range(n_ecgs)], float)
+        corner = np.array([self[k][:_SAMPLES] for k in range(n_ecgs)], float)
+        return np.nan_to_num(corner, copy=False, posinf=0, neginf=0)
 
 
 def _alike(one: Floats, other: Floats) -> float:
