@@ -11,7 +11,13 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    rule,
+    run_state_machine_as_test,
+)
 from review.conftest import Study
 
 import hmmecg
@@ -70,6 +76,14 @@ class Reviewing(RuleBasedStateMachine):
         }
         self.analyse_again("hybrid")
         self.restart()
+
+    @initialize(by_ms=st.sampled_from([40, None, 8]))
+    def begin(self, by_ms):
+        """Mostly with two finished reads, which a few random steps would seldom reach."""
+        for name in ("strip", "day") if by_ms else ():
+            self.give_a_verdict("Ada", name, "all", [0], None, None)
+            self.give_a_verdict("Bo", name, "correct", [1], by_ms, None)
+            self.give_a_verdict("Bo", name, "all", [0], None, None)
 
     @rule()
     def restart(self):
@@ -268,6 +282,6 @@ def test_the_rules_hold_whatever_three_people_do(analyses):
         lambda: Reviewing(analyses),
         settings=settings(
             max_examples=4,
-            stateful_step_count=16,
+            stateful_step_count=14,
         ),
     )
