@@ -59,15 +59,8 @@ def with_legend(figure: Figure, n_columns: int = 7) -> Figure:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(
-        [*entries.values()],
-        [*entries],
-        loc="outside lower center",
-        ncols=n_columns,
-        frameon=False,
-        fontsize=9,
-        columnspacing=1.2,
-    )
+    look: dict[str, Any] = {"loc": "outside lower center", "fontsize": 9, "columnspacing": 1.2}
+    figure.legend([*entries.values()], [*entries], ncols=n_columns, frameon=False, **look)
     lines = sum(label.count("\n") + 1.3 for label in entries) / n_columns
     figure.set_figheight(figure.get_figheight() + 0.15 * max(lines - 1, 0))
     return figure

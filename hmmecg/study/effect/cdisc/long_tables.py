@@ -10,6 +10,7 @@ import pandas as pd
 from hmmecg.core.errors import InputError
 from hmmecg.io.tables.reader import find_column, numbers
 from hmmecg.study.effect.cdisc.places import SERIES, USUAL, read_places
+from hmmecg.study.effect.tables.names import name_key
 from hmmecg.study.source_table import labels, listing, title
 
 # CDISC's codes for tests, and those that sponsors use. They may end as _ENDINGS.
@@ -143,7 +144,9 @@ def _one_baseline_type(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def _measures(table: pd.DataFrame) -> pd.Series:
     """Our name for each row's test, or ""."""
     cells = labels(table, find_column(table, "PARAMCD", "EGTESTCD", "PARAM", "EGTEST"))
-    codes = cells.map({cell: re.sub(r"\(.*\)|\W|_", "", cell).upper() for cell in set(cells)})
+    codes = cells.map(
+        {cell: re.sub(r"\(.*\)|\W|_", "", name_key(cell)).upper() for cell in set(cells)}
+    )
     there, chosen = set(codes), dict[str, str]()
     for ending in _ENDINGS:
         for stem, measure in _CODES.items():
