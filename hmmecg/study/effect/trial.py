@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import TypeVar
+from typing import Any
 
 import pandas as pd
 
@@ -25,7 +25,6 @@ from hmmecg.study.effect.tables.reading import read_trial
 from hmmecg.study.source_table import TableSource
 
 DESIGNS = ("crossover", "parallel")
-T = TypeVar("T")
 
 
 def drug_effect(
@@ -150,10 +149,10 @@ def drug_effect(
     return result_of(Report(found, counts, origins, trial.own_qtcf, tuple(notes)))
 
 
-def _several(given: T | Iterable[T] | None) -> list[T]:
+def _several(given: object) -> list[Any]:
     if given is None:
         return []
-    return [*given] if isinstance(given, Iterable) and not isinstance(given, str) else [given]  # type: ignore[list-item]
+    return [*given] if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _check_options(

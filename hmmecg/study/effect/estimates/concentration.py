@@ -88,6 +88,7 @@ class DrugModel:
 
     def shapes(self) -> pd.DataFrame:
         """The line and each curve, with its AIC and what it predicts."""
+        fits: list[tuple[str, float, float, Callable[[float], tuple[float, ...]]]]
         fits = [("linear", self.checks.aic, np.nan, self.line.predict)]
         fits += [(c.shape, c.aic, c.bend, c.predict) for c in self.checks.curves]
         rows = [

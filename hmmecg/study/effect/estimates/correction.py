@@ -49,7 +49,7 @@ def lag_rr(ecgs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     _require_qt(ecgs, "--lagged-rr")
     rr_ms = ecgs["lagged_rr_ms"].fillna(ecgs["rr_ms"])
     lagged = ecgs.assign(
-        rr_ms=rr_ms, qtcf_ms=correct_qt(ecgs["qt_ms"], rr_ms).where(known, ecgs["qtcf_ms"])
+        rr_ms=rr_ms, qtcf_ms=ecgs["qtcf_ms"].mask(known, correct_qt(ecgs["qt_ms"], rr_ms))
     )
     note = f"{(~known).sum()} of {len(ecgs)} ECGs have no lagged RR, and keep their own."
     return lagged, [note] * (not known.all())
@@ -89,12 +89,11 @@ def correct(
             )
         notes += _beyond_range(seen, powers, method == "individual")
         qtc_ms = correct_qt(ecgs["qt_ms"], ecgs["rr_ms"], person.map(powers["exponent"]))
+    jtpeakc_ms = pd.Series(correct_qt(ecgs["jtpeak_ms"], ecgs["rr_ms"], JTPEAK_EXPONENT))
     ecgs = ecgs.assign(
         qtc_ms=qtc_ms,
         qtcf_tangent_ms=correct_qt(ecgs["qt_tangent_ms"], ecgs["rr_ms"]),
-        jtpeakc_ms=correct_qt(ecgs["jtpeak_ms"], ecgs["rr_ms"], JTPEAK_EXPONENT).fillna(
-            ecgs["jtpeakc_ms"]
-        ),
+        jtpeakc_ms=jtpeakc_ms.fillna(ecgs["jtpeakc_ms"]),
     )
     return (
         ecgs,

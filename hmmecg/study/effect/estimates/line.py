@@ -45,7 +45,7 @@ class Line:
         """A row for each `term`. Those of time have their `day` and `time_h`."""
         times = self.rows[WHEN].drop_duplicates().sort_values(WHEN).to_numpy()
         terms = [("treatment", np.nan, np.nan), ("slope", np.nan, np.nan)]
-        terms += [("time", *when) for when in times] + [("baseline", np.nan, np.nan)]
+        terms += [("time", day, time_h) for day, time_h in times] + [("baseline", np.nan, np.nan)]
         rows = []
         for term, contrast in zip(terms, np.eye(self.fixed.shape[1]), strict=False):
             contrast = contrast / (self.scale if term[0] == "slope" else 1)
