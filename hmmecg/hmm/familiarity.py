@@ -20,7 +20,7 @@ from hmmecg.hmm.encoding import N_FEATURES
 
 # All ours, chosen on validation records. Stored models depend on them.
 # Where the inner features are read: a boundary, and the frames after it.
-_PLACES = ((QRS_ON, -3), (QRS_ON, 0), (T_OFF, -6), (T_OFF, 0), (QRS_OFF, 0), (T_OFF, -14))
+_PLACES = np.array([(QRS_ON, -3), (QRS_ON, 0), (T_OFF, -6), (T_OFF, 0), (QRS_OFF, 0), (T_OFF, -14)])
 _BEYOND = 12  # frames before the QRS and after the T, in which the wavelets' sizes are also taken
 _N_STRETCHES = 5
 N_AT_END = 2 * (WIDTHS[0] + WIDTHS[1])  # the traits start with those of the onset, then the T end's
@@ -32,19 +32,21 @@ def traits(inners: list[Inner], features: list[Floats], edges: Ints) -> Floats:
     """What is known of each beat in each lead: (leads, beats, N_TRAITS). Every beat needs a T."""
     out = np.empty((len(inners), len(edges), N_TRAITS), np.float32)
     for inner, own, rows in zip(inners, features, out, strict=True):
-        _gather(inner.fine, inner.coarse, own, edges, rows)
+        _gather(inner.fine, inner.coarse, own, edges, _PLACES, rows)
     sizes = out[:, :, 3 * N_AT_END :]
     np.log(sizes, out=sizes)
     return out
 
 
 @kernel
-def _gather(fine: Floats, coarse: Floats, features: Floats, edges: Ints, out: Floats) -> None:
+def _gather(
+    fine: Floats, coarse: Floats, features: Floats, edges: Ints, places: Ints, out: Floats
+) -> None:
     last = features.shape[1] - 1
     for i in range(len(edges)):
         k = 0
-        for edge, lag in _PLACES:
-            at = min(max(edges[i, edge] + lag, 0), last)
+        for place in range(len(places)):
+            at = min(max(edges[i, places[place, 0]] + places[place, 1], 0), last)
             for c in range(fine.shape[1]):
                 out[i, unsigned(k + c)] = fine[at >> 1, c]
             k += fine.shape[1]
