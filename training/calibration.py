@@ -26,7 +26,7 @@ from hmmecg.trainer.hughes import topology_of
 LONGEST_MINIMA = (5, 1, 6, 1, 10, 1)
 # For one lead, for several and for eight or more, from the validation records. With more leads, a
 # stricter threshold costs no more reviews.
-BEAT_THRESHOLDS = np.array([0.72, 0.8, 0.8])
+BEAT_THRESHOLDS = np.array([0.72, 0.75, 0.8])
 ECG_THRESHOLDS = np.array([0.75, 0.85, 0.91])
 
 
@@ -52,7 +52,7 @@ def with_network(model: HybridParameters, final: Network, material: Material) ->
 
 
 def with_limits(model: HybridParameters, material: Material) -> HybridParameters:
-    return _with(model, familiar_limits=familiar_limits(model, material.part(validation=True)))
+    return _with(model, familiar_limits=familiar_limits(model, material))
 
 
 def _with(model: HybridParameters, **parts: object) -> HybridParameters:

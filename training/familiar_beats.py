@@ -8,7 +8,7 @@ import numpy as np
 from databases import Material
 from validation import noisy
 
-from hmmecg.core.arrays import Floats
+from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.progress import track
 from hmmecg.core.recording import Recording
 from hmmecg.hmm.familiarity import Familiarity
@@ -36,6 +36,9 @@ WINDOWS = 4  # of each example, altered as for the network
 STRIP = int(10 * EXAMPLE_HZ)
 # The share of the familiar ECGs that would pass, which each of the scores may send to review.
 FALSE_ALARMS = np.array([0.004, 0.01, 0.002, 0.002])
+# A Holter's two leads lie further out than resting ones. Else one in six of QTDB's is flagged.
+HOLTER_DISTANCE = 0.6
+FEW_FALSE_ALARMS = np.full(4, 0.015)  # in a database of a hundred people or so
 
 
 def familiarity_of(
@@ -52,7 +55,8 @@ def familiarity_of(
             found.append((strip.sample(rng), FAMILIAR))
             sure.extend([found[-1][0]] * (strip.t_spread_ms < SURE_MS))
 
-    examples = material.rdb + material.ludb + material.qtdb + material.beats_only
+    # The small databases bring other devices, and most of the paced and wide beats.
+    examples = material.rdb + 2 * (material.ludb + material.qtdb + material.beats_only)
     for example in track(examples, "Finding what is familiar", len(examples), True):
         for _ in range(WINDOWS):
             window = augmenter.window(example, material.rdb[rng.integers(len(material.rdb))], 1)
@@ -67,23 +71,36 @@ def familiarity_of(
 
 
 def familiar_limits(parameters: HybridParameters, material: Material) -> Floats:
-    """From ECGs that `parameters` pass without limits, and that its familiarity has not seen."""
-    rng, scores = np.random.default_rng(0), [[] for _ in LEAD_GROUPS]
-    for example in material.rdb + material.ludb:
-        whole, order = example.signal, rng.permutation(12)
-        filtered = ordinary_filter(whole, rng)
-        chosen = [
-            whole[[1]],
-            filtered[[1]],
-            whole[order[:1]],
-            whole[order[1:3]],
-            filtered[order[3:5]],
-        ]
-        for signal in (*chosen, whole, filtered):
+    """The widest that any database calls for, among ECGs that `parameters` pass without limits.
+
+    RDB's are its validation records. The small databases have too few of those, so all count.
+    """
+    rng, limits = np.random.default_rng(0), []
+    for examples, shares in (
+        (material.part(validation=True).rdb, FALSE_ALARMS),
+        (material.ludb, FEW_FALSE_ALARMS),
+        (material.qtdb, FEW_FALSE_ALARMS),
+    ):
+        scores: list[list[Floats]] = [[] for _ in LEAD_GROUPS]
+        for signal in (signal for example in examples for signal in _as_brought(example, rng)):
             for ecg in ecgs_of(parameters, Recording(signal.T, EXAMPLE_HZ)):
                 if not parameters.judge.judge_ecg(ecg).reasons:
                     scores[lead_group(len(signal))].append(usual_scores(ecg))
-    return np.array([np.diag(np.quantile(own, 1 - FALSE_ALARMS, axis=0)) for own in scores])
+        none = np.full(len(shares), -np.inf)
+        limits.append([np.diag(np.quantile(s, 1 - shares, axis=0)) if s else none for s in scores])
+    widest = np.max(limits, axis=0)
+    widest[lead_group(2), 2:] = np.maximum(widest[lead_group(2), 2:], HOLTER_DISTANCE)
+    return widest
+
+
+def _as_brought(example: Example, rng: np.random.Generator) -> list[Floats]:
+    whole, order = example.signal, rng.permutation(12)
+    if len(whole) < 12:
+        starts = rng.integers(max(1, whole.shape[1] - STRIP), size=2)
+        return [part[:, k : k + STRIP] for k in starts for part in (whole, *whole[:, None])]
+    filtered = ordinary_filter(whole, rng)
+    single = [whole[[1]], filtered[[1]], whole[order[:1]]]
+    return [*single, whole[order[1:3]], filtered[order[3:5]], whole, filtered]
 
 
 def _familiar(
@@ -110,7 +127,17 @@ def _familiar(
     else:  # flutter and fast rhythms are few, and look like a filter's work
         for lead in (leads[9], leads[10], leads[11], leads[0]):
             yield signal[lead], 0
+    for lead in (leads[0], leads[9]):
+        yield _widened(signal[lead], marks, rng.uniform(1.2, 1.9)), 0
     if rng.random() < 0.3:
         paced = signal[leads[8]].astype(float)
         add_pacing(paced, np.nan_to_num(marks["qrs_onset_s"] * EXAMPLE_HZ).astype(int), rng)
         yield paced, 0
+
+
+def _widened(signal: Floats, marks: Columns, factor: float) -> Floats:
+    """With each QRS stretched, as by a bundle branch block or a drug."""
+    places = np.arange(signal.shape[1])
+    onsets, ends = (EXAMPLE_HZ * marks[name][:, None] for name in ("qrs_onset_s", "qrs_offset_s"))
+    moved = np.cumsum(np.where(((places >= onsets) & (places < ends)).any(axis=0), factor, 1))
+    return np.array([np.interp(np.arange(moved[-1]), moved, lead) for lead in signal])

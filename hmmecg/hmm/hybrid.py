@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmecg.core.arrays import Floats, Ints
+from hmmecg.core.arrays import Bools, Floats, Ints
 from hmmecg.hmm.boundaries import QRS_ON, T_OFF, refine
-from hmmecg.hmm.delineator import MS_PER_FRAME, Decoded, Hmm, HmmNotes
+from hmmecg.hmm.delineator import GAP_MARGIN_FRAMES, MS_PER_FRAME, Decoded, Hmm, HmmNotes
 from hmmecg.hmm.emissions.emission import Emission
 from hmmecg.hmm.emissions.network import Inner, Network
 from hmmecg.hmm.emissions.softmax import softmax
@@ -65,17 +65,22 @@ class HybridHmm(Hmm[NetworkEmission]):
             **vars(super().notes(piece, decoded, emissions)),
             lead_scatter_ms=_lead_scatter(decoded, emissions) * MS_PER_FRAME,
             n_leads=np.full(len(decoded.edges), len(piece.leads)),
-            **dict(zip(SCORES, self._strangeness(decoded, emissions), strict=True)),
+            **dict(zip(SCORES, self._strangeness(piece, decoded, emissions), strict=True)),
         )
 
-    def _strangeness(self, decoded: Decoded, emissions: Sequence[NetworkEmission]) -> Floats:
+    def _strangeness(
+        self, piece: Piece, decoded: Decoded, emissions: Sequence[NetworkEmission]
+    ) -> Floats:
         out = np.full((len(SCORES), len(decoded.edges)), np.nan)
         count = max(1, _TRAITS_AT_ONCE // len(emissions))
         for first in range(0, len(decoded.edges), count):
             rows, known = traits_of(decoded, emissions, slice(first, first + count))
             scores = self.familiarity.scores(known.reshape(-1, N_TRAITS))
             by_lead = scores.reshape(len(SCORES), len(emissions), len(rows))
-            out[:, rows] = np.add.reduce(by_lead * decoded.end_weights.take(rows, axis=1), 1)
+            weights = decoded.end_weights.take(rows, axis=1)
+            if not piece.valid.all():
+                weights = _clear_of_gaps(weights, piece.traces_valid, decoded.edges[rows])
+            out[:, rows] = np.add.reduce(by_lead * weights, 1)
         return out
 
 
@@ -89,6 +94,16 @@ def traits_of(
         return rows, np.empty((len(emissions), 0, N_TRAITS), np.float32)
     inners, features = [lead.inner for lead in emissions], [lead.features for lead in emissions]
     return rows, traits(inners, features, decoded.edges.take(rows, axis=0))
+
+
+def _clear_of_gaps(weights: Floats, valid: Bools, edges: Ints) -> Floats:
+    """A bridged gap is strange, but says nothing of the ECG. NaN where every lead has one near."""
+    missing = np.cumsum(~valid, axis=1)
+    before = missing.take(edges[:, QRS_ON] - GAP_MARGIN_FRAMES, axis=1, mode="clip")
+    after = missing.take(edges[:, T_OFF] + GAP_MARGIN_FRAMES, axis=1, mode="clip")
+    weights = weights * (before == after)
+    total = weights.sum(axis=0)
+    return weights / np.where(total > 0, total, np.nan)
 
 
 def _emission(outputs: Floats, inner: Inner, features: Floats) -> NetworkEmission:

@@ -70,9 +70,9 @@ def clues(beats: Beats[HybridNotes], bound: LikelihoodBound) -> Floats:
 def strangeness(
     onset_odds: Floats, t_odds: Floats, onset_distance: Floats, t_distance: Floats
 ) -> Floats:
-    """The familiarity's scores as three positive clues, bounded where the data ends."""
+    """The familiarity's scores as three positive, bounded clues. An unknown one is middling."""
     logs = np.array([np.maximum(onset_odds, t_odds) / 4, onset_distance, t_distance])
-    return np.exp(np.minimum(np.fmax(logs, -2.5), 1.0))
+    return np.exp(np.minimum(np.maximum(np.where(logs == logs, logs, 0), -2.5), 1.0))
 
 
 def qt_jump_ms(beats: Beats[Any]) -> Floats:

@@ -27,9 +27,11 @@ def scores_of(notes: HybridNotes) -> Floats:
 
 
 def unfamiliar(notes: HybridNotes, ectopic: Bools, limits: Floats) -> dict[str, Bools]:
-    """A beat's scores are noisy, so it is judged mainly by the ordinary beats around it."""
+    """A beat's scores are noisy, so it is judged mainly by the ordinary beats around it.
+
+    `limits` has a row for each beat.
+    """
     own = scores_of(notes)
     usual = rolling_median(np.where(ectopic, np.nan, own), NEIGHBOURS, True)
-    own_limits = limits.take(lead_group(notes.n_leads), axis=0).T
-    out = (np.fmax(usual, own - ALONE) > own_limits) & ~np.isnan(own)
+    out = np.fmax(usual, own - ALONE) > limits.T
     return {"unfamiliar_onset": out[0] | out[2], "unfamiliar_t_end": out[1] | out[3]}

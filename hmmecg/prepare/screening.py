@@ -31,6 +31,7 @@ _QUICK, _QUICKER = 0.2, 8.0  # the quick band's energy over the QRS band's, and 
 _SAME_SPIKE = 0.8  # the correlation of two channels in the quick band
 # The median correlation of clear leads was never under 0.39 for two, or 0.82 for more.
 _TWO_APART, _MANY_APART = 0.25, 0.5
+_APART_S = 4.0  # in a shorter signal, a few spikes of noise pass for beats
 _LONGEST_RR_S, _LONGEST_QRS_S = 2.0, 0.25
 
 
@@ -51,7 +52,7 @@ def without_other_signals(stream: Stream, where: str) -> Stream:
         passed, failed, apart = passed | is_ecg, failed | is_other, apart + vote
         if passed.all() and apart <= 0:
             break
-    if may_be_people and apart > 0:
+    if may_be_people and apart > 0 and size >= _APART_S * stream.fs:
         raise InputError(
             f"{where}{'its' if where else 'The'} {len(named)} channels do not beat together, so "
             "they are not the leads of one ECG. If each is an ECG, give them to analyze_many(), "

@@ -91,7 +91,7 @@ def test_in_bigeminy_only_the_premature_beats_are_ectopic(method):
 
 @each_hmm
 def test_a_t_wave_that_the_next_beat_falls_on_is_not_reliable(method):
-    truth = simulate.ecg(30, 250, qt_ms=600, ectopic=[9])
+    truth = simulate.ecg(30, 250, qt_ms=560, ectopic=[9])
     result = hmmecg.analyze(truth.recording, method=method)
     assert not result.beats["reliable"][8:11].any()
     assert result.beats.query("reliable")["qt_ms"].min() > 500

@@ -18,7 +18,8 @@ def minutes(count, **options):
 def test_a_short_ecg_has_one_window_which_is_its_summary():
     result = hmmecg.analyze(simulate.ecg().recording)
     [row] = result.windows.to_dict("records")
-    assert row == {"start_s": 0, "end_s": 10, **dataclasses.asdict(result.summary), "reasons": ""}
+    due = {"start_s": 0, "end_s": 10, **dataclasses.asdict(result.summary), "reasons": ""}
+    np.testing.assert_equal(row, due)
 
 
 def test_each_five_minutes_is_answered_like_an_ecg_of_its_own():

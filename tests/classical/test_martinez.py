@@ -13,7 +13,7 @@ import hmmecg
 from hmmecg import simulate
 from hmmecg.classical import multilead, wavelet_qrs
 from hmmecg.classical.martinez import MartinezNotes
-from hmmecg.core.marks import Marks
+from hmmecg.core.marks import MARKS, Marks
 from hmmecg.judge.methods.martinez import MartinezJudge, refusals
 from hmmecg.judge.verdict import Verdict
 from hmmecg.measure.beats import Beats
@@ -75,7 +75,7 @@ def test_the_global_onset_is_the_first_with_three_more_in_12_ms(times_ms):
 
 def test_every_wave_of_a_clean_ecg_is_marked():
     truth = simulate.ecg(10, leads=12)
-    errors_s = (analyze(truth.recording).beats - truth.beats).filter(regex="_s$").astype(float)
+    errors_s = (analyze(truth.recording).beats - truth.beats)[list(MARKS)].astype(float)
     assert errors_s.shape == (10, 8)
     assert (errors_s.drop(columns="t_onset_s").abs() < 0.025).all(axis=None)
     assert (errors_s["t_onset_s"].abs() < 0.06).all()

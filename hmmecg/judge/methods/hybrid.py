@@ -45,12 +45,13 @@ class HybridJudge(HughesJudge):
         confidence = np.where(measured, self.calibration.confidence(known), 0.0)
         half_ms = np.where(measured, self.calibration.half_width_ms(known), np.nan)
         asked = self.min_beat_confidence
-        least = self.beat_thresholds[lead_group(beats.notes.n_leads)] if asked is None else asked
+        group = lead_group(np.bitwise_count(beats.evidence.lead_set))  # recorded at once
+        least = self.beat_thresholds[group] if asked is None else asked
         doubt = measured & ~(confidence >= least)
         log_likelihood, lower = beats.notes.log_likelihood, self.bound.lower(beats.notes.length_s)
         novel = self.novel(beats, log_likelihood < lower, doubt)
         flags = with_outliers(self.shared_flags(beats, kinds), beats, novel)
-        strange = unfamiliar(beats.notes, kinds.ectopic, self.familiar_limits)
+        strange = unfamiliar(beats.notes, kinds.ectopic, self.familiar_limits[group])
         flags |= {name: raised & measured for name, raised in strange.items()}
         flags["uncertain"] = doubt
         if doubt.any():
@@ -75,6 +76,7 @@ class HybridJudge(HughesJudge):
         found = assess(
             ecg, self.ecg_calibration, self.ecg_thresholds, self.min_ecg_confidence, VETOES
         )
-        if found.reasons or ecg.verdict.reliable.any():
+        # A threshold that the user set for the beats is no verdict on the ECG.
+        if found.reasons or ecg.verdict.reliable.any() or self.min_beat_confidence is not None:
             return found
         return found._replace(reasons=["no_reliable_beats", *common_flags(ecg.verdict)])

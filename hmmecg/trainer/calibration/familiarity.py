@@ -24,7 +24,7 @@ WRONG_MS = 15.0  # a distortion that moves the QT by less teaches nothing
 SURE_MS = 15.0  # the Gaussians are fitted where the T end's spread is less
 BEATS_TAKEN = 2
 UNITS, EPOCHS, PENALTY = 64, 8, 0.05
-GAUSSIANS, SHRINKAGE = 4, 0.02
+GAUSSIANS, SHRINKAGE = 8, 0.02
 
 
 @dataclass(frozen=True, eq=False)
