@@ -38,6 +38,7 @@ STRIP = int(10 * EXAMPLE_HZ)
 FALSE_ALARMS = np.array([0.004, 0.01, 0.002, 0.002])
 # A Holter's two leads lie further out than resting ones. Else one in six of QTDB's is flagged.
 HOLTER_DISTANCE = 0.6
+LEAST_ODDS = -2.0  # lower odds are no sign of a distortion, however rare they are
 FEW_FALSE_ALARMS = np.full(4, 0.015)  # in a database of a hundred people or so
 
 
@@ -90,6 +91,7 @@ def familiar_limits(parameters: HybridParameters, material: Material) -> Floats:
         limits.append([np.diag(np.quantile(s, 1 - shares, axis=0)) if s else none for s in scores])
     widest = np.max(limits, axis=0)
     widest[lead_group(2), 2:] = np.maximum(widest[lead_group(2), 2:], HOLTER_DISTANCE)
+    widest[:, :2] = np.maximum(widest[:, :2], LEAST_ODDS)
     return widest
 
 

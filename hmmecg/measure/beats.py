@@ -31,6 +31,7 @@ from hmmecg.prepare.pieces import Piece
 
 NO_T = 0.012  # of the QRS's height
 SAME_BEAT_S = 0.1
+WITHIN_T_S = 0.33  # of an R peak
 SAME_T_END_S = 0.015
 # Signal needed beyond a mark to be sure that its wave does not go on.
 CLEAR_BEFORE_S, CLEAR_AFTER_S = 0.016, 0.05
@@ -65,6 +66,10 @@ def measure_beats(piece: Piece, found: Delineation[Notes]) -> Beats[Notes]:
         turns_s = np.flatnonzero(~(piece.valid[:-1] & piece.valid[1:]).any(axis=1)) / piece.fs
     times_s = found.marks.stacked()
     seen = _seen(times_s[R_PEAK], end_s, missing_s, piece.fs)
+    if len(turns_s):  # leads that begin within a T wave can look like a QRS
+        peak_s = times_s[R_PEAK]
+        on_t = peak_s - previous(peak_s) < WITHIN_T_S
+        seen &= ~(on_t & (_count(turns_s, peak_s - SAME_BEAT_S, peak_s) > 0))
     if not seen.all():
         found = found.take(seen)
         times_s = found.marks.stacked()

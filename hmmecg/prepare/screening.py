@@ -35,8 +35,11 @@ _APART_S = 4.0  # in a shorter signal, a few spikes of noise pass for beats
 _LONGEST_RR_S, _LONGEST_QRS_S = 2.0, 0.25
 
 
-def without_other_signals(stream: Stream, where: str) -> Stream:
-    """The stream less the channels that are plainly no ECG, which a warning names after `where`."""
+def without_other_signals(stream: Stream, where: str, listed: bool = False) -> Stream:
+    """The stream less the channels that are plainly no ECG, which a warning names after `where`.
+
+    `listed` says that the channels came as a list, and so may be short chunks of one recording.
+    """
     named = np.array([bool(describe(lead).is_ecg) for lead in stream.leads])
     if len(named) < 2 or stream.fs < 2 * _QRS_HZ[1]:
         return stream
@@ -52,7 +55,7 @@ def without_other_signals(stream: Stream, where: str) -> Stream:
         passed, failed, apart = passed | is_ecg, failed | is_other, apart + vote
         if passed.all() and apart <= 0:
             break
-    if may_be_people and apart > 0 and size >= _APART_S * stream.fs:
+    if may_be_people and apart > 0 and (listed or size > _APART_S * stream.fs):
         raise InputError(
             f"{where}{'its' if where else 'The'} {len(named)} channels do not beat together, so "
             "they are not the leads of one ECG. If each is an ECG, give them to analyze_many(), "

@@ -40,7 +40,11 @@ def open_source(
         stream = _usable(stream, leads)
     except InputError as error:
         raise InputError(f"{where}{error}") from None
-    return without_other_signals(stream, where) if leads is None else stream
+    return (
+        without_other_signals(stream, where, isinstance(source, list | tuple))
+        if leads is None
+        else stream
+    )
 
 
 def as_stream(source: Any, fs: float | None, override_fs: float | None) -> Stream:

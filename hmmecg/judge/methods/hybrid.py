@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ VETOES = (
     "gap", "cut_off", "no_t_wave", "ectopic", "after_ectopic", "clipped",
     "unfamiliar_onset", "unfamiliar_t_end",
 )  # fmt: skip
+STEADY_BEATS = 8  # among so many, one odd beat is flagged itself, and casts no doubt on the ECG
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,9 @@ class HybridJudge(HughesJudge):
         return below & (doubt | odd)
 
     def judge_ecg(self, ecg: Ecg[Any]) -> Assessment | None:
+        steady = ecg.members[~ecg.verdict.flags["unsteady"][ecg.members]]
+        if len(ecg.members) - 1 == len(steady) >= STEADY_BEATS:
+            ecg = replace(ecg, members=steady)
         found = assess(
             ecg, self.ecg_calibration, self.ecg_thresholds, self.min_ecg_confidence, VETOES
         )
