@@ -67,5 +67,6 @@ def test_a_known_effect_is_found_to_within_one_and_a_half_ms(tmp_path, monkeypat
     model = pd.read_csv("effect/concentration.csv").iloc[0]
     assert model["ddqtcf_ms"] == pytest.approx(MS_PER_UNIT * model["cmax"], abs=1.5)
     others = pd.read_csv("effect/measures.csv").groupby("measure")["effect"].agg(list)
+    assert others["qtcf_tangent_ms"] == pytest.approx([14, 5], abs=1.5)
     for unchanged in ("heart_rate_bpm", "pr_ms", "qrs_ms"):
-        assert others[unchanged] == pytest.approx([0, 0], abs=3)
+        assert others[unchanged] == pytest.approx([0, 0], abs=1.5)
