@@ -12,7 +12,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
 
 @pytest.mark.parametrize("name", ["leads_in_turn_3x4.csv", "dicom_4x3.dcm", "dicom_4x3_rhythm.dcm"])
 def test_printed_layouts_have_no_false_flag(data, name):
-    result = hmmecg.analyze(data / "faults" / name)
+    # The threshold is low enough for three chest leads alone, so only the layout can raise a flag.
+    result = hmmecg.analyze(data / "faults" / name, min_beat_confidence=0.6)
     assert set(result.beats["flags"]) <= {"", "gap", "cut_off"}
     assert result.beats["reliable"].mean() > 0.7
     assert not result.summary.needs_review
