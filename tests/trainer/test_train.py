@@ -106,11 +106,10 @@ def test_fine_tuning_learns_what_no_constant_habit_can():
 def test_ordinary_labels_do_not_undo_the_notched_t_wave(tmp_path):
     pytest.importorskip("torch", reason="needs the train extra")
     model = hmmecg.train(label(tmp_path, 8))
-    habit_ms = 410 - qt_ms(None)  # how much later these labels end an ordinary T wave
     for shape in ("notched", "flat, slow fall"):
         recording, true_ms = drawn(shape)
         summary = hmmecg.analyze(recording, model=model).summary
-        assert summary.qt_ms == pytest.approx(true_ms + habit_ms, abs=25)
+        assert summary.qt_ms == pytest.approx(true_ms, abs=25)
 
 
 def normal_errors(sd_ms, n_records):
