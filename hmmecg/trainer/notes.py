@@ -83,7 +83,7 @@ def calibration(
         return " ".join([done, *left_out])
     done = (
         "Kept the confidences and the 90% intervals."
-        if beats == ecgs == _width(Change(0, 0)) and change.odds.by < 0.05
+        if beats == ecgs == "unchanged" and change.odds.in_all < 0.05
         else "Let the confidences only fall, and the 90% intervals only widen: a beat's is "
         f"{beats}, and an ECG's {ecgs}."
     )
@@ -141,7 +141,7 @@ def _figures(table: pd.DataFrame, doubted: pd.Series) -> list[float]:
 
 
 def _width(change: Change) -> str:
-    percent = round(100 * math.expm1(change.by))
+    percent = round(100 * math.expm1(change.in_all))
     return f"{abs(percent)}% {'wider' if percent > 0 else 'narrower'}" if percent else "unchanged"
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal as filters
 from scipy.stats import norm
 
 import hmmecg
@@ -153,3 +154,27 @@ def test_the_command_starts_from_a_model_of_an_older_format(cli, tmp_path):
 def test_what_cannot_be_trained_is_explained(labels, options, message):
     with pytest.raises(hmmecg.InputError, match=message):
         hmmecg.train(labels, **{"calibrate_only": True} | options)
+
+
+def filtered(recording, *design):
+    sections = filters.butter(*design, fs=250, output="sos")
+    return hmmecg.Recording(filters.sosfiltfilt(sections, recording.signal[:, 0]), 250, ["II"])
+
+
+def share_unfamiliar(recordings, model=None):
+    reasons = hmmecg.analyze_many(recordings, model=model, progress=False)["reasons"]
+    return reasons.str.contains("unfamiliar|not_ecg").mean()
+
+
+def test_a_labs_device_becomes_familiar_and_other_filters_do_not():
+    device = 2, 12, "low"
+    labels = [(filtered(one, *device), marks) for one, marks in marked(range(24), 0, 4)]
+    model = hmmecg.train(labels, calibrate_only=True)
+    unseen = [heart(seed).recording for seed in range(100, 112)]
+    own = [filtered(one, *device) for one in unseen]
+    assert share_unfamiliar(own) > 0.8
+    assert share_unfamiliar(own, model) < 0.2
+    assert share_unfamiliar(unseen, model) <= share_unfamiliar(unseen)
+    for recordings in (unseen, own):
+        for design in ((2, [5, 15], "band"), (2, 8, "low")):
+            assert share_unfamiliar([filtered(one, *design) for one in recordings], model) > 0.8

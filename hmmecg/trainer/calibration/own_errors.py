@@ -32,10 +32,15 @@ HOPELESS = math.log(2 * TOLERANCE_MS)  # a half-width that no labels narrow
 
 @dataclass(frozen=True)
 class Change:
-    """A change `by` this much in a doubt whose mean was `usual`."""
+    """A change `by` this much in a doubt whose mean is `usual`, and was `earlier` at first."""
 
     by: float
     usual: float
+    earlier: float
+
+    @property
+    def in_all(self) -> float:
+        return self.usual + self.by - self.earlier
 
     def of(self, weights: Floats, hopeless: float, offset: float = 0.0) -> Floats:
         """For a doubt that is `offset` more than these weights give.
@@ -83,13 +88,13 @@ def recalibration(
 
     def change(old: pd.DataFrame, new: pd.DataFrame, doubt: str, fit: _Fit) -> Change:
         if old.empty or new.empty:
-            return Change(0.0, 0.0)
-        usual = _mean(new, doubt)
-        lost = max(_mean(old, doubt) - usual, 0.0)  # training makes a model surer, right or not
+            return Change(0.0, 0.0, 0.0)
+        usual, earlier = _mean(new, doubt), _mean(old, doubt)
+        lost = earlier - usual  # training changes how sure a model is, whether it is right or not
         found = [] if may_narrow else [lost, _believed(*fit(new), lost)]
         if len(fresh := new[new["record"].isin(independent)]):
             found.append(_believed(*fit(fresh), lost))
-        return Change(max(found, default=lost), usual)
+        return Change(max(found, default=lost), usual, earlier)
 
     ecg_width = change(old_ecgs, ecgs, "log_width", _width_change)
     if later_ms:  # a lopsided interval's middle moves as it is scaled about the mode
@@ -123,7 +128,7 @@ def _mean(rows: pd.DataFrame, column: str) -> float:
 
 def _believed(estimate: float, error: float, expected: float) -> float:
     """Anything from no change to the `expected` one is believed, and more only if it is clear."""
-    surprise = estimate - min(max(estimate, 0.0), expected)
+    surprise = estimate - sorted((0.0, estimate, expected))[1]
     return estimate - surprise / (1 + (surprise / error / HALF_BELIEVED) ** 4)
 
 
