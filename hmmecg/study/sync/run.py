@@ -43,6 +43,13 @@ class Synchronisation:
     table : DataFrame
         Every row and column of the input, with ``qrs_onset_sync_s``, ``t_offset_sync_s`` and
         ``excluded``. That is "" or the reason for leaving the row out; its new marks are then NaN.
+
+        - ``too_few_leads``, ``unstable_rr``: the ECG is beyond `min_leads` or `max_rr_deviation`.
+        - ``missing_mark``, ``marks_out_of_order``: a mark is empty, or the T end is not after the
+          QRS onset.
+        - ``outside_recording``: often marks in ms or samples, in a column named for seconds.
+        - ``no_signal``: the window around a mark is flat, has a gap or passes the recording's end.
+        - ``unreadable_file``, ``unknown_lead``: the command writes the rest, and exits with 1.
     ecgs : DataFrame
         One row per included ECG: ``file``, mean ``rr_ms``, and ``qt_ms``, ``qt_dispersion_ms`` and
         ``qt_fitted_ms``, each also with ``_sync`` before the unit.
