@@ -39,21 +39,45 @@ class Evaluation:
     Attributes
     ----------
     qt : DataFrame
-        One row per ``method``: the QT errors of all beats, of those it calls reliable, and
-        (``ecg_*``) of whole ECGs.
+        One row per ``method``. The columns ``ecg_*`` score whole ECGs, and the others beats.
+
+        - ``n_records``, ``n_trained_on``, ``n_from_program``: records scored; those that the model
+          was trained on; those whose marks began as the program's.
+        - ``n_labelled``, ``n_ecgs``, ``n_accepted``: labelled QTs; ECGs with one; beats accepted
+          unchanged in a review.
+        - ``measured_pct``, ``bias_ms``, ``sd_ms``, ``mae_ms``: the share measured, and the mean, SD
+          and mean absolute value of their errors. Also ``ecg_*``.
+        - ``covered_pct``, ``width_ms``: how often the 90% interval holds the label, and its median
+          width. Also ``ecg_*``.
+        - ``within_20_pct``: labelled QTs that were measured within 20 ms.
+        - ``gross_pct``: measured QTs that are over 50 ms off.
+        - ``reliable_pct``: labelled QTs that were called reliable. Their errors are
+          ``reliable_bias_ms``, ``reliable_sd_ms``, ``reliable_mae_ms`` and ``reliable_gross_pct``.
+        - ``ecg_review_pct``: ECGs that need review. The others' errors are ``ecg_passed_mae_ms``
+          and ``ecg_passed_over_25_pct``; ``ecg_passed_too_short`` counts those over 40 ms short.
+        - ``ecg_tangent_bias_ms``, ``ecg_tangent_sd_ms``, ``ecg_tangent_mae_ms``: the errors of
+          ``qt_tangent_ms``.
     marks : DataFrame
-        One row per ``method`` and ``mark``: the share found, and their bias and SD.
+        One row per ``method`` and ``mark``: ``n_labelled``, ``found_pct``, and ``bias_ms``,
+        ``sd_ms`` and ``mae_ms`` of those found. ``n_extra`` counts unpaired marks between the
+        first and last label, where every wave is labelled, as in LUDB. `christov` has no P wave,
+        QRS offset or T onset.
     beats : DataFrame
-        One row per ``method`` and labelled QT. ``qt_ms`` is NaN where it was not measured.
+        One row per ``method`` and labelled QT: ``record``, ``lead``, ``qrs_onset_s``,
+        ``reference_qt_ms``, ``error_ms``, and the beat's QT, confidence, interval, ``reliable``
+        and ``flags``. ``qt_ms`` is NaN where it was not measured.
     skipped : tuple of str
         What was left out, and why.
     ecgs : DataFrame
-        One row per ``method`` and ECG: its summary, beside the median of its labelled QTs.
+        One row per ``method`` and ECG: ``record``, ``lead``, ``start_s``, ``end_s``,
+        ``reference_qt_ms``, ``error_ms``, and the summary's QTs, confidence, interval and
+        ``needs_review``.
     model_hashes : dict
         By method. None for one without a model.
     thresholds : DataFrame
         One row per ``method``, ``of`` ("beat" or "ecg") and ``threshold``: ``passed_pct``, the
         share that nobody would read, and ``over_25_pct``, the share of those over 25 ms off.
+        Every other flag stays in force.
     """
 
     qt: pd.DataFrame
@@ -90,7 +114,15 @@ class Evaluation:
         return found
 
     def plots(self) -> dict[str, Figure]:
-        """``bland-altman``, ``cumulative-error``, ``error-against-share-kept``, ``thresholds``."""
+        """The figures, by name.
+
+        - ``bland-altman``: each beat's error against its QT, with the bias ± 1.96 SD. A slope
+          means that long and short QTs are measured differently.
+        - ``cumulative-error``: the share of labelled QTs within each error.
+        - ``error-against-share-kept``: the mean absolute error as beats, and ECGs, are kept in
+          order of confidence. Without a confidence there are two points: those passed, and all.
+        - ``thresholds``: that table.
+        """
         from hmmecg.plots import GREY
         from hmmecg.plots import evaluation as draw
 
