@@ -10,6 +10,7 @@ validation:
   unrecognized_links: warn
   anchors: warn
 hooks: [docs/mkdocs_hooks.py]
+extra_css: [docs/site.css]
 watch: [README.md, models, notebooks, hmmecg]
 
 # Paths are from the repository's root: see the hooks.

@@ -18,7 +18,7 @@ from hmmecg import simulate
 from hmmecg.cli import COMMANDS, app
 
 ROOT = Path(__file__).parents[1]
-SOURCES = ("README.md", "docs/**/*.md", "docs/images/*", "models/*.md")
+SOURCES = ("README.md", "docs/**/*.md", "docs/images/*", "docs/site.css", "models/*.md")
 
 # Classes that public functions return, and that nobody needs to import.
 RETURNED = {
@@ -73,10 +73,11 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 
 def notebook(path: Path) -> str:
     cells = nbformat.read(path, as_version=4).cells
-    return "\n\n".join(
+    title, *rest = (
         f"```python\n{cell.source}\n```" if cell.cell_type == "code" else cell.source
         for cell in cells
     )
+    return "\n\n".join([title, f"*Run `notebooks/{path.name}` to see the figures.*", *rest])
 
 
 def with_docstrings(index: str) -> str:

@@ -62,6 +62,7 @@ def export(
         file for one table, or one ``.xml`` file for the aECG of a single recording, or one
         ``.xpt`` or ``.csv`` file for SDTM's EG table.
     format : {"csv", "wfdb", "aecg", "sdtm"}
+        Tables, WFDB records with annotations, HL7 aECG files, or CDISC's EG table.
     table : {"beats", "by_lead", "summary", "audit", "waves", "windows", "reads", "readers"}
         The only CSV table to write. By default a file gets ``beats``. A folder gets the first
         four, ``windows`` if a recording is long, and the last two if there was a second read.
