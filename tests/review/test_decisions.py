@@ -70,7 +70,8 @@ def test_correcting_a_recording_shifts_its_qt_but_not_odd_or_decided_beats(study
 def test_an_accepted_ectopic_beat_stays_out_of_the_recordings_qt(study):
     shown = study.get("recording", name="ectopic")["summary"]
     summary = study.decide("ectopic", "accept", beat=5)
-    assert (summary["n_reliable"], summary["qt_ms"]) == (shown["n_reliable"], shown["qt_ms"])
+    assert summary["n_reliable"] == shown["n_reliable"]
+    assert summary["qt_ms"] == pytest.approx(shown["qt_ms"], abs=1e-9)
     assert not final(study, "ectopic")["in_median"][5]
 
 
