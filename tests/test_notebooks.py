@@ -31,8 +31,9 @@ assert "novel" in flags_near(noise, 4.5) and "novel" not in flags_near(noise, 1.
 assert right_pct["Minimum durations"].mean() > right_pct["Plain HMM"].mean()
 """,
     "2-train-and-compare": """
+scores = evaluation.qt.set_index("method")
 assert scores["n_trained_on"].max() == 0
-assert scores["mae_ms"]["hughes"] < scores["mae_ms"][["martinez", "christov"]].min()
+assert scores["mae_ms"]["hybrid"] < scores["mae_ms"][["martinez", "christov"]].min()
 """,
     "3-simulated-trial": """
 assert (effects["ddqtcf_ms"] - effects["true_ms"]).abs().max() < 1.5
