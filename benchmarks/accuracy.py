@@ -80,7 +80,7 @@ def draw(tables: dict[str, pd.DataFrame], path: Path) -> None:
             curve = curve[curve["reliable (%)"] >= 15]
             axes.plot(curve["reliable (%)"], curve[column], color=colour, label=name)
             axes.plot(*curve.loc[DEFAULT_THRESHOLD, ["reliable (%)", column]], "o", color=colour)
-        style_axes(axes, "Beats kept (%); dots are the default threshold", label)
+        style_axes(axes, "Beats kept (%); dots are one lead's default", label)
         axes.set(xlim=(15, 100), ylim=(0, None))
     axes.legend(frameon=False)
     save_figure(figure, path)

@@ -1,6 +1,6 @@
 """`hmmecg analyze --out` on twelve leads: this checkout beside another, on one core.
 
-    git worktree add ../earlier 6f9806e
+    git worktree add ../earlier COMMIT
     python benchmarks/twelve_leads.py ../earlier
     python benchmarks/twelve_leads.py --ecgs 0 --minutes 1440   # a day, alone; needs 3 GB of disk
 
