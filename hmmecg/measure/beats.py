@@ -108,6 +108,8 @@ def _seen(peak_s: Floats, end_s: float, missing_s: Floats, fs: float) -> Bools:
     seen = (peak_s >= 0) & (peak_s <= end_s) & ~(peak_s - previous(peak_s) < SAME_BEAT_S)
     if len(missing_s):
         seen &= _count(missing_s, peak_s - 0.02, peak_s + 0.02) < 0.01 * fs
+        # Where a gap ends on a T wave, the step can look like a QRS.
+        seen &= _count(missing_s, peak_s - 0.1, peak_s) < 0.07 * fs
     return seen
 
 

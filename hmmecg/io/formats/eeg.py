@@ -37,13 +37,13 @@ def open_stream(path: Path, fs: float | None) -> Stream:
         warnings.simplefilter("ignore")  # about files' names and electrodes' places
         try:
             raw = getattr(mne.io, f"read_raw_{name.lower()}")(path, verbose="error")
+            stream = from_raw(raw, name)
+            stream.read(max(0, stream.n_samples - 1), stream.n_samples)  # fails if it is cut short
         except FileNotFoundError:
             missing = next((o for o in others if not (path.parent / o).is_file()), "A part of it")
             raise InputError(f"{missing} is missing. Put it in the same folder.") from None
     files = (path, *(path.parent / other for other in others), *map(Path, raw.filenames))
     real = {file.resolve(): file for file in reversed(files) if file.is_file()}
-    stream = from_raw(raw, name)
-    stream.read(max(0, stream.n_samples - 1), stream.n_samples)  # which fails if it is cut short
     return replace(stream, files=tuple(f for f in dict.fromkeys(files) if f in real.values()))
 
 

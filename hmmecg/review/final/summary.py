@@ -105,7 +105,10 @@ def _of_windows(program: Program, windows: Columns) -> tuple[dict[str, float], s
     row, each, states = program.row, final_values(windows), window_states(windows)
     chosen, enough = pooled_windows(windows)
     own = {name: row.get(name, np.nan) for name in each}
-    changed = unlike(each, program.windows, VALUES) | (chosen != pooled_windows(program.windows)[0])
+    at_first = pooled_windows(program.windows)[0]
+    changed = unlike(each, program.windows, VALUES) | (chosen != at_first)
+    if not (chosen | at_first | windows["decided"] | windows["unmeasurable"]).any():
+        changed[:] = False  # nothing to pool yet, so the program's doubted values go on waiting
     values = _pool(each, windows["n_beats"], chosen) if changed.any() else own
     if not (moved := any(differ(values[name], own[name], SAME_MS) for name in VALUES)):
         values |= {name: own[name] for name in VALUES}  # to the last digit
