@@ -126,7 +126,9 @@ def print_recording(title: str, method: str, row: Mapping[str, Any], beats: pd.D
         + (f" Heart rate {rate:.0f} bpm." if math.isfinite(rate) else "")
     )
     _print_known("Intervals in ms", _INTERVALS, row)
-    if math.isfinite(row["confidence"]):
+    if "unfamiliar" in str(row["reasons"]):
+        print("No confidence can be given, since the model has not learned this kind of ECG.")
+    elif math.isfinite(row["confidence"]):
         print(
             f"Confidence {row['confidence']:.2f} that QT is within 25 ms of a reader's. "
             f"Its 90% interval is {_interval(row['qt_low_ms'], row['qt_high_ms'])} ms."

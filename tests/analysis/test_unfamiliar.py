@@ -79,3 +79,8 @@ def test_the_ecgs_qt_is_the_typical_one_of_its_beats():
     for shape in SHAPES:
         result = hmmecg.analyze(drawn(shape)[0])
         assert result.summary.qt_ms == pytest.approx(np.nanmedian(result.beats["qt_ms"]), abs=3)
+
+
+def test_the_command_gives_an_unfamiliar_ecg_no_confidence(data, cli):
+    printed = cli("analyze", data / "faults" / "04f4606" / "bandpass_5_15_12lead.csv").stdout
+    assert "No confidence can be given" in printed and "Its 90% interval" not in printed
