@@ -91,7 +91,7 @@ def test_filters_views_help_and_text_that_looks_like_markup(study, serve, visit)
     path = study.ecgs / "clean.csv"
     path.write_text(path.read_text().replace("II,V5", "ECG <i>,ECG <b>", 1))
     path.rename(path.with_name("&lt;b&gt;.csv"))
-    shutil.rmtree(study.folder)  # or the sample could draw the file that is gone
+    shutil.rmtree(study.folder)
     study.analyze()
     page = visit(serve(study.folder)[1])
     page.select_option("#state-filter", "all")
@@ -100,15 +100,7 @@ def test_filters_views_help_and_text_that_looks_like_markup(study, serve, visit)
     press(page, "m", "d")
     expect(page.locator("#verdict")).to_contain_text("left out of the median")
 
-    press(page, "m")
-    page.fill("#sample-size", "1")
-    page.click("#draw")
-    expect(page.locator("#left")).to_have_text("1 of 1 left")
-    expect(page.locator("#state")).to_have_text("passed")
-    press(page, "m", "u", "Enter", "m", "a")
-    expect(page.locator("#sample-result")).to_have_text("0 accepted, 1 corrected, 0 unmeasurable")
-    press(page, "z", "z")
-    page.select_option("#state-filter", "all")
+    page.select_option("#flag-filter", "")
     page.fill("#search", "lt")
     expect(page.locator("#lead option")).to_have_text(["ECG <i>", "ECG <b>"])
     expect(page.locator("#about")).to_contain_text("&lt;b&gt;.csv")
@@ -124,6 +116,26 @@ def test_filters_views_help_and_text_that_looks_like_markup(study, serve, visit)
     assert len(pictures) >= 7
     press(page, "?")
     expect(page.locator("#help")).to_be_visible()
+
+
+def test_a_sample_of_the_passed_recordings_is_tallied_by_what_changed(study, serve, visit):
+    page = visit(serve(study.folder)[1])
+    page.fill("#sample-size", "1")
+    page.click("#draw")
+    expect(page.locator("#left")).to_have_text("1 of 1 left")
+    expect(page.locator("#state")).to_have_text("passed")
+
+    # Only two have passed, so chance has no say in this draw.
+    page.once("dialog", lambda question: question.accept())
+    page.fill("#sample-size", "2")
+    page.click("#draw")
+    expect(page.locator("#left")).to_have_text("2 of 2 left")
+    # Leaving out a beat of the median changes the values. The ectopic beat was never in it.
+    for name, to_beat, tally in (("clean", "m", "0 accepted"), ("ectopic", "d", "1 accepted")):
+        page.click(f"[data-name={name}]")
+        expect(page.locator("#title")).to_have_text(name)
+        press(page, to_beat, "u", "Enter", "m", "a")
+        expect(page.locator("#sample-result")).to_have_text(f"{tally}, 1 corrected, 0 unmeasurable")
 
 
 def test_a_long_recording_loads_only_the_stretch_in_view(study, serve, visit):
