@@ -72,15 +72,15 @@ class HybridHmm(Hmm[NetworkEmission]):
         self, piece: Piece, decoded: Decoded, emissions: Sequence[NetworkEmission]
     ) -> Floats:
         out = np.full((len(SCORES), len(decoded.edges)), np.nan)
+        weights = decoded.end_weights
+        if not piece.valid.all():
+            weights = _clear_of_gaps(weights, piece.traces_valid, decoded.edges)
         count = max(1, _TRAITS_AT_ONCE // len(emissions))
         for first in range(0, len(decoded.edges), count):
             rows, known = traits_of(decoded, emissions, slice(first, first + count))
             scores = self.familiarity.scores(known.reshape(-1, N_TRAITS))
             by_lead = scores.reshape(len(SCORES), len(emissions), len(rows))
-            weights = decoded.end_weights.take(rows, axis=1)
-            if not piece.valid.all():
-                weights = _clear_of_gaps(weights, piece.traces_valid, decoded.edges[rows])
-            out[:, rows] = np.add.reduce(by_lead * weights, 1)
+            out[:, rows] = np.add.reduce(by_lead * weights.take(rows, axis=1), 1)
         return out
 
 

@@ -61,11 +61,6 @@ class Example:
     def n_beats(self) -> int:
         return len(self.marks[None]["qrs_onset_s"])
 
-    @property
-    def n_qts(self) -> int:
-        marks = self.marks[None]
-        return int(np.isfinite(marks["t_offset_s"] - marks["qrs_onset_s"]).sum())
-
     def marks_of(self, lead: int) -> Columns:
         return self.marks.get(lead, self.marks[None])
 
