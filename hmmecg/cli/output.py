@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from rich.cells import cell_len
+
 from hmmecg.core.errors import HmmecgError
 from hmmecg.core.json_text import json_text
 
@@ -40,13 +42,18 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title:
     for k, head in enumerate(heads):
         cells = [row[k] for row in body]
         head = [printable(line) for line in head] + [""] * (depth - len(head))
-        width = max(map(len, head + cells))
-        align = str.rjust if _are_numbers(cells) else str.ljust
-        columns.append([align(cell, width) for cell in (*head, "-" * width, *cells)])
+        width, right = max(map(cell_len, head + cells)), _are_numbers(cells)
+        columns.append([_padded(cell, width, right) for cell in (*head, "-" * width, *cells)])
     if title:
         print(printable(title))
     for line in zip(*columns, strict=True):
         print("  ".join(line).rstrip())
+
+
+def _padded(cell: str, width: int, right: bool) -> str:
+    """A Chinese character takes two of a terminal's columns, and an accent none."""
+    room = " " * (width - cell_len(cell))
+    return room + cell if right else cell + room
 
 
 def _are_numbers(cells: list[str]) -> bool:
