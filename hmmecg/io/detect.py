@@ -14,8 +14,8 @@ from hmmecg.io.text import decode, is_text
 
 HEAD_BYTES = 1 << 15
 SUPPORTED = (
-    "WFDB, EDF, BDF, DICOM, HL7 aECG, FHIR, SCP-ECG, MUSE, CardioSoft, Mortara or Philips XML, "
-    "ISHNE, CSV, xlsx, Parquet, MATLAB, NumPy or HDF5"
+    "WFDB, EDF, BDF, DICOM, HL7 aECG, FHIR JSON, SCP-ECG, MUSE, CardioSoft, Mortara or Philips "
+    "XML, ISHNE, CSV, xlsx, Parquet, MATLAB, NumPy or HDF5"
 )
 TABLE = "tabular.signal_table"
 _EXPORT = f"Export the samples as {SUPPORTED}."
@@ -49,7 +49,7 @@ _TEXT_STARTS = (
     (r"Brain ?Vision [\w -]*Header File", "eeg"),
     # JSON, unless it is one line of settings above rows of numbers.
     (r'(?!.*[}\]][\s,;]*\n(?:[^{\[\n]*\n){0,3}[-+.\d])(\{\s*["}]|\[\s*[{\["])', "fhir"),
-    (r"\[ *-?\d[-+.\deE]*(, *-?\d[-+.\deE]*){20}", "fhir"),
+    (r"\[( *(-?\d[-+.\deE]*|null|NaN),){20}", "fhir"),
 )
 _OFFICE = re.compile(rb"\[Content_Types\]\.xml|xl/|docProps/|_rels/")
 NOT_READ = {

@@ -30,6 +30,10 @@ _SUFFIXES |= {".h5", ".hdf5", ".parquet", ".vhdr", ".set", ".fif"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx"}
 _HIDDEN = "a hidden or temporary file"
 _COPY = "an archive whose unpacked copy is beside it"
+_BIDS_OTHER = re.compile(
+    r"(participants|(sub|task)-.*_((physio)?events|stim|channels|electrodes|scans|sessions))\.tsv"
+)
+_LATER_FIF = re.compile(r"-\d+(?=\.fif$)|(?<=_split-)(?!01)\d\d(?=_.*\.fif$)")
 _EXTRACTED = re.compile(rb"(\xef\xbb\xbf)?(file|line)[,;]source[,;]start_s[,;]")
 _ECG_XML = re.compile(
     rf"<(\w+:)?({'|'.join(XML_ROOTS)})\b|<ECG\b.*<(CHANNEL|TYPICAL_CYCLE)\b", re.DOTALL
@@ -122,6 +126,11 @@ def _by_content(name: str, head: bytes, has: Callable[[str], bool]) -> bool | st
         return False
     if suffix in (".dat", ".mat") and plain != name and has_header(".hea"):
         return False
+    if _BIDS_OTHER.fullmatch(plain):
+        return "a BIDS table of other things than physiological signals"
+    first = _LATER_FIF.sub(lambda part: "01" * part[0].isdigit(), name)
+    if first != name and has(first):
+        return f"a later part of {first}"
     reason = None if suffix in _SUFFIXES else _other_content(file, kind, head)
     if reason and kind in ("unknown", "empty", TABLE, "wfdb"):
         is_annotations = b"\0" in head or suffix in (".hea-", ".xws")

@@ -14,7 +14,15 @@ import numpy as np
 from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Stream
-from hmmecg.io.channels import Channel, channel_metadata, describe, pick_ecg, resting_ecg
+from hmmecg.io.channels import (
+    Channel,
+    channel_metadata,
+    describe,
+    is_lead,
+    millivolts,
+    pick_ecg,
+    resting_ecg,
+)
 from hmmecg.io.formats.common.clock import numbers_in, start_time
 from hmmecg.io.formats.common.lead_codes import LEAD_BY_CODE
 from hmmecg.io.limits import DAMAGED, check_channels, check_size, stated_rate, whole_rate
@@ -25,6 +33,7 @@ MAX_BYTES = 512 << 20
 # ISO/IEEE 11073 numbers a lead, and the potential in it, from these two codes on.
 _MDC_LEAD, _MDC_POTENTIAL = 131072, 131328
 _NO_VALUE = re.compile(r"(?<!\S)[ELU](?!\S)")  # an error, or a value beyond the limits
+_ONE_BEAT = re.compile(r"median|average|representative|template", re.I)
 Json = dict[str, Any]
 
 
@@ -59,13 +68,31 @@ def open_stream(path: Path, fs: float | None) -> Stream:
                 "holds several ECGs. Save each ECG's Observations in a file of its own."
             )
         own.append(series)
-    check_channels(len(runs))
-    # A watch's app writes one lead as several components, one after another.
-    leads = [(name, np.concatenate([s.samples for s in own])) for name, own in runs.items()]
+    leads = _leads(runs)
+    check_channels(len(leads))
     metadata = {"format": "FHIR", **channel_metadata(channels, picked)}
     stream = resting_ecg(leads, stated_rate(first.fs, fs), metadata)
     moment = numbers_in(re.sub(r"(T[\d:.]+).*", r"\1", _occasion(first.observation)[1]))
     return replace(stream, start_time=start_time(moment[:3], moment[3:]))
+
+
+def _leads(runs: dict[str, list[_Series]]) -> list[tuple[str, Floats]]:
+    """A watch's app writes one lead as several components, one after another.
+
+    Components of one length that name no lead are side by side, as any nameless channels are.
+    """
+    leads, joined = [], False
+    for name, own in runs.items():
+        parts = [series.samples for series in own]
+        if len(parts) > 1 and (is_lead(name) or len(set(map(len, parts))) > 1):
+            parts, joined = [np.concatenate(parts)], True
+        leads += [(name, samples) for samples in parts]
+    if joined and len({len(samples) for _, samples in leads}) > 1:
+        raise InputError(
+            "a lead comes twice and the leads differ in length, so their times are unknown. "
+            "Keep only those that were recorded together."
+        )
+    return leads
 
 
 def _values(text: str) -> Iterator[Any]:
@@ -103,18 +130,22 @@ def _series(observation: Json) -> Iterator[_Series]:
         if not sampled.get("data"):
             continue
         origin = sampled.get("origin") or {}
-        channel = describe(
-            _name(part.get("code") or {}), origin.get("code") or origin.get("unit", "")
-        )
+        code = part.get("code") or {}
+        units = [str(origin.get(key) or "") for key in ("code", "unit")]
+        channel = describe(_name(code), next(filter(millivolts, units), units[0] or units[1]))
+        if _ONE_BEAT.search(json.dumps(code)):
+            channel = replace(channel, name=f"{channel.name} median", is_ecg=False)
         if channel.is_ecg is False:
             yield _Series(channel, np.empty(0), None, observation)
             continue
         if sampled.get("offsets"):
             raise InputError("its samples have offsets in place of an interval. Save them as CSV.")
+        if not isinstance(sampled["data"], str) or "," in sampled["data"]:
+            raise InputError("its data must be one text of numbers between spaces. Correct that.")
         values = np.array(_NO_VALUE.sub("nan", sampled["data"]).split(), float)
         with np.errstate(over="raise", invalid="raise"):
-            values = values * float(sampled.get("factor", 1)) + float(origin.get("value", 0))
-        dimensions = int(sampled.get("dimensions", 1))
+            values = values * float(sampled.get("factor") or 1) + float(origin.get("value") or 0)
+        dimensions = int(sampled.get("dimensions") or 1)
         check_channels(dimensions)
         if len(values) % dimensions:
             raise InputError(f"its samples do not fill its {dimensions} dimensions. {DAMAGED}")
@@ -128,12 +159,14 @@ def _name(code: Json) -> str:
     for coding in codings:
         number = str(coding.get("code", ""))
         is_mdc = re.search(r"11073|113883\.6\.24|^$", coding.get("system", ""))
-        is_lead = is_mdc and number.isdigit() and _MDC_LEAD <= int(number) < _MDC_POTENTIAL + 256
-        if is_lead and (lead := LEAD_BY_CODE.get(int(number) % 256)):
+        in_range = is_mdc and number.isdigit() and _MDC_LEAD <= int(number) < _MDC_POTENTIAL + 256
+        if in_range and (lead := LEAD_BY_CODE.get(int(number) % 256)):
             return lead
     texts = [*(coding.get("display") or "" for coding in codings), code.get("text") or ""]
     names = [re.sub(r"(?i)ELEC_POTL_", "", text) for text in texts if text]
-    return max(names, key=lambda name: bool(describe(name).is_ecg), default="")
+    codes = (re.sub(r"(?i)ELEC_POTL_", "", str(coding.get("code", ""))) for coding in codings)
+    names += filter(is_lead, codes)
+    return max(names, key=lambda name: (is_lead(name), bool(describe(name).is_ecg)), default="")
 
 
 def _rate(sampled: Json) -> float | None:

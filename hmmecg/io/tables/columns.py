@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import HmmecgWarning, InputError
 from hmmecg.core.leads import unique_names
 from hmmecg.core.recording import Stream
@@ -63,6 +64,8 @@ def from_columns(
     signal.flags.writeable = False
 
     timing = find_timing(timers, stated, fs, lines)
+    if not stated and timing.rate == fs and _comes_twice(signal):
+        notes.append("every row comes twice. If a logger doubled them, give twice the rate.")
     metadata = channel_metadata(channels, picked)
     if timing.conflict:
         metadata[RATE_CONFLICT] = timing.conflict
@@ -74,6 +77,13 @@ def from_columns(
     for note in (*notes, *timing.notes):
         warnings.warn(f"{source}: {note}", HmmecgWarning, stacklevel=2)
     return stream
+
+
+def _comes_twice(signal: Floats) -> bool:
+    """Whether every other row repeats the one before it, and the rest mostly do not."""
+    same = (np.diff(signal[:2000], axis=0) == 0).all(axis=1)
+    pairs = ((same[::2], same[1::2]), (same[1::2], same[::2]))
+    return len(same) > 10 * _ENOUGH_ROWS and any(a.all() and b.mean() < 0.5 for a, b in pairs)
 
 
 def _channel(column: Column, *, alone: bool) -> Channel:

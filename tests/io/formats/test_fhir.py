@@ -75,3 +75,29 @@ def test_other_json_is_called_json(save, refused, value, indent):
 def test_a_line_of_json_above_a_table_is_only_its_title(save, signal):
     text = '{"device": "x"}\nII\n' + "\n".join(map(str, signal[:, 1]))
     assert_allclose(hmmecg.read(save(text), 500).signal[:, 0], signal[:, 1])
+
+
+@pytest.mark.parametrize(
+    ("code", "leads"),
+    [
+        (lambda lead: {"text": "ECG"}, ("ECG", "ECG_2")),
+        (lambda lead: {}, ("ch1", "ch2")),
+        (lambda lead: {"coding": [{"display": "EKG study"}], "text": lead}, ("V1", "V2")),
+        (lambda lead: {"coding": [{"code": f"MDC_ECG_ELEC_POTL_{lead}"}]}, ("V1", "V2")),
+    ],
+)
+def test_leads_without_a_number_are_not_joined_end_to_end(save, signal, code, leads):
+    parts = [part(0, signal[:, k]) | {"code": code(f"V{k + 1}")} for k in range(2)]
+    recording = hmmecg.read(save(json.dumps(observation(*parts)), "a.json"))
+    assert recording.leads == leads
+    assert_allclose(recording.signal, signal[:, :2], atol=1e-9)
+
+
+def test_neither_a_median_beat_nor_a_printouts_strip_is_added_to_its_lead(save, signal, refused):
+    strip, beat = part(131330, signal[:, 1]), part(131330, signal[:300, 1])
+    printout = observation(part(131329, signal[:300, 0]), beat, strip)
+    refused(save(json.dumps(printout), "a.json"), "a lead comes twice")
+    beat["code"]["text"] = "Median beat"
+    strip["valueSampledData"]["origin"] |= {"code": "266419", "unit": "uV"}
+    recording = hmmecg.read(save(json.dumps(observation(beat, strip)), "a.json"))
+    assert_allclose(recording.signal, signal[:, 1:2], atol=1e-9)

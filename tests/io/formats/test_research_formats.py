@@ -185,3 +185,74 @@ def test_copies_of_one_ptb_record_agree(data, name, lead):
     assert (recording.fs, len(recording.signal)) == (500, 5000)
     samples = recording.signal[:4, recording.leads.index(lead)]
     assert_allclose(samples, [-1.857, -1.860, -1.860, -1.865], atol=0.0013)
+
+
+def test_eeglab_in_one_file_keeps_its_types_and_cuts_and_refuses_epochs(tmp_path, signal, refused):
+    kinds = np.array(
+        [("EXG1", "EOG"), ("EXG2", "ECG"), ("Cz", [])], [("labels", "O"), ("type", "O")]
+    )
+    events = np.array([(7.0, 20.0), ("boundary", 501.0)], [("type", "O"), ("latency", "O")])
+    eeg = {"nbchan": 3.0, "pnts": 1000.0, "srate": 500.0, "chanlocs": kinds, "event": events}
+    savemat(tmp_path / "a.set", eeg | {"trials": 1.0, "data": 1000 * signal.T})
+    expected = signal[:, 1].copy()
+    expected[375:625] = np.nan
+    check(hmmecg.read(tmp_path / "a.set"), expected, ("EXG2",))
+    savemat(tmp_path / "a.set", eeg | {"nbchan": 1.0, "trials": 3.0, "data": signal[None]})
+    refused(tmp_path / "a.set", "holds epochs")
+
+
+def test_a_scan_counts_a_split_fif_once_and_no_other_bids_table(save):
+    tried = ["a_raw.fif", "b-1.fif", "sub-1_split-01_meg.fif", "sub-1_physio.tsv"]
+    others = ["a_raw-1.fif", "sub-1_split-02_meg.fif", "sub-1_events.tsv", "participants.tsv"]
+    files = [save("1\t2\n" * 50, name) for name in tried + others]
+    assert [file.name for file in files if is_recording(file)] == tried
+
+
+def test_bids_keeps_empty_rows_and_cardiac_and_checks_a_header(save, signal, refused):
+    about = {"SamplingFrequency": 500, "Columns": ["cardiac", "gas"], "gas": {"Units": "V"}}
+    save(json.dumps(about), "sub-1_physio.json")
+    table = pd.DataFrame(signal[:, :2], columns=["gas", "cardiac"], copy=True)
+    table[300:303] = np.nan
+    path = save(table.to_csv(sep="\t", index=False, header=False), "sub-1_physio.tsv")
+    check(hmmecg.read(path), table.to_numpy(), ("cardiac", "gas"), "unknown")
+    refused(save(table.to_csv(sep="\t", index=False), path.name), "different orders")
+
+
+def test_parquet_states_its_rate_in_its_attributes_or_in_a_level_of_its_index(tmp_path, signal):
+    pytest.importorskip("pyarrow")
+    table = pd.DataFrame(signal[:, 1], columns=["II (mV)"])
+    table.assign(id="a", time=table.index / 500).set_index(["id", "time"]).to_parquet(
+        tmp_path / "a"
+    )
+    table.attrs["fs"] = 500
+    table.to_parquet(tmp_path / "b")
+    for name in "ab":
+        check(hmmecg.read(tmp_path / name), signal[:, 1], ("II",))
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_long_tables_of_people_or_leads_are_refused(tmp_path, signal, refused, kind):
+    pytest.importorskip("pyarrow") if kind == "parquet" else None
+    wide = pd.DataFrame(signal, columns=["I", "II", "V5"])
+    tables = [
+        (pd.concat([wide.assign(ecg_id=k) for k in range(3)]), "3 ECGs"),
+        (pd.concat([wide.assign(Subject=name) for name in "ab"]).sort_index(), "2 ECGs"),
+        (wide.melt(), "several leads"),
+        (pd.DataFrame(signal).melt(var_name="channel"), "several leads"),
+    ]
+    for table, what in tables:
+        getattr(table, f"to_{kind}")(tmp_path / "a", index=False)
+        refused(tmp_path / "a", f"puts {what} below one another", fs=500)
+
+
+def test_rows_dropped_from_a_frame_are_a_gap(signal):
+    table = pd.DataFrame(signal, columns=["I", "II", "V5"], copy=True)
+    table[400:450] = np.nan
+    with pytest.warns(hmmecg.HmmecgWarning, match="0.1 s that are missing"):
+        assert_allclose(as_stream(table.dropna(), 500, None).load().signal, table)
+    assert_allclose(as_stream(table[::2], 250, None).load().signal, table[::2])
+
+
+def test_rows_that_all_come_twice_without_times_are_pointed_out(signal):
+    with pytest.warns(hmmecg.HmmecgWarning, match="every row comes twice"):
+        as_stream(pd.DataFrame(signal.repeat(2, axis=0)), 500, None)

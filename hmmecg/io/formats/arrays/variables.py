@@ -27,7 +27,7 @@ def flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
                 yield from flatten({str(k): v for k, v in enumerate(value)}, f"{prefix}{key}.")
                 continue
             # One structure for each row of a matrix. A field's texts or numbers become one array.
-            fields = {name: [v.get(name) for v in value] for name in value[0]}
+            fields = {name: [_or_blank(v.get(name)) for v in value] for name in value[0]}
             value = {
                 name: np.array(items)
                 for name, items in fields.items()
@@ -37,6 +37,10 @@ def flatten(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield from flatten(value, f"{prefix}{key}.")
         elif isinstance(value, np.ndarray | int | float | str):
             yield prefix + key, np.squeeze(value)
+
+
+def _or_blank(item: Any) -> Any:
+    return "" if isinstance(item, np.ndarray) and not item.size else item
 
 
 def field_of(key: str) -> str:

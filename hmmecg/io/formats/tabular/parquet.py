@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import Stream
+from hmmecg.io.formats.arrays.signal import rate_of
 from hmmecg.io.limits import MAX_FILE_BYTES, check_size, from_extra
 from hmmecg.io.tables.frames import frame_stream
 
@@ -25,5 +29,9 @@ def open_stream(path: Path, fs: float | None) -> Stream:
                 f"the cells of its column '{lists[0]}' hold lists. Save a row for each sample or, "
                 "if each row is an ECG, give them to analyze_many()."
             )
-        stream = frame_stream(table.read(use_threads=False).to_pandas(), fs, str(path))
+        frame = table.read(use_threads=False).to_pandas()
+    notes = {key.decode("latin-1"): value for key, value in (about.metadata or {}).items()}
+    notes |= json.loads(notes.get("PANDAS_ATTRS", "{}"))
+    stated = rate_of({k: np.array(v) for k, v in notes.items() if np.isscalar(v)})
+    stream = frame_stream(frame, fs, str(path), stated)
     return replace(stream, metadata={"format": "Parquet", **stream.metadata})

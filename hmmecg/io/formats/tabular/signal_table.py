@@ -69,12 +69,6 @@ def _table(sheet: Sheet, preamble: Preamble, path: Path, fs: float | None) -> St
         raise InputError(
             "no rows of samples were found. Give a table with one column of numbers for each lead."
         )
-    for k, cells in body.items():
-        if not found[k] and header[k].lower() in ("lead", "channel") and cells.nunique() > 1:
-            raise InputError(
-                f"the column '{header[k]}' puts several leads below one another. "
-                "Give each lead a column of its own."
-            )
     headed = preamble.format == "table" and _names_an_ecg(header, max(body.columns) + 1)
     listed = None if headed else _as_listed(columns, body, preamble)
     stream = from_columns(
