@@ -75,7 +75,11 @@ class Settings:
             options["min_ecg_confidence"] = min_ecg_confidence
         if lead_names is not None:
             names = lead_names.split(",") if isinstance(lead_names, str) else lead_names
-            options["lead_names"] = [str(name).strip() for name in names]
+            if isinstance(names, set | frozenset):
+                raise InputError("lead_names is a set, which has no order. Give a list.")
+            # h5py gives names as bytes.
+            texts = (n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in names)
+            options["lead_names"] = [text.strip() for text in texts]
         return cls(__version__, choice.model.hash if choice.model else None, options)
 
     @property

@@ -27,7 +27,8 @@ _OTHER_UNITS = re.compile(
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _VOLT_SUFFIX = re.compile(r"(.+?)(?:[\s_/,]+(?:in[\s_])?)([mun\u03bc]v|\w*volts?|(?-i:V))", re.I)
 _PREFIXES = re.compile(
-    r"^(?:(?:mdc|ecg|ekg|leads?|ableitung|abl|derivation|derivaci[oó]n|channel|ch)[\s_.:-]*)+", re.I
+    r"^(?:(?:mdc|ecg|ekg|leads?|strip|ableitung|abl|derivation|derivaci[oó]n|channel|ch)[\s_.:-]*)+",
+    re.I,
 )
 _SUFFIXES = re.compile(r"(?:[\s_-]+(?:lead|e[ck]g(?:100[a-z])?|ref|raw))+$", re.I)
 _MINUS_AVR = re.compile(
@@ -245,7 +246,7 @@ def with_lead_names(stream: Stream, names: Sequence[str] | None) -> Stream:
     if len(names) != len(stream.leads):
         raise InputError(
             f"{len(names)} lead names were given for {len(stream.leads)} leads. "
-            "Give one name per lead."
+            "Give one name per lead or, if these are ECGs and not leads, --ecg-axis or ecg_axis=."
         )
     leads, picked, factors, about = _named(tuple(names), stream.metadata.get("unit") == "mV")
     named = replace(stream, leads=leads, metadata=stream.metadata | about)

@@ -128,16 +128,16 @@ def _recordings_in(path: Path, ecg_axis: int | None) -> Iterator[tuple[str, str 
     if _is_zip(file) and (members := list(_scan(open_zip(file), rest))):
         for member, reason in members:
             below = member.split("/")[len(rest) :]
-            for key, _ in [("", None)] if reason else recordings_in(file / member, ecg_axis):
-                yield "/".join([*below, key]).rstrip("/"), reason
+            for key, why in [("", reason)] if reason else recordings_in(file / member, ecg_axis):
+                yield "/".join([*below, key]).rstrip("/"), why
         return
-    place, keys = find(path), None
+    place, entries = find(path), {}
     if not (place.archive or file.is_file()):
         raise InputError("no such file.")
     if detect.holds_arrays(place.path.name, place.head()):
-        keys = place.cohort().keys(ecg_axis, place.key)
-    for key in keys or [place.key]:
-        yield key.removeprefix(place.key).lstrip("/"), None
+        entries = place.cohort().entries(ecg_axis, place.key)
+    for key, reason in (entries or {place.key: None}).items():
+        yield key.removeprefix(place.key).lstrip("/"), reason
 
 
 def _is_zip(file: Path) -> bool:

@@ -143,3 +143,10 @@ def test_the_waves_sizes_become_columns_in_the_unit_that_the_names_give():
     assert_allclose(table.loc["a", [f"{name}_r_mv" for name in NAMES]].tolist(), expected, 1e-3)
     assert table["unit"].fillna("").tolist() == ["mV", "", "unknown"]
     assert table[["II_r_mv", "V5_r_mv"]].notna().sum().tolist() == [2, 1]
+
+
+def test_lead_names_may_be_bytes_but_no_set():
+    table = hmmecg.analyze_many(cohort()[:1], 250, lead_names=np.array(NAMES, "S"), progress=False)
+    assert table["leads"].tolist() == ["I;II;V5"]
+    with pytest.raises(hmmecg.InputError, match="no order"):
+        hmmecg.analyze_many(cohort(), 250, lead_names=set(NAMES))

@@ -32,7 +32,7 @@ def write(path, **arrays):
 
 
 def keys(path, ecg_axis=None):
-    return [key for key, _ in recordings_in(path, ecg_axis)]
+    return [key for key, passed_over in recordings_in(path, ecg_axis) if not passed_over]
 
 
 @given(
@@ -140,3 +140,73 @@ def test_tables_of_labels_beside_the_groups_are_no_ecgs(tmp_path):
         "train/X/0",
         "train/X/1",
     ]
+
+
+def with_attributes(path, key, **attributes):
+    with pytest.importorskip("h5py").File(path, "a") as file:
+        file[key].attrs.update(attributes)
+    return path
+
+
+@pytest.mark.parametrize("key", ["low", "low/1"])
+def test_the_nearest_rate_counts_whatever_it_is_called(tmp_path, key):
+    path = write(tmp_path / "a.h5", low=people(2) if key != "low" else people()[0], fs=500)
+    with_attributes(path, "low", frequency=50, sampling_rate="250 Hz")
+    assert hmmecg.read(path / key).fs == 250
+
+
+@pytest.mark.parametrize("names", [b"I, II, V5", b'["I", "II", "V5"]', [b"I", b"II", b"V5"]])
+def test_settings_in_a_group_of_their_own(tmp_path, names):
+    about = {"meta/fs": 250, "meta/lead_order": names}
+    recording = hmmecg.read(
+        write(tmp_path / "a.h5", **{"data/ecg": people()}, **about) / "data/ecg/1"
+    )
+    assert (recording.fs, recording.leads) == (250, ("I", "II", "V5"))
+
+
+@pytest.mark.parametrize("many", [False, True])
+@pytest.mark.parametrize(
+    "about",
+    [
+        {"units": "mV", "gain": 200}, {"units": "mV", "gain": [0.005] * 3},
+        {"unit": "volts", "conversion": 5e-6}, {"units": "uV", "scale_factor": 5},
+    ],
+)  # fmt: skip
+def test_counts_beside_a_gain_come_in_millivolts(tmp_path, about, many):
+    counts = np.round(200 * people(2)).astype("i2")
+    path = with_attributes(
+        write(tmp_path / "a.h5", ecg=counts if many else counts[1]), "ecg", **about
+    )
+    assert_allclose(hmmecg.read(path / ("ecg/1" * many), 250).signal, people(2)[1], atol=0.003)
+
+
+@pytest.mark.parametrize(("leads", "labels"), [(1, ["Paced", "V", "N"]), (3, ["MI", "PACE", "N"])])
+def test_diagnoses_are_no_names_of_leads(tmp_path, leads, labels):
+    path = write(tmp_path / "a.npz", X=people(3)[..., :leads], labels=labels)
+    for k in range(3):
+        assert hmmecg.read(path / f"X/{k}", 250).leads == ("ch1", "ch2", "ch3")[:leads]
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.h5"])
+def test_an_array_for_each_lead_of_all_the_ecgs(tmp_path, name):
+    path = write(
+        tmp_path / name, I=people()[..., 0], II=people()[..., 1], V5=people()[..., 2], fs=250
+    )
+    assert keys(path) == keys(path, 0) == ["0", "1", "2", "3", "4"]
+    recording = hmmecg.read(path / "3")
+    assert recording.leads == ("I", "II", "V5")
+    assert_array_equal(recording.signal, people()[3])
+
+
+def test_numbered_ecgs_come_in_the_order_of_their_numbers(tmp_path):
+    names = [f"p{k}" for k in range(12)]
+    assert keys(write(tmp_path / "a.h5", **dict(zip(names, people(12), strict=True)))) == names
+
+
+def test_no_array_that_may_hold_ecgs_is_left_out_in_silence(tmp_path, refused):
+    link = pytest.importorskip("h5py").ExternalLink("b.h5", "ecg")
+    path = write(tmp_path / "a.h5", long=people(2), short=people(2)[:, :400], ppg=people(2), b=link)
+    assert keys(path) == ["long/0", "long/1"]
+    assert {key for key, why in recordings_in(path) if why} == {"short", "ppg", "b"}
+    assert keys(path / "short") == ["0", "1"]
+    refused(write(tmp_path / "c.h5", b=link), "b is a link to data in another file")

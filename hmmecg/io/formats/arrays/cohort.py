@@ -1,7 +1,8 @@
 """The ECGs of a NumPy or HDF5 file: along an axis of one array, or each under a name.
 
 An ECG's key is its array's or group's name, as in ``patient7``, or its array's name and its index,
-as in ``tracings/17``. Along any but the first axis it is ``tracings/axis2/17``.
+as in ``tracings/17``. Along any but the first axis it is ``tracings/axis2/17``. Where a group has
+an array of all the ECGs for each lead, the group's name stands for the array's.
 """
 
 from __future__ import annotations
@@ -18,53 +19,66 @@ from numpy.typing import NDArray
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import MAX_LEADS, Stream
 from hmmecg.io.channels import describe, ecg_stream, is_lead
-from hmmecg.io.formats.arrays.signal import SIGNAL_NAME, from_variables, labels_of, rate_of
-from hmmecg.io.formats.arrays.signal import is_setting as names_a_setting
+from hmmecg.io.formats.arrays.signal import (
+    ANY_NAMES,
+    SIGNAL_NAME,
+    from_variables,
+    in_units,
+    is_setting,
+    labels_of,
+    rate_of,
+)
 from hmmecg.io.formats.arrays.stack import MAX_USUAL_LEADS, MIN_SAMPLES, WHICH_AXIS, Stack
 from hmmecg.io.formats.arrays.stored import MAX_DEPTH, Stored, open_arrays
-from hmmecg.io.formats.arrays.variables import TIME_VARIABLE, flatten
+from hmmecg.io.formats.arrays.variables import TIME_VARIABLE, field_of, flatten, texts_of
 from hmmecg.io.limits import MAX_FILE_BYTES, stated_rate
 
 _INDEXED = re.compile(r"(?:(.*?)/)??(?:axis(\d)/)?(\d{1,12})")
 _STACK_NAME = re.compile(rf"(?:{SIGNAL_NAME.pattern}|trac(?:e|ing)s?)(?:_\w+)?", re.I)
+_ABOUT = re.compile(r"meta(_?data)?|header|info|attrs|attributes", re.I)
+_OTHER = "an array that is shorter than the ECGs beside it, or not named as they are"
 _LOOK = 64  # of a group's members, which tell how it is laid out
 _MAX_SETTING_BYTES = 16 << 20
 Found = dict[str, NDArray[Any]]
+Entries = dict[str, str | None]  # by key: None for an ECG, or else why it is passed over
 
 
 class Cohort:
     def __init__(self, path: Path) -> None:
         self._file = open_arrays(path)
-        self._last_stack: dict[tuple[str, int], tuple[Stack, Found]] = {}
+        self._last_stack: dict[tuple[str, int], tuple[Stack, Found] | None] = {}
         self._last_settings: dict[str, Found] = {}
 
-    def keys(self, ecg_axis: int | None, under: str = "", depth: int = 0) -> list[str] | None:
-        """The keys of the ECGs in this group or array. None if it holds only one."""
+    def entries(self, ecg_axis: int | None, under: str = "", depth: int = 0) -> Entries:
+        """The ECGs in this group or array, and what else might be one. Empty if it is one ECG."""
         try:
             array = self._file.array(under)
         except KeyError:
-            return None
+            return {}
         if array or depth > MAX_DEPTH:
-            return self._in_stacks({under: array}, ecg_axis) if array else None
+            return _in_stacks({under: array}, ecg_axis) if array else {}
         children = self._file.children(under)
         named = (key for key in children[_LOOK:] if _name(key).lower() == "ecg")
         seen = {key: self._file.array(key) for key in (*children[:_LOOK], *named)}
+        unread: Entries = {key: a.unread for key, a in seen.items() if a and a.unread}
         arrays = {key: array for key, array in seen.items() if array and _is_long(key, array)}
-        if stacked := self._in_stacks(arrays, ecg_axis):
-            return stacked
+        if leads := _lead_arrays(arrays):
+            arrays = {under: Stored.side_by_side(list(leads.values()))}
+        if stacked := _in_stacks(arrays, ecg_axis):
+            return stacked | unread
         # Long arrays beside the groups are the ECG if they are named so, and else tables of labels.
         groups = [key for key, array in seen.items() if not (array or _are_signals(list(arrays)))]
-        if any(self.keys(ecg_axis, group, depth + 1) for group in groups):
+        if any(self.entries(ecg_axis, group, depth + 1) for group in groups):
             inner = (key for key in children if key not in arrays)
-            found = (self.keys(ecg_axis, key, depth + 1) or self._alone(key) for key in inner)
-            return [key for keys in found for key in keys]
+            found = (self.entries(ecg_axis, key, depth + 1) or self._alone(key) for key in inner)
+            return {key: why for own in found for key, why in own.items()} | unread
         keys = [key for group in groups for key in self._alone(group)]
         if len(keys) < 2 or _are_signals(keys):
             keys = _people(arrays, ecg_axis is not None) if arrays else []
         is_group = bool(keys) and not seen[keys[0]]
-        unseen = (key for key in children if key not in seen and not names_a_setting(_name(key)))
+        unseen = (key for key in children if key not in seen and not is_setting(_name(key)))
         alike = (key for key in unseen if not (is_group and self._file.array(key)))
-        return [*keys, *alike] if keys else None
+        return dict.fromkeys([*keys, *alike]) | unread if keys else {}
 
     def open(self, key: str, fs: float | None, source: str) -> Stream:
         """The ECG with this key. "" is the whole file, if that is one ECG."""
@@ -73,9 +87,9 @@ class Cohort:
             stream = from_variables(variables, fs, source)
             return replace(stream, metadata={"format": self._file.format, **stream.metadata})
         channels = list(map(describe, labels_of(variables, ecg.shape[1])))
-        rate = stated_rate(rate_of(variables), fs)
+        rate, samples = stated_rate(rate_of(variables), fs), in_units(variables, ecg)
         return ecg_stream(
-            channels, lambda a, b, columns: ecg[a:b, columns], len(ecg), rate, self._file.format
+            channels, lambda a, b, columns: samples[a:b, columns], len(ecg), rate, self._file.format
         )
 
     def content(self, key: str) -> Iterator[bytes]:
@@ -95,7 +109,7 @@ class Cohort:
                 raise InputError(f"no such ECG. They are numbered from 0 to {len(stack) - 1}.")
             own = {name: _own(value, index, stack) for name, value in settings.items()}
             return stack[index], own
-        if keys := self.keys(None, key):
+        if keys := [name for name, why in self.entries(None, key).items() if not why]:
             names = f"several arrays could be the ECG ({', '.join(keys[:8])})"
             raise InputError(
                 f"{f'holds {len(keys):,} ECGs' if keys[0].split('/')[-1] == '0' else names}. "
@@ -106,11 +120,14 @@ class Cohort:
             own = self._variables(key)
         except KeyError:
             raise InputError("no such array, group or ECG is in the file.") from None
-        return None, own | {n: v for n, v in self._inherited(key).items() if n not in own}
+        return None, _nearest_first(own, self._inherited(key))
 
     def _variables(self, key: str) -> Found:
         nodes = dict(self._file.walk(key))
         arrays = {name: array for name, array in nodes.items() if array}
+        unread = [f"{name} is {array.unread}." for name, array in arrays.items() if array.unread]
+        if unread and not any(_is_long(*item) for item in arrays.items()):
+            raise InputError(unread[0])
         largest = max(arrays.values(), key=lambda array: array.size, default=None)
         if largest and len(largest.shape) == 2 and min(largest.shape) > MAX_LEADS:
             raise InputError(
@@ -121,6 +138,8 @@ class Cohort:
             raise InputError(f"is larger than {MAX_FILE_BYTES >> 20} MB, also unpacked. Split it.")
         variables: Found = {}
         for node, array in nodes.items():
+            if array and array.unread:  # a link's attributes lie in the other file
+                continue
             name = node.removeprefix(key).strip("/").replace("/", ".")
             name = name or ("signal" if array and key else "")
             variables |= {name: array.load()} if array else {}
@@ -130,17 +149,27 @@ class Cohort:
         return dict(flatten(variables))
 
     def _stack(self, key: str, axis: int) -> tuple[Stack, Found] | None:
-        if found := self._last_stack.get((key, axis)):
-            return found
+        last = self._last_stack  # another thread may replace it
+        if (key, axis) not in last:
+            self._last_stack = last = {(key, axis): self._open_stack(key, axis)}
+        return last[key, axis]
+
+    def _open_stack(self, key: str, axis: int) -> tuple[Stack, Found] | None:
         try:
             array = self._file.array(key)
         except KeyError:
             return None
+        node, own = key, {}
         if not array:
-            return None
-        found = Stack(array, axis), self._inherited(key) | dict(flatten(self._file.attributes(key)))
-        self._last_stack = {(key, axis): found}
-        return found
+            members = {k: self._file.array(k) for k in self._file.children(key)[:_LOOK]}
+            leads = _lead_arrays({k: a for k, a in members.items() if a and _is_long(k, a)})
+            if not leads:
+                return None
+            array, node = Stored.side_by_side(list(leads.values())), next(iter(leads))
+            own = {"leads": np.array(list(map(_name, leads)))}
+        stack, attributes = Stack(array, axis), dict(flatten(self._file.attributes(node)))
+        settings = _nearest_first(own, attributes, self._inherited(node))
+        return stack, {k: v for k, v in settings.items() if not _labels_people(k, v, stack)}
 
     def _inherited(self, key: str) -> Found:
         """The rate, names and units that the groups above state. The nearest counts."""
@@ -150,41 +179,76 @@ class Cohort:
         self._last_settings = each = {
             g: last[g] if g in last else self._settings(g) for g in groups
         }
-        return {name: value for settings in each.values() for name, value in settings.items()}
+        return _nearest_first(*reversed(each.values()))
 
     def _settings(self, group: str) -> Found:
         try:
             found = dict(self._file.attributes(group))
             for key in self._file.children(group):
-                array = self._file.array(key) if names_a_setting(_name(key)) else None
-                if array and array.n_bytes <= _MAX_SETTING_BYTES:
-                    found[_name(key)] = array.load()
+                if not (is_setting(name := _name(key)) or _ABOUT.fullmatch(name)):
+                    continue
+                if not (array := self._file.array(key)):
+                    found = _nearest_first(found, self._settings(key) if not group else {})
+                elif array.n_bytes <= _MAX_SETTING_BYTES:
+                    found[name] = array.load()
         except KeyError:
             return {}
         return {
             name: value
             for name, value in flatten(found)
-            if value.size == 1 or value.dtype.kind in "USO" or rate_of({name: value.ravel()[:1]})
+            if value.size == 1
+            or value.dtype.kind in "USO"
+            or (is_setting(field_of(name)) and not ANY_NAMES.fullmatch(field_of(name)))
         }
 
-    def _alone(self, key: str) -> list[str]:
+    def _alone(self, key: str) -> Entries:
         """The key, if samples are under it."""
-        return [key] * any(array and _is_long(name, array) for name, array in self._file.walk(key))
+        has = any(array and _is_long(name, array) for name, array in self._file.walk(key))
+        return {key: None} if has else {}
 
-    def _in_stacks(self, arrays: dict[str, Stored], ecg_axis: int | None) -> list[str] | None:
-        least = 3 if ecg_axis is None else 2
-        stacks = {key: array for key, array in arrays.items() if len(array.shape) >= least}
-        stacks = {k: a for k, a in stacks.items() if _STACK_NAME.fullmatch(_name(k))} or stacks
-        if ecg_axis is None:
-            stacks = {key: array for key, array in stacks.items() if not _is_one_ecg(array)}
-        each = {key: array.size / max(1, array.shape[0]) for key, array in stacks.items()}
-        keys: list[str] = []
-        for key, array in stacks.items():
-            if 2 * each[key] > max(each.values()):  # and no median beat or table of labels
-                stack = Stack.by_custom(array) if ecg_axis is None else Stack(array, ecg_axis)
-                start = f"{key}/".lstrip("/") + f"axis{stack.axis}/" * bool(stack.axis)
-                keys += (f"{start}{index}" for index in range(len(stack)))
-        return keys or None
+
+def _in_stacks(arrays: dict[str, Stored], ecg_axis: int | None) -> Entries:
+    least = 3 if ecg_axis is None else 2
+    stacks = {key: array for key, array in arrays.items() if len(array.shape) >= least}
+    if ecg_axis is None:
+        stacks = {key: array for key, array in stacks.items() if not _is_one_ecg(array)}
+    named = [key for key in stacks if _STACK_NAME.fullmatch(_name(key))]
+    named = named or [key for key in stacks if describe(_name(key)).is_ecg is not False]
+    each = {key: stacks[key].size / max(1, stacks[key].shape[0]) for key in named or stacks}
+    entries: Entries = {}
+    for key, array in stacks.items():
+        if 2 * each.get(key, 0) > max(each.values()):  # and no median beat or table of labels
+            stack = Stack.by_custom(array) if ecg_axis is None else Stack(array, ecg_axis)
+            start = f"{key}/".lstrip("/") + f"axis{stack.axis}/" * bool(stack.axis)
+            entries |= dict.fromkeys(f"{start}{index}" for index in range(len(stack)))
+        else:
+            entries[key] = _OTHER
+    return entries if None in entries.values() else {}
+
+
+def _lead_arrays(arrays: dict[str, Stored]) -> dict[str, Stored]:
+    """The arrays that each hold one lead of all the ECGs, if there are several."""
+    leads = {k: a for k, a in arrays.items() if len(a.shape) == 2 and is_lead(_name(k))}
+    shapes = {array.shape for array in leads.values()}
+    # v1 and v2 may as well be two visits.
+    limb = any(not _name(key).lower().startswith("v") for key in leads)
+    return leads if limb and len(leads) > 1 == len(shapes) and min(map(min, shapes)) > 1 else {}
+
+
+def _nearest_first(*levels: Found) -> Found:
+    """Merged, so that the first level counts whether or not the others use its names."""
+    merged: Found = {}
+    for level in levels:
+        merged |= {name: value for name, value in level.items() if name not in merged}
+    return merged
+
+
+def _labels_people(name: str, value: NDArray[Any], stack: Stack) -> bool:
+    """Whether a list that might name the leads rather holds diagnoses or people's names."""
+    if not ANY_NAMES.fullmatch(field_of(name)):
+        return False
+    for_each = value.shape[:1] == (len(stack),) and len(stack) != stack.n_leads
+    return for_each or not any(describe(text).is_ecg for text in texts_of(value))
 
 
 def _name(key: str) -> str:

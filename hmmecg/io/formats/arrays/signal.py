@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmecg.core.arrays import Floats
 from hmmecg.core.errors import InputError
 from hmmecg.core.recording import MAX_LEADS, Stream
-from hmmecg.io.channels import describe, pick_ecg
+from hmmecg.io.channels import describe, millivolts, pick_ecg
 from hmmecg.io.formats.arrays.variables import (
     TIME_VARIABLE,
     Variables,
@@ -29,28 +30,28 @@ from hmmecg.io.tables.time_units import stated_seconds
 from hmmecg.io.tables.timing import Column
 
 SIGNAL_NAME = re.compile(r"e[ck]g\w*|sig(nals?)?|p_signal|val|data|x|samples|waveforms?", re.I)
+ANY_NAMES = re.compile(r"labels?|names|titles?|desc(ription)?s?", re.I)  # of leads, or of people
 _LEADS_NAME = re.compile(
-    r"(leads?|chan(nel)?s?|ch|sig(nal)?|col(umn)?s?)_?(names?|labels?|titles?)?|labels?|names|titles?"
-    r"|desc(ription)?s?",
+    r"(leads?|chan(nel)?s?|ch|sig(nal)?|col(umn)?s?)_?(names?|labels?|titles?|order|list)?"
+    rf"|{ANY_NAMES.pattern}",
     re.I,
 )
 _UNITS_NAME = re.compile(r"(\w+_)?units?|physdim|physical_?dimension", re.I)
+_GAIN_NAME = re.compile(r"(adc_?)?gain|(?P<times>scal(e|ing)(_?factor)?|conversion)", re.I)
+_ANY_RATE = re.compile(r"rate|freq(uency)?", re.I)  # may also be the heart's, or the mains'
+_HERTZ = re.compile(r"(\d+(?:\.\d*)?) ?(?:hz)?", re.I)
 _ECG_AFFIX = re.compile(r"[._]e[ck]g$|(?<![^.])e[ck]g_", re.I)
 
 
-def from_variables(
-    variables: Variables, fs: float | None, source: str, *, trust_volts: bool = True
-) -> Stream:
+def from_variables(variables: Variables, fs: float | None, source: str) -> Stream:
     own = ecg_variables(variables)
-    return from_columns(
-        _columns(own), fs, source=source, stated=rate_of(own), trust_volts=trust_volts
-    )
+    return from_columns(_columns(own), fs, source=source, stated=rate_of(own))
 
 
 def is_setting(name: str) -> bool:
-    """Whether a variable of this name may give the rate, or the channels' names or units."""
-    patterns = (RATE_NAME, _LEADS_NAME, _UNITS_NAME)
-    return name == "rate" or any(p.fullmatch(_ECG_AFFIX.sub("", name)) for p in patterns)
+    """Whether a variable of this name may give the rate, or the channels' names, units or gains."""
+    patterns = (RATE_NAME, _ANY_RATE, _LEADS_NAME, _UNITS_NAME, _GAIN_NAME)
+    return any(pattern.fullmatch(_ECG_AFFIX.sub("", name)) for pattern in patterns)
 
 
 def labels_of(variables: Variables, count: int, names: list[str] | None = None) -> list[str]:
@@ -60,8 +61,26 @@ def labels_of(variables: Variables, count: int, names: list[str] | None = None) 
     return [Listed(name, unit).label for name, unit in named]
 
 
-def rate_of(variables: Variables) -> float | None:
+def in_units(variables: Variables, samples: NDArray[Any]) -> Floats:
+    """(samples, leads) in the stated unit, if they are whole counts beside a gain or a scale."""
+    unit = next(_lists(variables, _UNITS_NAME, samples.shape[1], shared=True), [""])[0]
     for key, value in variables.items():
+        name = _GAIN_NAME.fullmatch(field_of(key))
+        fits = value.dtype.kind in "iuf" and value.size in (1, samples.shape[1])
+        if name and fits and (unit or "." in key) and value.all() and not (samples % 1 > 0).any():
+            # WFDB's gain is the counts in a unit, and EDF's the reverse. No count is a whole mV.
+            size = value.ravel().astype(float)
+            times = np.abs(size).max() < 1 if (millivolts(unit) or 0) >= 1 else name["times"]
+            return samples * size if times else samples / size
+    return samples
+
+
+def rate_of(variables: Variables) -> float | None:
+    """The first that is plainly a sampling rate, or else the first that may be one."""
+    for key in sorted(variables, key=lambda key: bool(_ANY_RATE.fullmatch(field_of(key)))):
+        value = variables[key]
+        if value.size == 1 and (text := _HERTZ.fullmatch("".join(texts_of(value)))):
+            value = np.array(float(text[1]))
         if value.dtype.kind not in "iuf" or not 0 < value.size <= MAX_LEADS or np.ptp(value):
             continue
         number = float(value.flat[0])
@@ -113,10 +132,7 @@ def _columns(variables: Variables) -> list[Column]:
         names, rows = [field_of(key) for key in leads], np.array(list(leads.values()))
     else:
         names, rows = None, _matrix(arrays)
-    # Beside a unit, a gain is the counts in one of it, as WFDB's and ecg-kit's headers have it.
-    gains = [v for k, v in variables.items() if field_of(k).lower() == "gain" and "." in k]
-    if gains and gains[0].size == len(rows) and gains[0].dtype.kind in "iuf" and gains[0].all():
-        rows = rows / gains[0].reshape(-1, 1) if not (rows % 1 > 0).any() else rows
+    rows = in_units(variables, rows.T).T
     return [
         Column(label, np.array(samples, float))
         for label, samples in zip(labels_of(variables, len(rows), names), rows, strict=True)
@@ -143,6 +159,8 @@ def _lists(
     """The variables of this name that have one text for each channel or, if `shared`, for all."""
     for key, value in variables.items():
         texts = texts_of(value) if name.fullmatch(field_of(key)) and key != "isi_units" else []
+        if len(texts) == 1 < count:  # as in "I,II,V1", or a list in JSON
+            texts = [part.strip(" '\"[]") for part in re.split("[,;|]", texts[0])]
         if len(texts) == count:
             yield texts
         elif shared and len(set(texts)) == 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import struct
 import tempfile
 import threading
@@ -11,7 +12,7 @@ import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -25,16 +26,22 @@ from hmmecg.io.limits import DAMAGED, from_extra
 
 MAX_UNPACKED_BYTES = 64 << 30  # of a compressed array of many ECGs, in a temporary file
 MAX_DEPTH = 32
+_ELSEWHERE = "a link to data in another file, which is not followed. Name that file"
+_RAGGED = "rows of varying length, which are not read. Save each as an array of its own"
 
 
 @dataclass(frozen=True)
 class Stored:
-    """``take(axis, start, stop)`` reads that stretch of one axis, and ``load()`` everything."""
+    """``take(axis, start, stop)`` reads that stretch of one axis, and ``load()`` everything.
+
+    ``unread`` says why an array that may hold samples is given as an empty one.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     take: Callable[[int, int, int], NDArray[Any]]
     load: Callable[[], NDArray[Any]]
+    unread: str = ""
 
     @classmethod
     def of(cls, array: Any) -> Stored:
@@ -44,6 +51,16 @@ class Stored:
             return np.asanyarray(array[(*[slice(None)] * axis, slice(start, stop))])
 
         return cls(tuple(array.shape), take(0, 0, 0).dtype, take, lambda: np.asanyarray(array))
+
+    @classmethod
+    def side_by_side(cls, arrays: list[Stored]) -> Stored:
+        """Arrays of one shape, along a new last axis."""
+
+        def take(axis: int, start: int, stop: int) -> NDArray[Any]:
+            return np.stack([array.take(axis, start, stop) for array in arrays], axis=-1)
+
+        shape, dtype = (*arrays[0].shape, len(arrays)), np.result_type(*(a.dtype for a in arrays))
+        return cls(shape, dtype, take, lambda: take(0, 0, shape[0]))
 
     @property
     def size(self) -> int:
@@ -208,18 +225,26 @@ class _Hdf5(ArrayFile):
     def children(self, group: str) -> list[str]:
         with self._open() as file:
             node = file[group or "/"]
-            names = (
-                n for n in node if node.get(n, getlink=True, getclass=True) is self._h5py.HardLink
-            )
-            return [f"{group}/{name}".lstrip("/") for name in names]
+            soft = self._h5py.SoftLink  # another name for something in this file
+            names = [n for n in node if node.get(n, getlink=True, getclass=True) is not soft]
+        if names == sorted(names):  # HDF5's own order, in which 10 comes before 2
+            names.sort(key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
+        return [f"{group}/{name}".lstrip("/") for name in names]
 
     def array(self, key: str) -> Stored | None:
         with self._open() as file:
+            nothing = Stored.of(np.empty(0))
+            if key and isinstance(file.get(key, getlink=True), self._h5py.ExternalLink):
+                return replace(nothing, unread=_ELSEWHERE)
             node = file[key or "/"]
             if isinstance(node, self._h5py.Group):
                 return None
-            if getattr(node, "shape", None) is None or node.external or node.is_virtual:
-                return Stored.of(np.empty(0))
+            if getattr(node, "shape", None) is None:
+                return nothing
+            if node.external or node.is_virtual:
+                return replace(nothing, unread=_ELSEWHERE)
+            if isinstance(self._h5py.check_vlen_dtype(node.dtype), np.dtype):
+                return replace(nothing, unread=_RAGGED)
             shape, dtype = node.shape, node.dtype
 
         def read(*where: slice) -> NDArray[Any]:
