@@ -36,7 +36,8 @@ _BIDS_OTHER = re.compile(
 _LATER_FIF = re.compile(r"-\d+(?=\.fif$)|(?<=_split-)(?!01)\d\d(?=_.*\.fif$)")
 _EXTRACTED = re.compile(rb"(\xef\xbb\xbf)?(file|line)[,;]source[,;]start_s[,;]")
 _ECG_XML = re.compile(
-    rf"<(\w+:)?({'|'.join(XML_ROOTS)})\b|<ECG\b.*<(CHANNEL|TYPICAL_CYCLE)\b", re.DOTALL
+    rf"<(\w+:)?({'|'.join(XML_ROOTS)})\b|<ECG\b.*(<CHANNEL|<TYPICAL_CYCLE|ACQUISITION_TIME)\b",
+    re.DOTALL,
 )
 
 

@@ -209,4 +209,8 @@ def test_no_array_that_may_hold_ecgs_is_left_out_in_silence(tmp_path, refused):
     assert keys(path) == ["long/0", "long/1"]
     assert {key for key, why in recordings_in(path) if why} == {"short", "ppg", "b"}
     assert keys(path / "short") == ["0", "1"]
+    path = write(tmp_path / "d.h5", **{"ecg": people(2), "more/ecg": people(2)})
+    assert [key for key, why in recordings_in(path) if why] == ["more/ecg"]
+    path = write(tmp_path / "e.npz", p1=people()[0], p2=people()[1, :, 0], p3=people()[2])
+    assert [key for key, why in recordings_in(path) if why] == ["p2"]
     refused(write(tmp_path / "c.h5", b=link), "b is a link to data in another file")

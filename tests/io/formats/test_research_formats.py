@@ -256,3 +256,8 @@ def test_rows_dropped_from_a_frame_are_a_gap(signal):
 def test_rows_that_all_come_twice_without_times_are_pointed_out(signal):
     with pytest.warns(hmmecg.HmmecgWarning, match="every row comes twice"):
         as_stream(pd.DataFrame(signal.repeat(2, axis=0)), 500, None)
+
+
+def test_a_scan_finds_mortara_xml_behind_a_long_header(save):
+    fields = '<DEMOGRAPHIC_FIELD LABEL="Room" VALUE=""/>' * 900
+    assert is_recording(save(f'<ECG ACQUISITION_TIME="20200102030405">{fields}<CHANNEL/>', "a.xml"))

@@ -36,7 +36,7 @@ from hmmecg.io.limits import MAX_FILE_BYTES, stated_rate
 _INDEXED = re.compile(r"(?:(.*?)/)??(?:axis(\d)/)?(\d{1,12})")
 _STACK_NAME = re.compile(rf"(?:{SIGNAL_NAME.pattern}|trac(?:e|ing)s?)(?:_\w+)?", re.I)
 _ABOUT = re.compile(r"meta(_?data)?|header|info|attrs|attributes", re.I)
-_OTHER = "an array that is shorter than the ECGs beside it, or not named as they are"
+_OTHER = "an array that is not shaped, named or placed as the file's ECGs are"
 _LOOK = 64  # of a group's members, which tell how it is laid out
 _MAX_SETTING_BYTES = 16 << 20
 Found = dict[str, NDArray[Any]]
@@ -65,7 +65,8 @@ class Cohort:
         if leads := _lead_arrays(arrays):
             arrays = {under: Stored.side_by_side(list(leads.values()))}
         if stacked := _in_stacks(arrays, ecg_axis):
-            return stacked | unread
+            below = (item for key in seen if not seen[key] for item in self._file.walk(key))
+            return stacked | unread | {k: _OTHER for k, a in below if a and len(a.shape) > 2}
         # Long arrays beside the groups are the ECG if they are named so, and else tables of labels.
         groups = [key for key, array in seen.items() if not (array or _are_signals(list(arrays)))]
         if any(self.entries(ecg_axis, group, depth + 1) for group in groups):
@@ -75,6 +76,9 @@ class Cohort:
         keys = [key for group in groups for key in self._alone(group)]
         if len(keys) < 2 or _are_signals(keys):
             keys = _people(arrays, ecg_axis is not None) if arrays else []
+            least = min((max(arrays[key].shape) for key in keys), default=0)
+            odd = (key for key, array in arrays.items() if 2 * max(array.shape) > least)
+            unread |= {key: _OTHER for key in odd if key not in keys}
         is_group = bool(keys) and not seen[keys[0]]
         unseen = (key for key in children if key not in seen and not is_setting(_name(key)))
         alike = (key for key in unseen if not (is_group and self._file.array(key)))
