@@ -6,6 +6,9 @@ from drawn_t_waves import GAINS, drawn
 
 import hmmecg
 from hmmecg import simulate
+from hmmecg.core.marks import MARKS, Marks
+from hmmecg.core.recording import Stream
+from hmmecg.measure.median.beat import build_median_beat
 from hmmecg.measure.median.tangent import draw_tangent
 
 ONSET_S = 0.3
@@ -36,6 +39,23 @@ def test_it_follows_the_last_lobe_before_the_marked_end():
     assert (
         340 <= tangent_qt_ms(NOTCHED, 345) <= 370
     )  # where the first fall meets the notch, or zero
+
+
+def test_a_shoulder_counts_only_if_it_ends_near_the_marked_end():
+    corners = [(150, 0), (300, 0.4), (350, 0.2), (400, 0.19), (470, 0)]
+    assert tangent_qt_ms(corners, 470) == pytest.approx(470, abs=3)
+    corners = [(150, 0), (300, 0.4), (340, 0.3), (390, 0.29), (550, 0)]
+    assert tangent_qt_ms(corners, 440) == pytest.approx(460, abs=12)  # along the first fall
+
+
+def test_leaving_out_any_beat_hardly_moves_it_on_a_shouldered_t_wave(data):
+    recording = hmmecg.read(data / "ecgrdvq/strips/1004_quinidine_1.hea")
+    marks = Marks(*hmmecg.analyze(recording).beats[list(MARKS)].to_numpy().T.copy())
+    whole = np.isfinite(marks.t_offset_s)
+    for left_out in np.eye(len(whole), dtype=bool):
+        beat = build_median_beat(Stream.of(recording), marks, whole & ~left_out)
+        tangent = draw_tangent(beat.signal, beat.fs, beat.marks)
+        assert tangent.qt_ms == pytest.approx(509, abs=15)  # the study's own QT
 
 
 def test_a_u_wave_after_the_marked_end_is_passed_over():

@@ -20,6 +20,7 @@ LOBE = 0.25  # of the T's height: a smaller fall is a ripple, not a lobe
 DIP = 0.1  # of the T's height: a shallower dip does not part two lobes
 SHOULDER, PAUSE = 0.5, 0.6  # of the steepest fall, and of the shoulder's own, just before it
 SHOULDER_HEIGHT = 0.08  # of the T's
+SHOULDER_BEYOND_S = 0.05  # after the T end: a shoulder that ends later is a wave that follows it
 BASELINE_REACH_S = 0.15  # after the T end
 MAX_BEYOND_S = 0.2  # a tangent that lands this long after the T end is too flat to mean anything
 
@@ -53,7 +54,8 @@ def draw_tangent(signal: Floats, fs: float, marks: Mapping[str, float]) -> Tange
     span = (int(first), min(int(last + 0.5), len(signal) - 1)) if drawable else (0, -1)
     leads = smoothed(signal, fs)
     magnitude = _magnitude(leads, *span, int(BASELINE_REACH_S * fs))
-    place, height, slope = _steepest_fall(magnitude, *span, max(1, round(SLOPE_S * fs)))
+    reach, latest = max(1, round(SLOPE_S * fs)), last + SHOULDER_BEYOND_S * fs
+    place, height, slope = _steepest_fall(magnitude, *span, reach, latest)
     end_s = (place - height / slope) / fs
     if not end_s < t_end_s + MAX_BEYOND_S:
         return Tangent(magnitude, 0.0, *[np.nan] * 5)
@@ -88,8 +90,10 @@ def _magnitude(leads: Floats, first: int, last: int, reach: int) -> Floats:
 
 
 @kernel
-def _steepest_fall(curve: Floats, first: int, last: int, reach: int) -> tuple[float, float, float]:
-    """Its place, the height there, and the slope per sample."""
+def _steepest_fall(
+    curve: Floats, first: int, last: int, reach: int, latest: float
+) -> tuple[float, float, float]:
+    """Its place, the height there, and the slope per sample. A shoulder must end by `latest`."""
     height = 0.0
     for t in range(first, last + 1):
         height = max(height, curve[t])
@@ -108,11 +112,13 @@ def _steepest_fall(curve: Floats, first: int, last: int, reach: int) -> tuple[fl
     if place < 0:
         return np.nan, np.nan, np.nan
     # A lobe may also show as a shoulder: the fall slackens, and steepens again.
-    slackest, needed = slope, SHOULDER * slope
+    slackest, needed, shoulder = slope, SHOULDER * slope, -1
     for t in range(place, stop):
         own = curve[t + reach] - curve[t - reach]
         slackest = max(slackest, own)
         high = curve[t] - curve[last] > SHOULDER_HEIGHT * height
         if high and own < needed and slackest > PAUSE * own:
-            place, slope, needed = t, own, own
+            shoulder, needed = t, own
+    if shoulder >= 0 and shoulder - 2 * reach * curve[shoulder] / needed <= latest:
+        place, slope = shoulder, needed
     return float(place), curve[place], slope / (2 * reach)
