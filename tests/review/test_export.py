@@ -146,6 +146,10 @@ def test_aecg_reads_back_and_credits_the_marks_to_their_authors(study):
     )
     person, program = tree.iterfind(".//series/subjectOf/annotationSet", HL7)
     assert person.findtext(".//assignedPerson/name", namespaces=HL7) == "<Ada & Bo>"
+    # FDA's reader takes only the first set, and measures RR between its R peaks.
+    peak = ".//value[@code='MDC_ECG_WAVC_QRSWAVE']/../component//boundary/value"
+    peaks_s = [float(value.get("value")) / 1000 for value in person.iterfind(peak, HL7)]
+    assert peaks_s == pytest.approx(study.program("clean")["r_peak_s"].tolist(), abs=1e-4)
     assert float(person.findall(".//high", HL7)[-1].get("value")) == pytest.approx(
         1000 * at_s, abs=0.1
     )

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
 
 import numpy as np
 
-from hmmecg.core.arrays import Bools, Columns, Floats, Ints
+from hmmecg.core.arrays import Bools, Columns, Floats
 from hmmecg.core.files import atomic_path
 from hmmecg.core.provenance import provenance
 from hmmecg.core.recording import NO_DATE, Recording, Stream
@@ -123,13 +123,13 @@ def write_aecg(
     series = _add(root, "component/series")
     _fill_series(series, "RHYTHM", period, stream, later)
 
-    # The recording's own intervals come first, where readers look for them.
-    for author in dict.fromkeys([summary["reviewer"], *beats["reviewer"]]):
+    # FDA's reader takes only the first set, so that has the intervals and every R peak.
+    for author in dict.fromkeys([summary["reviewer"], *beats["reviewer"][reliable]]):
         annotations = _annotation_set(series, author, software)
-        if author == summary["reviewer"]:
+        if first := author == summary["reviewer"]:
             _add_intervals(annotations, summary)
-        rows = np.flatnonzero(beats["reviewer"] == author)
-        annotations.append(Comment(later.add(_beats(beats, rows, reliable))))
+        own = reliable & (beats["reviewer"] == author)
+        annotations.append(Comment(later.add(_beats(beats, own, first))))
     if median_beat is not None:
         derived = _add(series, "derivation/derivedSeries")
         samples = Stream.of(Recording(median_beat.signal, median_beat.fs, median_beat.leads))
@@ -145,9 +145,10 @@ def write_aecg(
     return has_gaps
 
 
-def _beats(beats: Columns, rows: Ints, reliable: Bools) -> Iterator[str]:
-    for row in rows:
-        beat = {name: beats[name][row] for name in (beats if reliable[row] else ["r_peak_s"])}
+def _beats(beats: Columns, own: Bools, with_peaks: bool) -> Iterator[str]:
+    for row in np.flatnonzero(own | with_peaks):
+        beat = {name: column[row] for name, column in beats.items()} if own[row] else {}
+        beat["r_peak_s"] = beats["r_peak_s"][row] if with_peaks else np.nan
         holder = Element("holder")
         container = _annotation(holder, "BEAT")
         _add_waves(container, beat)
