@@ -7,7 +7,7 @@ import { complain, say, sheet, state, subject, update } from "./state.js";
 const USUAL_S = [-0.2, -0.1, -0.04, 0, 0.05, 0.14, 0.26, 0.36];
 
 export const markNames = () => Object.keys(state.queue.marks);
-export const marksOf = (beat) => Object.fromEntries(markNames().map((mark) => [mark, beat[mark]]));
+const marksOf = (beat) => Object.fromEntries(markNames().map((mark) => [mark, beat[mark]]));
 export const movedMarks = () =>
   state.draft ? markNames().filter((mark) => state.draft[mark] !== subject()[mark]) : [];
 
