@@ -58,7 +58,9 @@ class Tried:
 
     @property
     def adjudicates(self) -> bool:
-        return self.after is not None and self.opened.read.summary["state"] == "disputed"
+        """Whether it settles a dispute, or changes what two reads agreed on."""
+        counted = self.after.decisions if self.after else ()
+        return is_adjudication(self.opened.view) and self.step.decision in counted
 
     @property
     def warning(self) -> str:

@@ -439,3 +439,12 @@ def test_a_stored_review_that_left_its_beats_is_mended_and_the_export_says_so(st
         now = study.final("long")
     assert now["qt_ms"] == pytest.approx(520, abs=0.01)
     assert now["revised"].startswith(f"was corrected, QT {was['qt_ms']:.1f}")
+
+
+def test_marks_on_an_unmeasurable_ecg_take_the_rr_that_is_left(study):
+    t_end_s = study.get("recording", name="ectopic")["median"]["t_offset_s"]
+    study.decide("ectopic", "unmeasurable", scope="recording")
+    study.decide("ectopic", "unmeasurable", scope="stretch", at_s=0, end_s=5.5)
+    summary = study.decide("ectopic", "correct", scope="recording", marks={"t_offset_s": t_end_s})
+    rr_ms = study.exported("beats").query("name == 'ectopic'")["rr_ms"]
+    assert summary["rr_ms"] == pytest.approx(rr_ms.mean(), abs=0.01)

@@ -4,6 +4,9 @@ import pytest
 import wfdb
 from review.conftest import Study
 
+from hmmecg import HmmecgWarning
+from hmmecg.review.export import final_summary
+
 pytestmark = pytest.mark.filterwarnings("ignore:.*(await review|wait for adjudication)")
 FIGURES = ("qt_ms", "qtcf_ms", "rr_ms", "qt_tangent_ms")
 
@@ -143,3 +146,33 @@ def test_only_windows_that_passed_or_were_read_are_pooled(holter):
     assert preview["n_pooled"] == [1, 3]
     assert preview["summary"]["qt_ms"] == pytest.approx(windows["qt_ms"][[0, 1, 3]].median())
     assert holter.decide("day", "accept", **fields)["state"] == "corrected"
+
+
+def test_accepting_a_holter_whose_reads_agree_makes_nobody_its_reader(holter):
+    for reader, second in (("Ada", None), ("Bo", "Bo")):
+        holter.connect(reader, second_reader=second)
+        holter.decide("day", "accept", scope="windows", windows=[1, 3, 4])
+    holter.connect("Cy")
+    assert holter.decide("day", "accept", scope="recording")["reviewer"] == "Ada"
+    assert holter.exported("reads")["reviewer"].tolist() == ["Ada", "Bo"]
+
+
+def test_windows_that_are_cut_too_short_for_the_pool_wait_until_they_are_read(holter):
+    holter.decide("day", "unmeasurable", scope="stretch", at_s=300, end_s=1800)
+    summary = holter.decide("day", "unmeasurable", scope="stretch", at_s=20, end_s=300)
+    assert (summary["state"], "few_usable_windows" in summary["reasons"]) == ("waiting", True)
+    summary = holter.decide("day", "accept", scope="windows", windows=[0])
+    assert (summary["state"], summary["qt_ms"]) == ("corrected", pytest.approx(400, abs=20))
+
+
+def test_a_short_window_is_not_counted_in_a_pool_that_leaves_it_out(holter):
+    holter.decide("day", "unmeasurable", scope="stretch", at_s=20, end_s=299)
+    preview = holter.send("day", "accept", "preview", scope="windows", windows=[0]).json()
+    assert preview["n_pooled"] == [5, 5]
+
+
+def test_a_pool_over_windows_of_two_analyses_is_warned_of(holter):
+    holter.decide("day", "accept", scope="windows", windows=[0])
+    holter.analyze("--method", "martinez", "--no-plot")
+    with pytest.warns(HmmecgWarning, match="mix windows .*: 1, such as day"):
+        final_summary(holter.folder)

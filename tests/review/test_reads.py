@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ import hmmecg
 from hmmecg import HmmecgWarning, InputError
 from hmmecg.evaluation.labels import collect_labels
 from hmmecg.review.export import final_summary
+from hmmecg.review.folder import Review
 from hmmecg.review.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(await review|wait for adjudication)")
@@ -134,6 +137,14 @@ def test_a_third_person_changes_neither_of_two_reads_that_agree(study, server):
     study.decide("long", "accept", scope="recording", reviewer="Cy")
     assert study.exported("reads").equals(reads)
     assert study.final("long").equals(final)
+    for reader in ("Ada", "Bo", "Cy"):
+        fields = {"scope": "recording", "reviewer": reader}
+        assert not study.send("long", "accept", "preview", **fields).json()["adjudicates"]
+        preview = study.send("long", "unmeasurable", "preview", **fields).json()
+        assert (preview["adjudicates"], bool(preview["warning"])) == (
+            reader != "Ada",
+            reader == "Bo",
+        )
     study.move_median("long", 0.03, reviewer="Cy")
     now = study.exported("reads")
     assert now["reviewer"].tolist() == ["Ada", "Bo", "Cy"]
@@ -168,3 +179,17 @@ def test_a_second_readers_values_stay_their_own_when_the_first_read_comes_later(
     second(study, "Bo")
     shown = study.get("recording", name="long")["summary"]
     assert (shown["qt_ms"], shown["reviewer"]) == (own["qt_ms"], "Bo")
+
+
+def test_the_export_says_so_when_an_older_stores_dispute_is_open_again(
+    study, disputed, monkeypatch
+):
+    """Version 2 took any decision of an adjudicator, even on one beat, for the end of a dispute."""
+    study.decide("long", "accept", beat=3)
+    log = Review(study.folder).log
+    log[-1].outcome["state"] = "accepted"
+    old = [replace(decision, version=2) for decision in log]
+    monkeypatch.setattr(Store, "decisions", lambda _, after: old[after:])
+    with pytest.warns(HmmecgWarning, match="differ from those that an earlier hmmecg gave: 1"):
+        final = study.final("long")
+    assert (final["state"], final["revised"][:12]) == ("disputed", "was accepted")

@@ -9,6 +9,7 @@ import numpy as np
 
 from hmmecg.core.arrays import Bools, Columns
 from hmmecg.core.marks import MARKS
+from hmmecg.measure.summary import mean_rr_ms
 from hmmecg.review.decisions.edits import edit_beats
 from hmmecg.review.decisions.rules import (
     MARK_NAMES,
@@ -23,8 +24,8 @@ from hmmecg.review.final.beats import blank, has_flag, usual
 from hmmecg.review.final.columns import DECIMALS, differ, take
 from hmmecg.review.final.median import measure_window, members_of, zero_of
 from hmmecg.review.final.replay import VERDICT_SCOPES, Read, Step, edited_windows, replay
-from hmmecg.review.final.windows import STORED, is_corrected, marks_of, waiting, window_of
-from hmmecg.review.store import Decision, Values
+from hmmecg.review.final.windows import STORED, beats_in, is_corrected, marks_of, waiting, window_of
+from hmmecg.review.store import Decision, Values, is_adjudication
 
 VERDICTS = ("accept", "correct", "unmeasurable")
 # A beat's mark that lies farther than this from the median beat's does not stand for the others.
@@ -78,7 +79,9 @@ def _verdict(read: Read, decision: Decision, request: Request) -> Step:
     if decision.action == "accept":
         if not (measurable | chosen & waiting(table)).any():
             raise Refused("This was marked as unmeasurable. Undo that, or place the marks.")
-        chosen &= ~table["decided"] | waiting(table)
+        # An adjudicator settles what is open, and does not become a reader of the rest.
+        finished = is_adjudication(decision.read) and read.summary["state"] != "waiting"
+        chosen &= ~(table["decided"] | finished) | waiting(table)
     elif decision.action == "correct":
         shown, marks = _wanted_marks(read, request)
         chosen = measurable | (np.arange(len(chosen)) == shown)
@@ -92,6 +95,8 @@ def _verdict(read: Read, decision: Decision, request: Request) -> Step:
     else:
         covered = _follow_medians(beats, covered, read, table, request)
         for k in rows.tolist():
+            if read.windows["unmeasurable"][k]:  # its values have not followed edits since
+                table["rr_ms"][k] = mean_rr_ms(beats["timed_rr_ms"][beats_in(table, beats, k)])
             measure_window(read.program, beats, table, k)
     table["corrected"] = is_corrected(table)
     old, new = (

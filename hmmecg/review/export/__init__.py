@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -145,7 +146,7 @@ def final_summary(folder: str | os.PathLike[str]) -> pd.DataFrame:
     review = _open(folder)
     with review.results.unchanged():
         summary = tables.summary_table(review, [tables.summary_row(review, n) for n in review.rows])
-    for note in _revision_notes(summary) + review.results.unfinished_notes():
+    for note in _summary_notes(review, summary):
         warnings.warn(note, HmmecgWarning, stacklevel=2)
     return summary.assign(awaits_review=summary["needs_review"])
 
@@ -171,7 +172,7 @@ def _targets(
     if suffix in (".csv", ".xml") or out.is_file():
         raise InputError(f"{out} names one file, but this export makes several. Name a folder.")
     kinds = list(USUAL_TABLES if format == "csv" else ("summary", "audit"))
-    if any(len(window_edges_s(row["duration_s"])) > 2 for row in review.rows.values()):
+    if any(map(_is_long, review.rows.values())):
         kinds += ["windows"] * any(e.format_version > 1 for e in review.results.entries.values())
     if any(decision.read != FIRST_READ for decision in review.log):
         kinds += ["reads", "readers"]
@@ -257,7 +258,7 @@ def _write_folder_tables(
         ),
     }
     notes = [text.format(count) for text, count in counts.items() if count]
-    notes += [*filter(None, [mixed(summary)]), *_revision_notes(summary)]
+    notes += [*filter(None, [mixed(summary)]), *_summary_notes(review, summary)]
     retimed = (d.action in ("add", "delete") or d.scope == "stretch" for d in _earlier(review))
     if "by_lead" in csv_files and any(retimed):
         notes.append(
@@ -266,7 +267,7 @@ def _write_folder_tables(
         )
     if failed := len(review.results.failures):
         notes.append(f"Left out, as they could not be analysed: {failed}. {listing} says why.")
-    return notes + review.results.unfinished_notes()
+    return notes
 
 
 def _earlier(review: Review) -> Iterator[Decision]:
@@ -275,14 +276,27 @@ def _earlier(review: Review) -> Iterator[Decision]:
     return (decision for decision in standing if decision.version < STORE_VERSION)
 
 
-def _revision_notes(summary: pd.DataFrame) -> list[str]:
-    if "revised" not in summary:
-        return []
-    names = summary["name"][summary["revised"] != ""]
-    return [
-        f"Final values or states differ from those that an earlier hmmecg gave: {len(names)}, such "
-        f"as {names.iloc[0]}. The exported summary's column `revised` has the old ones."
+def _summary_notes(review: Review, summary: pd.DataFrame) -> list[str]:
+    """What anyone who uses the final values should know."""
+    revised = list(summary["name"][summary["revised"] != ""]) if "revised" in summary else []
+    mixtures = [
+        name
+        for name, row in review.rows.items()
+        if _is_long(row) and review.standing(name)
+        if len({tuple(own.values()) for own in review.read(name).windows["provenance"]}) > 1
     ]
+    found = {
+        "Final values or states differ from those that an earlier hmmecg gave: {}, such as {}. "
+        "The exported summary's column `revised` has the old ones.": revised,
+        "Long recordings that mix windows which were read under an earlier analysis with those of "
+        "the present one: {}, such as {}. The table `windows` has their methods.": mixtures,
+    }
+    notes = [text.format(len(names), names[0]) for text, names in found.items() if names]
+    return notes + review.results.unfinished_notes()
+
+
+def _is_long(row: Mapping[str, Any]) -> bool:
+    return len(window_edges_s(row["duration_s"])) > 2
 
 
 def _leftover_notes(place: Path, csv_files: Mapping[str, Path]) -> list[str]:

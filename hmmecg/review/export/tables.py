@@ -61,12 +61,18 @@ def beats_part(review: Review, name: str, read: Read) -> Part:
 
 
 def windows_part(review: Review, name: str, read: Read) -> Part:
-    windows = read.windows
+    windows, states, reasons = (
+        read.windows,
+        window_states(read.windows),
+        window_reasons(read.windows),
+    )
+    if not read.has_windows and (summary := review.summary(name))["state"] == "waiting":
+        states, reasons = np.array(["waiting"]), [summary["reasons"]]  # its replicates may hold it
     return {
         **{end: windows[end] for end in ("start_s", "end_s")},
         **final_values(windows),
-        "state": window_states(windows),
-        "reasons": np.array(window_reasons(windows), object),
+        "state": states,
+        "reasons": np.array(reasons, object),
         **{column: windows[column] for column in ("reviewer", "program_qt_ms")},
         **{key: np.array([own[key] for own in windows["provenance"]]) for key in PROVENANCE},
         **window_waves(read),

@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from hmmecg.core.arrays import Columns, Floats
+from hmmecg.core.arrays import Columns
 from hmmecg.core.marks import MARKS
 from hmmecg.core.rolling import rolling_median
 from hmmecg.measure.intervals import BAZETT_EXPONENT, correct_qt
 from hmmecg.measure.median.members import choose_members
+from hmmecg.measure.summary import LONG_QTC_MS, has_long_qtc, mean_rr_ms
 from hmmecg.review.final.beats import (
     blank,
     doubtful,
@@ -48,7 +49,6 @@ from hmmecg.review.final.windows import (
 )
 from hmmecg.review.store import Decision, is_adjudication
 
-_LONG_QTC_MS = 500.0
 _CLEAR_FLAGS = {"", "unsteady", "uncertain", "novel"}
 _UNNOTICED_MS = 0.5  # version 2 took a smaller change of QT for none
 _AGREEING_MS = 2.0  # a sample at 500 Hz
@@ -113,8 +113,9 @@ def revision(final: Read) -> str:
     reads = [read.decisions[-1].outcome for read in final.compared.values() if read.decisions]
     settled = [outcome for outcome in reads if outcome.get("state") in SETTLED]
     last = final.decisions[-1] if final.decisions else None
-    was = last and (last.outcome if is_adjudication(last.read) else [*settled, last.outcome][0])
-    if not was:
+    if last and is_adjudication(last.read):
+        settled = []
+    if not (was := last and [*settled, last.outcome][0]):
         return ""
     now = final.summary
     same_state = was["state"] == now["state"] or (now["state"] == "disputed" and len(settled) > 1)
@@ -232,7 +233,7 @@ def _state(beats: Columns, decisions: Sequence[Decision], asked: bool, still_ask
 
 
 def _medians(beats: Columns) -> dict[str, Any]:
-    reliable, rr_ms = beats["reliable"], _known(beats["rr_ms"])
+    reliable, rr_ms = beats["reliable"], beats["rr_ms"]
     n_beats, n_reliable = len(reliable), int(reliable.sum())
     chosen = reliable if n_reliable else np.ones(n_beats, bool)
     names = ("pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms")
@@ -248,31 +249,26 @@ def _medians(beats: Columns) -> dict[str, Any]:
         why += [name for name, n in flags.most_common(3) if 4 * n >= n_beats]
     if "not_ecg" not in why and _has_long_qt(beats, values):
         why.append("long_qt")
-    mean_rr_ms = float(rr_ms.mean()) if len(rr_ms) else math.nan
     return values | {
         **dict.fromkeys(("qt_tangent_ms", "confidence", "qt_low_ms", "qt_high_ms"), math.nan),
         "n_beats": n_beats,
         "n_reliable": n_reliable,
-        "rr_ms": mean_rr_ms,
-        "heart_rate_bpm": 60_000 / mean_rr_ms,
+        "rr_ms": mean_rr_ms(rr_ms),
+        "heart_rate_bpm": 60_000 / mean_rr_ms(rr_ms),
         "needs_review": bool(why),
         "reasons": ";".join(why),
     }
 
 
 def _has_long_qt(beats: Columns, values: dict[str, float]) -> bool:
-    corrected = (values["qtcf_ms"], values["qtcb_ms"])
-    if (values["qt_ms"] if np.isnan(corrected[0]) else max(corrected)) > _LONG_QTC_MS:
+    if has_long_qtc(values):
         return True
-    long = beats["qtcf_ms"] > _LONG_QTC_MS
+    long = beats["qtcf_ms"] > LONG_QTC_MS
     if not long.any():
         return False
     if any(set(text.split(";")) <= _CLEAR_FLAGS for text in beats["flags"][long]):
         return True
-    qtcf_ms = _known(beats["qtcf_ms"][~has_flag(beats, "ectopic", "after_ectopic", "not_ecg")])
+    others = has_flag(beats, "ectopic", "after_ectopic", "not_ecg") | np.isnan(beats["qtcf_ms"])
+    qtcf_ms = beats["qtcf_ms"][~others]
     runs = rolling_median(qtcf_ms, 2, True)[2:-2]
-    return middle(qtcf_ms) > _LONG_QTC_MS or bool((runs > _LONG_QTC_MS).any())
-
-
-def _known(values: Floats) -> Floats:
-    return values[~np.isnan(values)]
+    return middle(qtcf_ms) > LONG_QTC_MS or bool((runs > LONG_QTC_MS).any())

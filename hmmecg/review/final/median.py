@@ -21,17 +21,6 @@ from hmmecg.review.final.windows import CONFIDENCE, SAME_MS, VALUES, beats_in, m
 ROUNDING_MS = 0.0015  # what rounding two marks can do to an interval
 
 
-def measure_median(median: MedianBeat, rr_ms: float) -> dict[str, float]:
-    """Every one of VALUES, measured as `analyze` does. No other step of a review measures."""
-    tangent = draw_tangent(median.signal, median.fs, median.marks)
-    return values_of(median.marks, rr_ms) | {"qt_tangent_ms": tangent.qt_ms}
-
-
-def window_rr_ms(beats: Columns) -> float:
-    """The RR that `analyze` would give a window with these beats."""
-    return mean_rr_ms(beats["rr_ms"])
-
-
 def members_of(windows: Columns, beats: Columns, window: int) -> Ints:
     """The rows of the beats that make this window's median beat."""
     rows = beats_in(windows, beats, window)
@@ -74,11 +63,9 @@ def _stacked(program: Program, beats: Columns, members: Ints) -> MedianBeat | No
 
 def measure_window(program: Program, beats: Columns, windows: Columns, window: int) -> None:
     """Bring a window's values into line with its marks and RR. What holds keeps every digit."""
-    rr_ms = float(windows["rr_ms"][window])
+    values = values_of(marks_of(windows, window), float(windows["rr_ms"][window]))
     if median := final_median(program, beats, windows, window):
-        values = measure_median(median, rr_ms)
-    else:
-        values = values_of(marks_of(windows, window), rr_ms)
+        values["qt_tangent_ms"] = draw_tangent(median.signal, median.fs, median.marks).qt_ms
     for name in VALUES:
         if differ(value := values.get(name, np.nan), windows[name][window], ROUNDING_MS):
             windows[name][window] = round(value, DECIMALS)
@@ -121,7 +108,8 @@ def follow_beats(windows: Columns, window: int, before: Columns, after: Columns)
                     marks[mark] = now[mark] if np.isnan(was[mark]) else shifted
         for mark, at_s in tidied(marks).items():
             windows[mark][window] = at_s
-    if retimed := bool(differ(window_rr_ms(before), rr_ms := window_rr_ms(after), 1e-4)):
+    rr_ms = mean_rr_ms(after["rr_ms"])
+    if retimed := bool(differ(mean_rr_ms(before["rr_ms"]), rr_ms, 1e-4)):
         windows["rr_ms"][window] = round(rr_ms, DECIMALS)
     return reshaped or retimed
 

@@ -89,10 +89,13 @@ def pooled_windows(windows: Columns) -> tuple[Bools, bool]:
     """The windows that passed or that a person vouched for, and whether they are enough.
 
     As in `analyze`, a window whose only doubt is a long QT counts, and holds the recording back.
+    One with few beats counts only if there is no other.
     """
-    passed = np.isin(windows["reasons"], ["", "long_qt"]) & (windows["n_beats"] >= MIN_BEATS)
+    full = windows["n_beats"] >= MIN_BEATS
+    passed = np.isin(windows["reasons"], ["", "long_qt"]) & full
     vouched = (passed | windows["decided"]) & ~windows["unseen"]
     vouched &= np.isfinite(final_values(windows)["qt_ms"])
+    vouched &= full | ~(vouched & full).any()
     n_beats = np.where(windows["unmeasurable"], 0, windows["n_beats"])
     for chosen in (vouched & (passed | ~windows["aside"]), vouched):
         if chosen.any() and n_beats[chosen].sum() >= MIN_USABLE_SHARE * n_beats.sum():
@@ -112,7 +115,8 @@ def _of_windows(program: Program, windows: Columns) -> tuple[dict[str, float], s
     values = _pool(each, windows["n_beats"], chosen) if changed.any() else own
     if not (moved := any(differ(values[name], own[name], SAME_MS) for name in VALUES)):
         values |= {name: own[name] for name in VALUES}  # to the last digit
-    left = waiting(windows).any()
+    unread = np.isfinite(each["qt_ms"]) & ~chosen & ~windows["decided"]
+    left = waiting(windows).any() or (not enough and unread.any())
     if left and (row["needs_review"] or not enough or raised(windows).any()):
         state = "waiting"
     elif np.isnan(values["qt_ms"]):

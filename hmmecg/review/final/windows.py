@@ -14,7 +14,7 @@ from hmmecg.core.arrays import Bools, Columns, Floats, Ints
 from hmmecg.core.marks import MARKS
 from hmmecg.review.final.columns import differ
 
-# The summary's fields that `median.measure_median` gives.
+# The summary's fields that `median.measure_window` gives.
 VALUES = (
     "heart_rate_bpm", "rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtcf_ms", "qtcb_ms", "qt_tangent_ms",
 )  # fmt: skip

@@ -15,17 +15,7 @@ import {
 } from "./moving.js";
 import { movesPool } from "./preview.js";
 import { nextOpenName, noteState, setQueue } from "./queue.js";
-import {
-  complain,
-  covered,
-  hasWindows,
-  inTurn,
-  isDisputed,
-  say,
-  state,
-  subject,
-  update,
-} from "./state.js";
+import { complain, covered, hasWindows, inTurn, say, state, subject, update } from "./state.js";
 
 const OUTCOMES = {
   accept: "accepted",
@@ -97,11 +87,12 @@ export function followDraft() {
 /** Show a decision's effect. The same key saves it, but only Enter saves an adjudication. */
 async function propose(decision, needsLook = () => true) {
   const again = JSON.stringify(decision) === JSON.stringify(state.proposed);
-  if (again && !isDisputed()) return save(decision);
+  if (again && !state.preview.adjudicates) return save(decision);
   const preview = unpackedPreview(await send("preview", state.recording, decision));
-  if (!needsLook(preview)) return save(decision);
+  if (!(preview.adjudicates || needsLook(preview))) return save(decision);
   update({ proposed: decision, preview });
-  say(`Nothing is saved yet. Enter${isDisputed() ? "" : " or the same key"} saves it, and Esc drops it.`);
+  const keys = preview.adjudicates ? "Enter" : "Enter or the same key";
+  say(`Nothing is saved yet. ${keys} saves it, and Esc drops it.`);
 }
 
 export const confirm = () => state.proposed && save(state.proposed);
@@ -116,10 +107,9 @@ export function decide(action) {
   if (action === "accept") requireSaved();
   const decision = onPaper(action);
   const reaches = decision.windows?.length > 1 || (state.beat && action === "unmeasurable");
-  if (reaches || isDisputed()) return propose(decision);
   // A window's verdict shows its effect first only if it moves the recording's values.
   const pooling = decision.scope === "windows" && action !== "correct";
-  return pooling ? propose(decision, movesPool) : save(decision);
+  return propose(decision, (preview) => reaches || (pooling && movesPool(preview)));
 }
 
 export function decideAll(action) {
@@ -131,7 +121,7 @@ export function decideAll(action) {
   }
   if (action === "correct") return decide(action);
   if (action === "accept") requireSaved();
-  return (hasWindows() || isDisputed() ? propose : save)({ action, scope: "recording" });
+  return propose({ action, scope: "recording" }, hasWindows);
 }
 
 function editBeat(action, more = {}) {
@@ -184,14 +174,14 @@ export function setUpJump() {
 }
 
 async function save(decision) {
-  const { recording: before, beat } = state;
+  const { recording: before, beat, proposed, preview } = state;
   const { action, scope } = decision;
   const { recording, beat_s } = await send("decisions", before, decision);
   $("note").value = "";
   noteState(recording);
   if (recording.replicates_qtcf_ms.length) setQueue(await get("queue"));
   update(freshDraft(subject()));
-  const how = before.summary.state === "disputed" ? ", in adjudication" : "";
+  const how = proposed && preview.adjudicates ? ", in adjudication" : "";
   const done = `${title(decision, recording)} ${OUTCOMES[action]}${how}.${effect(before, recording)}`;
 
   // After a correction the page stays, so that what was saved can be seen.
