@@ -53,6 +53,10 @@ class Study:
         self.client = TestClient(served, f"http://127.0.0.1:{PORT}")
         self.client.headers["Authorization"] = f"Bearer {TOKEN}"
 
+    def fix_codes(self):
+        """Blinding codes are random, and could spell a word that a test looks for."""
+        Store(self.folder).set("blinding_key", "fixed")
+
     def get(self, route, **query):
         answer = self.client.get(f"/api/{route}", params=query)
         assert answer.status_code == 200, answer.text

@@ -5,6 +5,7 @@ import sys
 import pytest
 from review.conftest import analysed, holter, holter_folder, study  # noqa: F401
 
+PATIENCE_MS = 180_000  # a first request may have to compile kernels, on a busy core
 LEFT_OUT = "the review page was not tested in a browser: "
 QUIET = [
     "--disable-gpu",
@@ -44,6 +45,7 @@ def browser():
     found = shutil.which("chromium") or shutil.which("chromium-browser")
     if not found:
         pytest.skip(LEFT_OUT + "install chromium")
+    playwright.expect.set_options(timeout=PATIENCE_MS)
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=found, args=QUIET)
 
@@ -52,13 +54,14 @@ def browser():
 def visit(browser):
     """Open an address in a new tab. No script may fail, and nothing may come from elsewhere."""
     context, faults = browser.new_context(viewport={"width": 1280, "height": 720}), []
+    context.set_default_timeout(PATIENCE_MS)
 
     def open_tab(address):
         page, origin = context.new_page(), address.split("?")[0]
         page.on("pageerror", lambda error: faults.append(error))
         page.on("request", lambda asked: asked.url.startswith(origin) or faults.append(asked.url))
-        page.goto(address, timeout=120_000)
-        page.wait_for_selector("#title:not(:empty)", timeout=120_000)
+        page.goto(address)
+        page.wait_for_selector("#title:not(:empty)")
         return page
 
     yield open_tab

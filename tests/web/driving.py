@@ -7,8 +7,10 @@ playwright = pytest.importorskip(
     reason="the review page was not tested in a browser: pip install playwright",
 )
 expect = playwright.expect
-expect.set_options(timeout=30_000)
 FIGURES = ("qt", "qtcf", "qtcb")
+_SEEN = """import("/static/state.js").then(async ({ state }) => {
+    while (performance.now() < state.seenFrom + 5) await new Promise((go) => setTimeout(go, 10));
+})"""
 
 
 def settle(page):
@@ -20,8 +22,7 @@ def press(page, *keys):
     """Type each key once the page has had the last, and has been there long enough to be seen."""
     for key in keys:
         settle(page)
-        seen_from = page.evaluate("import('/static/state.js').then((s) => s.state.seenFrom)")
-        page.wait_for_timeout(max(0, seen_from + 5 - page.evaluate("performance.now()")))
+        page.evaluate(_SEEN)
         page.keyboard.press(key)
     settle(page)
 

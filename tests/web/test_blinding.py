@@ -21,6 +21,7 @@ def trial(study):
     (study.ecgs / "Smith.edf").write_bytes(bytes(300))
     study.analyze()
     study.connect()
+    study.fix_codes()
     rows = [
         f"ecgs/{name}.csv,Smith,{'placebo' if k == 3 else 'dofetilide'},2,2024-03-01 08:30"
         for k, name in enumerate(NAMES)
@@ -87,6 +88,7 @@ def test_the_replicate_that_disagrees_is_queued_with_the_others_behind_it(trial)
     final = final_summary(trial.folder).set_index("name")
     assert shown == pytest.approx(sorted(final["qtcf_ms"][NAMES[:2]]))
     assert final.index[final["awaits_review"]].tolist() == [NAMES[2]]
+    assert trial.exported("windows").query("state == 'waiting'")["name"].tolist() == [NAMES[2]]
     assert trial.decide(NAMES[2], "leave_out", beat=3)["state"] == "waiting"
     trial.decide(NAMES[2], "undo")
     assert trial.decide(NAMES[2], "accept", scope="recording")["state"] == "accepted"

@@ -142,6 +142,7 @@ def test_a_long_recording_loads_only_the_stretch_in_view(study, serve, visit):
     study.save("holter", duration_s=300, fs=125, qt_ms=540)
     study.analyze()
     page = visit(serve(study.folder)[1] + "#holter")
+    settle(page)
     with page.expect_response("**/api/stretch?*") as asked:
         page.click(
             "#trend", position={"x": page.locator("#trend").bounding_box()["width"] * 0.9, "y": 20}
@@ -198,12 +199,13 @@ def test_an_adjudicator_sees_both_reads_and_no_name(study, serve, visit):
     first = study.decide("long", "accept", scope="recording")
     study.connect("Bo", second_reader="Bo")
     second = study.move_median("long", 0.04)
+    study.fix_codes()
     page = visit(serve(study.folder, "--blind")[1])
     page.select_option("#state-filter", "disputed")
     expect(page.locator("#state")).to_have_text("disputed")
     expect(page.locator("#reads")).to_contain_text(f"Ada (first): QT {rounded(first)[0]}")
     expect(page.locator("#reads")).to_contain_text(f"Bo (second): QT {rounded(second)[0]}")
-    assert not re.search(r"\.csv|ecgs|clean|#long", page.content() + page.url + page.title())
+    assert not re.search(r"\.csv|ecgs|clean|#long", page.content() + page.evaluate("location.hash"))
     press(page, "f")
     assert on_screen(page) == rounded(second)
     press(page, "a", "a")
@@ -211,6 +213,9 @@ def test_an_adjudicator_sees_both_reads_and_no_name(study, serve, visit):
     expect(page.locator("#effect")).to_contain_text("You are one of its readers")
     assert study.final("long")["state"] == "disputed"
     press(page, "Enter")
+    assert rounded(study.final("long")) == rounded(second)
+    press(page, "ArrowRight", "c")  # a change to what is settled is an adjudication too
+    expect(page.locator("#effect")).to_contain_text("You are one of its readers")
     assert rounded(study.final("long")) == rounded(second)
 
 
@@ -247,8 +252,13 @@ def test_a_double_click_or_key_decides_on_one_ecg(study, serve, visit):
     expect(page.locator("#title")).not_to_have_text("long")
     second = page.inner_text("#title")
     press(page, "Escape")
-    page.keyboard.type("aa")
-    settle(page)
+    # The second key comes at the very moment when the next ECG appears, however busy the computer.
+    page.evaluate("""new MutationObserver((_, observer) => {
+        observer.disconnect();
+        document.body.dispatchEvent(new KeyboardEvent("keydown", { key: "a", bubbles: true }));
+    }).observe(document.getElementById("title"), { childList: true })""")
+    press(page, "a")
+    expect(page.locator("#message")).to_contain_text("before you could see this one")
     assert [decision.name for decision in Review(study.folder).log] == ["long", second]
 
 
