@@ -69,14 +69,15 @@ def outcomes(scenario: str, seeds: range, n_checked: int) -> pd.DataFrame:
     found, rows = first._report.found, []
     for seed in seeds:
         table = trial(scenario, seed)
-        ecgs = found.points.assign(qtc_ms=table["qtcf_ms"], concentration=table["concentration"])
+        levels = table["concentration"]
+        ecgs = found.points.assign(qtc_ms=table["qtcf_ms"], concentration=levels, peak=levels)
         points = by_time.changes(ecgs, "qtc_ms", found.design)
         (model,), _ = drug_models(with_concentrations(ecgs, points), found.design, {}, [])
         high_ms = model.line.predict(model.line.scale)[2]
         assert seed != seeds[0] or np.isclose(high_ms, first.concentration["high_ms"][0])
         row = {
             "below by time": by_time.effects(points, found.design)["high"].max() < 10,
-            "below by concentration": high_ms < 10 and model.verdicts()[1] == ["yes"],
+            "below by concentration": high_ms < 10 and model.verdicts() == ["yes"],
             "below by the line alone": high_ms < 10,
         }
         if len(rows) < n_checked:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hmmecg.core.errors import InputError
 from hmmecg.io.tables.reader import read_table
-from hmmecg.io.tables.xpt import read_xpt
+from hmmecg.io.tables.xpt import as_stored, read_xpt
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _LISTED = 20
@@ -28,6 +28,8 @@ def open_table(source: TableSource) -> tuple[pd.DataFrame, Path]:
         raise InputError(f"A {type(source).__name__} is not a table. Give a path or a DataFrame.")
     if table.empty:
         raise InputError(f"{title(table)} has no rows. Add some below the header.")
+    for k, (_, cells) in enumerate(table.items()):
+        table.isetitem(k, as_stored(cells))
     return table, folder.absolute()
 
 

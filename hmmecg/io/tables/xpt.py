@@ -50,12 +50,19 @@ def _read_version_5(content: bytes) -> pd.DataFrame:
         if reader.nobs * reader.record_length > len(body):
             raise InputError("the file is cut short. Copy it again.")
         table = reader.read() if reader.nobs else pd.DataFrame()
-    for name, cells in table.items():
-        if pd.api.types.is_numeric_dtype(cells):
-            table[name] = cells.mask(cells.abs() < _ZERO, 0.0)
-        else:
-            table[name] = cells.map({cell: _text(cell) for cell in set(cells)})
-    return table
+    return pd.DataFrame({name: as_stored(cells) for name, cells in table.items()})
+
+
+def as_stored(cells: pd.Series) -> pd.Series:
+    """A column with the zeros and the text that `pandas.read_sas` garbles, even by way of CSV."""
+    if pd.api.types.is_float_dtype(cells):
+        return cells.mask((cells.abs() < _ZERO).fillna(False), 0.0)
+    kind = pd.api.types.infer_dtype(cells)
+    if kind == "bytes":
+        return cells.map({cell: _text(cell) for cell in set(cells.dropna())})
+    if kind == "string":
+        return cells.mask(cells.str.fullmatch(r"5\.39\d*[eE]-79", na=False), "0")
+    return cells
 
 
 def _text(cell: bytes) -> str:

@@ -12,6 +12,7 @@ from hmmecg.study.effect.estimates import by_time, outliers
 from hmmecg.study.effect.estimates.assay import assay
 from hmmecg.study.effect.estimates.concentration import Exposure, model_exposure
 from hmmecg.study.effect.estimates.correction import Correction
+from hmmecg.study.effect.tables.concentrations import Substance
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def find(
     ecgs: pd.DataFrame,
     design: Design,
     correction: Correction,
-    substances: Mapping[str, tuple[str, str]],
+    substances: Mapping[str, Substance],
     at: Sequence[float],
     control: str | None,
     assay_times_h: tuple[float, ...],

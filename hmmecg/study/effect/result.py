@@ -204,7 +204,7 @@ def result_of(report: Report) -> DrugEffect:
 def _by_drug(table: pd.DataFrame, design: Design) -> pd.DataFrame:
     """A row that belongs to no one arm still has its drug."""
     table = design.public(table).rename(columns=_EFFECT_NAMES if "effect" in table else {})
-    return table.assign(treatment=table["drug"]).drop(columns="drug")
+    return table.assign(treatment=table["treatment"].fillna(table["drug"])).drop(columns="drug")
 
 
 def _remove_earlier_run(out: Path) -> None:

@@ -49,6 +49,11 @@ def ecg_table(
         )
     rows = rows.assign(measure=measure, value=_in_ms(table, measure), baseline=flagged)
     rows = _without_derived(rows, table)
+    analysed = _flag(table, "ANL01FL")[rows.index]
+    same = [rows[name] for name in (*SERIES, "day", "time_h", "measure")]
+    if (spare := ~analysed & analysed.groupby(same, dropna=False).transform("any")).any():
+        more.append(f"Rows left out because ANL01FL prefers others at their time: {spare.sum()}.")
+        rows = rows[~spare]
     table = table.loc[rows.index]
 
     keys = [rows[name] for name in (*SERIES, "day", "time_h", "baseline")]
@@ -67,7 +72,7 @@ def ecg_table(
         values["rr_ms"] = values["rr_ms"].fillna(rate_ms) if "rr_ms" in values else rate_ms
     others = table.drop(columns=used).select_dtypes(exclude="datetime")
     others = others.loc[first, others.groupby(ecg).nunique(dropna=False).max() == 1]
-    plain = pd.concat([rows.loc[first, [*USUAL, "baseline"]], values], axis=1)
+    plain = pd.concat([rows.loc[first, [*USUAL, "baseline", "dose_date"]], values], axis=1)
     others = others.drop(columns=[c for name in plain if (c := find_column(others, name))])
     return _like(table, pd.concat([plain, others], axis=1)), notes + more
 
@@ -91,6 +96,7 @@ def sample_table(
         concentration_unit=unit.mask(unit == "", in_name[1].fillna("")),
         analyte=in_name[0].fillna(analyte),
         specimen=labels(table, find_column(table, "PCSPEC", "PARCAT1")),
+        **{name: labels(table, find_column(table, name)) for name in ("AVISIT", "VISIT")},
     )
     return _like(table, rows), notes
 

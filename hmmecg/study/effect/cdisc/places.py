@@ -50,7 +50,7 @@ def read_places(
     dosed_at, timed = timing.stamps(table, f"{domain}RFTDTC")
     dosed_at, notes = dosed_at.where(timed), []
     if dosing is not None:
-        doses = given(dosing, places["subject"], dates, days)
+        doses = given(dosing, table, places["subject"], dates, days)
         for name in ("treatment", "dose", "dose_unit", "period"):
             places[name] = places[name] if name in columns else doses[name].fillna("")
         days = doses["day"] if doses["day"].notna().any() else days
@@ -69,7 +69,7 @@ def read_places(
         )
     if "day" not in columns:
         places["day"] = (days + (days >= 0)).map("{:g}".format).where(days.notna(), "")
-    return places.assign(time_h=hours), [*columns.values()], notes
+    return places.assign(time_h=hours, dose_date=dates), [*columns.values()], notes
 
 
 def _subjects_treatment(table: pd.DataFrame, periods: pd.Series) -> pd.Series:

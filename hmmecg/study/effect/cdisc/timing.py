@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,14 @@ _DURATION = re.compile(
     rf"(?P<sign>[-+]?)p(?=.*\d)(?:(?P<w>{_NUMBER})w)?(?:(?P<d>{_NUMBER})d)?"
     rf"(?:t(?:(?P<h>-?{_NUMBER})h)?(?:(?P<m>-?{_NUMBER})m)?(?:(?P<s>{_NUMBER})s)?)?"
 )
-_SPAN = re.compile(rf"({_NUMBER})[ -]?(h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?)(?![a-z])")
-_BEFORE = re.compile(r"\b(pre|before|prior)|(^|[ (])-\d")
+_SPAN = re.compile(r"(\d*\.\d+|\d+(?:,\d+)?)[ -]?(h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?)(?![a-z])")
+_DIRECTION = re.compile(r"\b(?:(pre|before|prior)|post|after)")
+_REWRITTEN = {
+    r"\bday ?-?\d+(-|[ ,:]*(- )?)": " ",  # whose number is no time
+    r"(\d) ?h ?([0-5]\d)\b(?! ?m)": r"\1 h \2 min",  # 2h30
+    r"^(\D*)\b(?:hour|hr|h) ?(-?[\d.]+)": r"\1\2 h",  # Hour 2
+}
+_HALF_DAY_H = 12
 _DAY = re.compile(r"\bday ?(-?\d+)")
 _SAS_EPOCH = pd.Timestamp("1960-01-01")
 _USUAL_DOSING_H = 8  # on the clock, to tell the day of a dose where a row has only a date
@@ -37,13 +44,25 @@ def duration_h(text: str) -> float:
 def label_h(text: str) -> float:
     """A time point's name such as "1 h 30 min post-dose" or "Pre-dose", or NaN."""
     text = name_key(text).replace("\u2212", "-")
+    if _DURATION.fullmatch(text):
+        return duration_h(text)
+    for pattern, plain in _REWRITTEN.items():
+        text = re.sub(pattern, plain, text)
     spans = _SPAN.findall(text)
     if not spans:
         return 0.0 if re.search(r"\bpre[ -]?dose\b", text) else np.nan
     if len({unit[0] for _, unit in spans}) < len(spans) or re.search(r"\d(-| to )\d", text):
         return np.nan  # a range
     hours = sum(float(number.replace(",", ".")) * _HOURS[unit[0]] for number, unit in spans)
-    return -hours if _BEFORE.search(text) else hours
+    if re.search(r"(^|[ (t])-[\d.]", text):
+        return -hours
+    # In "2 h post-dose, before lunch" the word after the number counts.
+    ahead, *_, behind = _SPAN.split(text)
+    if word := _DIRECTION.search(behind):
+        return -hours if word[1] else hours
+    if (word := _DIRECTION.search(ahead)) and word[1]:
+        return -hours if hours < _HALF_DAY_H else np.nan  # "Pre-dose (24 h)" may be a trough
+    return hours
 
 
 def planned_hours(table: pd.DataFrame, domain: str) -> pd.Series:
@@ -54,16 +73,20 @@ def planned_hours(table: pd.DataFrame, domain: str) -> pd.Series:
     if column := find_column(table, "NRRLT", "NFRLT"):
         units = labels(table, find_column(table, f"{column[1:]}U")).str.lower().str[:1]
         hours = numbers(table, column) * units.replace("", "h").map(_HOURS).astype(float)
-    for names, parse in (([f"{domain}ELTM"], duration_h), (["ATPT", f"{domain}TPT"], label_h)):
-        cells = labels(table, find_column(table, *names))
-        parsed = cells.map({cell: parse(cell) for cell in set(cells)}).astype(float)
-        if parse is duration_h and len(wrong := cells[parsed.isna() & (cells != "")]):
-            raise InputError(
-                f"{title(table)}: '{wrong.iloc[0][:40]}' in {names[0]}, line {wrong.index[0]}, is "
-                "no ISO 8601 duration. Write it as PT1H30M or -PT15M."
-            )
-        hours = hours.fillna(parsed)
+    name = f"{domain}ELTM"
+    cells, elapsed = labels(table, find_column(table, name)), _parsed(table, duration_h, name)
+    if len(wrong := cells[elapsed.isna() & (cells != "")]):
+        raise InputError(
+            f"{title(table)}: '{wrong.iloc[0][:40]}' in {name}, line {wrong.index[0]}, is "
+            "no ISO 8601 duration. Write it as PT1H30M or -PT15M."
+        )
+    hours = hours.fillna(elapsed).fillna(_parsed(table, label_h, "ATPT", f"{domain}TPT"))
     return hours + 0.0  # no negative zero
+
+
+def _parsed(table: pd.DataFrame, parse: Callable[[str], float], *names: str) -> pd.Series:
+    cells = labels(table, find_column(table, *names))
+    return cells.map({cell: parse(cell) for cell in set(cells)}).astype(float)
 
 
 def stamps(table: pd.DataFrame, *names: str) -> tuple[pd.Series, pd.Series]:
@@ -107,6 +130,12 @@ def dose_days(table: pd.DataFrame, domain: str, hours: pd.Series) -> pd.Series:
             # At 24 h these may name the dose's day, or the next. Only a dose's day has early times.
             early = set(own[later == 0])
             days = own - later if set((own - later).dropna()) <= early else own
+    if days.isna().all():  # where time starts again each day, another column may count on
+        total = pd.to_numeric(labels(table, find_column(table, "NFRLT")), errors="coerce")
+        total = total.fillna(_parsed(table, label_h, "ATPT", f"{domain}TPT"))
+        between = ((total - hours) / 24).astype(float).round(3)
+        if between.max() >= 1 and between.dropna().mod(1).eq(0).all():
+            days = between.mask(between.isna() & (hours <= 0), 0)
     return days
 
 

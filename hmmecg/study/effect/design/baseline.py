@@ -71,8 +71,9 @@ def place_baseline(
     warnings.
     """
     ecgs, flagged = fill_doses(ecgs), not asked_h and day is None
+    notes: list[str] = []
     if flagged:
-        ecgs, times_h, day = _follow_flags(ecgs)
+        ecgs, times_h, day = _follow_flags(_without_stray_flags(ecgs, notes))
     else:
         ecgs, times_h = ecgs.assign(flagged=False), find_times(ecgs, asked_h, "baseline")
         if day is None:
@@ -81,6 +82,11 @@ def place_baseline(
     if day is None:
         baseline, time_h = Baseline(times_h, None, (), flagged), ecgs["time_h"]
         last_h = max(*times_h, 0) if flagged else max(times_h)
+        if last_h > 0:
+            notes.append(
+                f"The baseline at {last_h:g} h lies after the dose, if time_h counts from that. "
+                "The drug's effect by then is subtracted, and earlier times have no verdict."
+            )
         ecgs = ecgs.assign(day=0, at_baseline=time_h.isin(times_h), after=time_h > last_h)
     else:
         ecgs, baseline = _place_days(ecgs, times_h, day, flagged)
@@ -88,9 +94,24 @@ def place_baseline(
     own = ecgs.groupby(SERIES)["flagged"].transform("any")
     ecgs["at_baseline"] = ecgs["flagged"].where(own, ecgs["at_baseline"])
     ecgs["after"] &= ~ecgs["at_baseline"]
-    ecgs, notes = share_baselines(ecgs, parallel, day is not None)
+    ecgs, more = share_baselines(ecgs, parallel, day is not None)
     _require_baselines(ecgs, baseline)
-    return ecgs, baseline, notes
+    return ecgs, baseline, notes + more
+
+
+def _without_stray_flags(ecgs: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """One subject's flag after the dose must not make that time everyone's baseline."""
+    flagged = ecgs[ecgs["flagged"]]
+    dosed = flagged[(flagged["time_h"] > 0) & ~(flagged["day"].map(day_number).astype(float) < 0)]
+    rare = (
+        2 * dosed.groupby("time_h")["subject"].transform("nunique") < flagged["subject"].nunique()
+    )
+    if len(stray := dosed[rare]):
+        notes.append(
+            f"Flagged as baseline after the dose, and not taken as such: subject "
+            f"{listing(stray['subject'])} at {listing(stray['time_h'])} h."
+        )
+    return ecgs.assign(flagged=ecgs["flagged"] & ~ecgs.index.isin(stray.index))
 
 
 def _require_baselines(ecgs: pd.DataFrame, baseline: Baseline) -> None:

@@ -13,21 +13,24 @@ from scipy import stats
 from hmmecg.core.arrays import Floats
 from hmmecg.study.effect.design.arms import Design
 from hmmecg.study.effect.design.doses import SERIES
-from hmmecg.study.effect.estimates.by_time import CONCERN_MS, CONFIDENCE, POINT, WHEN
+from hmmecg.study.effect.estimates.by_time import CONCERN_MS, CONFIDENCE, POINT, WHEN, effects
 from hmmecg.study.effect.estimates.line import Line, fit_line
 from hmmecg.study.effect.estimates.line_checks import Checks, check_line, rates_of_rise
 from hmmecg.study.effect.estimates.mixed import MODELS
+from hmmecg.study.effect.tables.concentrations import Substance
 from hmmecg.study.source_table import listing
 
 MIN_SUBJECTS = 3
 _CURVE_POINTS = 50
+_NEAR_PEAK = 0.75  # ours: of the highest mean concentration at any time
 
 
 @dataclass(frozen=True)
 class DrugModel:
     """`targets` has the `cmax` to predict at, and its `arm`, which is NaN if it was asked for.
 
-    Its `spread` is the ratio of Cmax's upper 90% limit to Cmax itself.
+    Its `spread` is the ratio of Cmax's upper 90% limit to Cmax itself. Its `seen_ms` is the highest
+    lower bound among the times at which the arm's effect reaches 10 ms.
     """
 
     drug: str
@@ -45,7 +48,6 @@ class DrugModel:
         line, checks = self.line, self.checks
         effect, low, high, freedom = np.array([*map(line.predict, self.targets["cmax"])]).T
         slope, slope_low, slope_high, _ = line.predict(1, on_drug=0)
-        bounds, verdicts = self.verdicts()
         dosed = line.rows["on_drug"].to_numpy() > 0
         return pd.DataFrame(
             {
@@ -56,13 +58,14 @@ class DrugModel:
                 "n_rows": len(dosed), "n_without_concentration": self.n_lost,
                 "model": line.fit.model,
                 "at": np.where(self.targets["arm"].isna(), "given", "cmax"),
-                "bound_ms": bounds, "verdict": verdicts, "analyte": self.analyte, "unit": self.unit,
+                "bound_ms": self.bounds, "verdict": self.verdicts(),
+                "analyte": self.analyte, "unit": self.unit,
                 "curved": checks.curved, "curvature_p": checks.curvature_p,
                 "delayed": checks.delayed, "delay_h": checks.delay_h, "delay_p": checks.delay_p,
             }
         )  # fmt: skip
 
-    def bounds(self, predict: Callable[[float], tuple[float, ...]]) -> Floats:
+    def _widened(self, predict: Callable[[float], tuple[float, ...]]) -> Floats:
         """The upper bound at each target, widened for the error with which Cmax is known."""
         bounds = []
         for level, spread in self.targets[["cmax", "spread"]].to_numpy():
@@ -70,16 +73,25 @@ class DrugModel:
             bounds.append(effect + np.hypot(high - effect, predict(level * spread)[0] - effect))
         return np.array(bounds)
 
-    def verdicts(self) -> tuple[Floats, list[str]]:
-        """Each target's bound, and whether it is below 10 ms as far as a line can say."""
-        bounds, checks = self.bounds(self.line.predict), self.checks
+    @cached_property
+    def bounds(self) -> Floats:
+        """The line's or, if the effect is curved, the best curve's where that is higher."""
+        bounds, checks = self._widened(self.line.predict), self.checks
         if checks.curved and checks.best:
-            bounds = np.maximum(bounds, self.bounds(checks.best.predict))
-        doubtful = checks.delayed or (checks.curved and not checks.best)
+            return np.maximum(bounds, self._widened(checks.best.predict))
+        return bounds
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether a dose would pass, though at some time its effect is plainly larger."""
+        return bool(((self.bounds < CONCERN_MS) & (self.bounds < self.targets["seen_ms"])).any())
+
+    def verdicts(self) -> list[str]:
+        """Whether each bound is below 10 ms, as far as a line can say."""
+        bounds, checks = self.bounds, self.checks
+        doubtful = checks.delayed or (checks.curved and not checks.best) or self.contradicted
         sure = (self.targets["cmax"] <= self.highest) & np.isfinite(bounds) & (not doubtful)
-        return bounds, np.where(
-            bounds >= CONCERN_MS, "no", np.where(sure, "yes", "unknown")
-        ).tolist()
+        return [*map(str, np.where(bounds >= CONCERN_MS, "no", np.where(sure, "yes", "unknown")))]
 
     @property
     def highest(self) -> float:
@@ -123,7 +135,7 @@ def model_exposure(
     ecgs: pd.DataFrame,
     points: pd.DataFrame,
     design: Design,
-    substances: Mapping[str, tuple[str, str]],
+    substances: Mapping[str, Substance],
     asked: Sequence[float],
 ) -> tuple[Exposure | None, list[str]]:
     """One model for each drug with placebo, and warnings. None if no drug could be modelled."""
@@ -138,8 +150,8 @@ def model_exposure(
 
 
 def with_concentrations(ecgs: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
-    """The points after dosing, with their `concentration` and its rate of `rise`."""
-    levels = ecgs.groupby([*SERIES, *WHEN])["concentration"].mean()
+    """The points after dosing, with their `concentration`, its `peak` and its rate of `rise`."""
+    levels = ecgs.groupby([*SERIES, *WHEN])[["concentration", "peak"]].mean()
     points = points.join(levels, on=[*SERIES, *WHEN])
     return points.assign(rise=rates_of_rise(points, SERIES))[points["after"]]
 
@@ -147,14 +159,15 @@ def with_concentrations(ecgs: pd.DataFrame, points: pd.DataFrame) -> pd.DataFram
 def drug_models(
     points: pd.DataFrame,
     design: Design,
-    substances: Mapping[str, tuple[str, str]],
+    substances: Mapping[str, Substance],
     asked: Sequence[float],
 ) -> tuple[list[DrugModel], list[str]]:
     on_placebo, notes = design.on_placebo(points), list[str]()
     control = points[on_placebo].assign(concentration=0.0, rise=0.0, on_drug=0.0)
+    given = points["treatment"].map(lambda name: substances.get(name, Substance(name)))
     models = [
-        _model(dosed, control, design, substances.get(drug, ("", "")), asked, notes)
-        for drug, dosed in points[~on_placebo].groupby("treatment")
+        _model(points[given.map(substance.__eq__)], control, design, substance, asked, notes)
+        for substance in sorted({*given[~on_placebo]})
     ]
     return [model for model in models if model], notes
 
@@ -163,11 +176,11 @@ def _model(
     dosed: pd.DataFrame,
     control: pd.DataFrame,
     design: Design,
-    substance: tuple[str, str],
+    substance: Substance,
     asked: Sequence[float],
     notes: list[str],
 ) -> DrugModel | None:
-    drug, measured = dosed["treatment"].iloc[0], dosed.dropna(subset="change")
+    drug, measured = substance.drug, dosed.dropna(subset="change")
     used = measured.dropna(subset="concentration").assign(on_drug=1.0)
     if len(used[used["concentration"] > 0].drop_duplicates(design.person)) < MIN_SUBJECTS:
         notes.append(
@@ -175,8 +188,7 @@ def _model(
             "have a change in QTc with a concentration above zero."
         )
         return None
-    peaks = dosed.groupby(["arm", "subject"])["concentration"].max().dropna()
-    logs = np.log(peaks[peaks > 0]).groupby("arm")
+    logs = np.log(_peaks(dosed, drug, notes)).groupby("arm")
     cmax = np.exp(logs.mean())
     spread = np.exp(logs.sem() * stats.t.ppf((1 + CONFIDENCE) / 2, logs.size() - 1))
     rows = pd.concat([used, control.dropna(subset="change")], ignore_index=True)
@@ -192,13 +204,29 @@ def _model(
             f"{drug}: {lost} of {len(measured)} rows have no concentration, and were left out "
             "of its model."
         )
-    if len(unexposed := peaks[peaks == 0].reset_index()["subject"]):
-        notes.append(f"{drug}: Cmax leaves out subject {listing(unexposed)}, whose peak is 0.")
     if len(without := sorted(set(dosed["arm"]) - set(cmax.index))):
         notes.append(f"No concentration, and so no Cmax: {listing(design.arms['label'][without])}.")
     wanted = [*zip(cmax.index, cmax, spread, strict=True), *((np.nan, level, 1) for level in asked)]
     targets = pd.DataFrame(wanted, columns=["arm", "cmax", "spread"])
-    return DrugModel(drug, *substance, line, targets, lost)
+    seen = effects(pd.concat([dosed, control]), design).query(f"effect >= {CONCERN_MS}")
+    targets["seen_ms"] = targets["arm"].map(seen.groupby("arm")["low"].max())
+    return DrugModel(*substance, line, targets, lost)
+
+
+def _peaks(dosed: pd.DataFrame, drug: str, notes: list[str]) -> pd.Series:
+    """By arm and subject. One who has no sample from near the arm's peak has none."""
+    rows = dosed.dropna(subset="peak")
+    usual = rows.groupby(POINT)["peak"].transform("mean")
+    rows = rows.assign(near=usual >= _NEAR_PEAK * usual.groupby(rows["arm"]).transform("max"))
+    own = rows.groupby(["arm", "subject"])[["peak", "near"]].max()
+    for lost, why in (
+        (own["peak"] == 0, "whose peak is 0"),
+        (~own["near"], "who has no sample from near the peak"),
+    ):
+        if lost.any():
+            subjects = listing(own[lost].index.get_level_values("subject"))
+            notes.append(f"{drug}: Cmax leaves out subject {subjects}, {why}.")
+    return own["peak"][(own["peak"] > 0) & own["near"]]
 
 
 def _doubts(model: DrugModel) -> list[str]:
@@ -222,6 +250,11 @@ def _doubts(model: DrugModel) -> list[str]:
         notes.append(
             f"{drug}: the effect comes with a delay after the concentration (hysteresis), which "
             "the model ignores. Its estimate may be too low: rely on the effect over time."
+        )
+    if model.contradicted:
+        notes.append(
+            f"{drug}: at some time the effect is plainly larger than the model allows at Cmax. "
+            "Check the samples' times and units, and rely on the effect over time."
         )
     if beyond := [float(level) for level in model.targets["cmax"] if level > model.highest]:
         notes.append(

@@ -53,8 +53,9 @@ parameters.csv also has the terms for time.</p>
 curve's AIC is over {line_checks.BETTER_AIC} below the line's.
 It is delayed if a term for the concentration's rate of rise has a one-sided
 p &lt; {line_checks.LEVEL} and amounts to {line_checks.MIN_DELAY_H} h or more. A bound below the
-limit gives the verdict "unknown" with a delay, with a bend that no curve fits, and beyond the
-concentrations seen. For these tests and the AICs each period has its own random terms.</p>
+limit gives the verdict "unknown" with a delay, with a bend that no curve fits, beyond the
+concentrations seen, and where the effect at some time lies plainly above it.
+For these tests and the AICs each period has its own random terms.</p>
 {fits}
 {"".join(_drug(report, model, qtc) for model in exposure.models)}
 {loops}

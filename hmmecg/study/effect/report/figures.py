@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -22,7 +21,8 @@ class Figures:
     def __init__(self, found: Findings) -> None:
         self.found, design = found, found.design
         names = [*design.arms["treatment"], *design.arms["label"], *map(str, design.baseline.days)]
-        names += [model.unit for model in found.exposure.models] if found.exposure else []
+        for model in found.exposure.models if found.exposure else ():
+            names += [model.drug, model.unit]
         self.lettering = Lettering(names)
         self.y_label = f"ΔΔ{found.correction.name} (ms)"
 
@@ -61,8 +61,8 @@ class Figures:
         )
         yield "residuals.png", by_concentration.plot_residuals(drugs, lettering)
         course = self.found.effects.dropna(subset="effect").merge(exposure.course)
-        units = pd.Series({model.drug: model.unit for model in exposure.models})
-        course["unit"] = course["arm"].map(design.arms["treatment"]).map(units)
+        units = exposure.predictions.dropna(subset="arm").set_index("arm")["unit"]
+        course["unit"] = course["arm"].map(units)
         if len(course := design.labelled(course.dropna(subset="unit"))):
             yield (
                 "hysteresis.png",

@@ -16,7 +16,7 @@ HEART_RATE_LIMIT_BPM = 10
 
 
 def warnings_of(found: Findings) -> list[str]:
-    return _losses(found) + _heart_rate(found) + _assay(found)
+    return _losses(found) + _schedules(found) + _heart_rate(found) + _assay(found)
 
 
 def _losses(found: Findings) -> list[str]:
@@ -46,6 +46,28 @@ def _losses(found: Findings) -> list[str]:
             f"Times at which a subject has no QTcF at all: {absent}. missing.csv says where."
         )
     return notes
+
+
+def _schedules(found: Findings) -> list[str]:
+    """Where an arm's ECGs are not placed as its placebo's are."""
+    design, notes = found.design, []
+    after = found.points[found.points["after"]]
+    times = after.groupby(["arm", "day"])["time_h"].agg(set)
+    replicates = after.groupby("arm")["n_ecgs"].median()
+    for arm, day, verdict in by_time.peaks(found.effects)[["arm", "day", "verdict"]].to_numpy():
+        label, control = design.arms.loc[arm, ["label", "control"]]
+        if verdict == "yes" and (absent := times.get((control, day), set()) - times[arm, day]):
+            notes.append(
+                f"{label} has no ECG at {listing(sorted(absent))} h, as {design.placebo} has. Its "
+                "verdict holds for the other times only."
+            )
+        if replicates[arm] >= 2 * replicates.get(control, np.inf) > 0:
+            notes.append(
+                f"{label} has {replicates[arm]:g} ECGs at a time, and {design.placebo} "
+                f"{replicates[control]:g}. They were averaged as replicates. If they are of "
+                "several doses or periods, add a column 'dose' or 'period'."
+            )
+    return [*dict.fromkeys(notes)]
 
 
 def _heart_rate(found: Findings) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from hmmecg.io.tables.own_names import match_columns
 from hmmecg.io.tables.reader import find_column
 from hmmecg.study.effect.tables.names import words
-from hmmecg.study.effect.tables.units import header_unit
+from hmmecg.study.effect.tables.units import header_unit, parse_unit
 
 PLACE = ("subject", "treatment", "time_h")
 INTERVALS = ("qt_ms", "rr_ms")
@@ -31,8 +32,10 @@ _OTHER_NAMES = {
     "jtpeak_ms": ("jtpeak",),
     "tpeak_tend_ms": ("tpeak_tend",),
 }  # fmt: skip
-# What a name may start with, before a unit.
-_WITH_UNIT = {"dose": {"dose"}, "concentration": {"concentration", "conc"}}
+_DOSE = re.compile(
+    r"((planned|actual|nominal|daily|total|trt|drug) ?)?(dose|dosage|dosis|strength)"
+    r"( (amount|amt|level|group))?( (mg|[uμ]g|mcg|g)\b.*)?"
+)
 
 
 def trial_columns(
@@ -53,6 +56,29 @@ def sample_columns(table: pd.DataFrame, given: Mapping[str, str] | None) -> dict
     return _match(table, own, ("subject", "time_h", "concentration"), ("file",))
 
 
+def _is_dose(table: pd.DataFrame, column: str) -> bool:
+    parts = words(column)
+    return bool(_DOSE.fullmatch(" ".join(parts)) or (parts[:1] == ["dose"] and header_unit(column)))
+
+
+def _is_concentration(table: pd.DataFrame, column: str) -> bool:
+    return words(column)[:1] in (["concentration"], ["conc"]) and bool(header_unit(column))
+
+
+def _is_concentration_unit(table: pd.DataFrame, column: str) -> bool:
+    cells = {cell for cell in table[[column]].iloc[:, 0] if isinstance(cell, str) and cell.strip()}
+    units = [parse_unit(cell) for cell in cells if len(cell) > 1]  # M is a sex, too
+    return 2 * sum(bool(unit and unit[0].endswith("/l")) for unit in units) > len(units)
+
+
+# For a column that has none of the usual names. It must be the only one that fits.
+_TOLD_BY = {
+    "dose": _is_dose,
+    "concentration": _is_concentration,
+    "concentration_unit": _is_concentration_unit,
+}
+
+
 def _match(
     table: pd.DataFrame,
     given: Mapping[str, str] | None,
@@ -60,8 +86,8 @@ def _match(
     unused: Collection[str],
 ) -> dict[str, str]:
     usual = {name: [] if name in unused else [name, *_OTHER_NAMES.get(name, ())] for name in NAMES}
-    for name, stems in _WITH_UNIT.items():
-        found = [c for c in table if {*words(c)[:1]} & stems and header_unit(c)]
+    for name, fits in _TOLD_BY.items():
+        found = [column for column in table if fits(table, column)]
         usual[name] += found * (len(found) == 1)
     has_files = "qt_ms" in needed and find_column(table, "file")
     remedy = " Or take each file's values with --results DIR." * bool(has_files)

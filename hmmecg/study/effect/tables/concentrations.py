@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from hmmecg.core.errors import InputError
 from hmmecg.study.effect.tables.ecgs import bad_cells
-from hmmecg.study.effect.tables.names import name_key
+from hmmecg.study.effect.tables.names import name_key, without_dose
 from hmmecg.study.effect.tables.places import NAMED, POINT, read_places, spelling_keys
 from hmmecg.study.effect.tables.units import in_one_unit, quantities
 from hmmecg.study.source_table import labels, listing, title
@@ -22,12 +22,21 @@ _TIME_DECIMALS = 3
 _AT_ONE_TIME, _BETWEEN_SUBJECTS = 1.5, 200
 
 
+class Substance(NamedTuple):
+    """Treatments whose names differ only in a dose have one `drug`. The others may be ""."""
+
+    drug: str
+    analyte: str = ""
+    unit: str = ""
+
+
 @dataclass(frozen=True)
 class Levels:
-    """Each ECG's `concentration`, and each drug's `analyte` and `unit`, which may be ""."""
+    """Each ECG's `concentration`, its `peak` since the ECG before, and each treatment's drug."""
 
     concentration: pd.Series
-    substances: dict[str, tuple[str, str]]
+    peak: pd.Series
+    substances: dict[str, Substance]
     notes: list[str]
 
 
@@ -50,7 +59,8 @@ def own_levels(
             "used. If they are of several analytes or units, name the column that says so, as in "
             "--column analyte=THEIRS or --column concentration_unit=THEIRS."
         )
-    return Levels(point.map(values.mean()), substances, notes)
+    levels = point.map(values.mean())
+    return Levels(levels, levels, substances, notes)
 
 
 def joined_levels(
@@ -59,29 +69,41 @@ def joined_levels(
     columns: Mapping[str, str],
     on_drug: pd.Series,
     analytes: Collection[str],
+    visits: tuple[pd.Series, pd.Series] | None,
 ) -> Levels:
-    """From a table of samples, by subject and planned time, and by what else it takes."""
+    """From a table of samples, by subject and planned time, and by what else it takes.
+
+    `visits` are those of the rows of the ECGs' table and of this one, if both have them.
+    """
     (places, _), (samples, notes) = read_places(table, columns), _samples(table, columns)
     point = ecgs.groupby(POINT).ngroup()
     points = ecgs[POINT].assign(point=point)[on_drug].drop_duplicates("point")
     ours, theirs = _keys(points), _keys(places).dropna(subset="time_h")
     shared = [name for name in NAMED if (ours[name] != "").any() and (theirs[name] != "").any()]
     keys = ["time_h", *(name for name in ("subject", "treatment") if name in shared)]
+    unknown = {*theirs["treatment"]} - {*spelling_keys(ecgs["treatment"])}
+    if {*map(without_dose, unknown)} & {*map(without_dose, ours["treatment"])}:
+        for side in (ours, theirs):  # one table names the dose, or spells it otherwise
+            side["treatment"] = side["treatment"].map(without_dose)
+    if visits and "period" not in shared:
+        for side, cells in zip((ours, theirs), visits, strict=True):
+            side["visit"] = cells.map(name_key).to_numpy()[side.index]
+        shared += ["visit"] * ("treatment" not in shared)
     # Two tables may count days and periods differently, so these are asked only to settle a doubt.
-    for name in ("period", "day", "dose"):
+    for name in ("visit", "period", "day", "dose"):
         if name in shared and any(
             (side.groupby(keys)[name].nunique() > 1).any() for side in (ours, theirs)
         ):
             keys.append(name)
-    matched = ours[keys].reset_index(names="ecg").merge(theirs[keys].reset_index(names="sample"))
-    pairs = matched[["ecg", "sample"]].join(points, on="ecg").join(samples, on="sample")
-    if pairs["value"].isna().all():
+    pairs = _pair(ours[keys], theirs[keys]).join(points, on="ecg").join(samples, on="sample")
+    if pairs["value"][pairs["exact"]].isna().all():
         raise InputError(
             f"{title(table)}: no concentration has the {', '.join(keys)} of an ECG on a drug. It "
             f"has subjects {listing(places['subject'])} at {listing(places['time_h'])} h. Give "
             "the names and the planned times that the ECGs have."
         )
     chosen, substances = _choose(pairs, analytes, table, notes)
+    peaks, chosen = chosen.groupby("point")["value"].max(), chosen[chosen["exact"]]
     dosed = chosen[chosen["value"] > 0]
     doubtful = dosed.groupby("point")["value"].transform("nunique") > 1
     doubtful |= dosed.duplicated("sample")
@@ -92,7 +114,16 @@ def joined_levels(
             f"(line {table.index[row['sample']]}) cannot be paired with the ECGs one to one. Give "
             "both tables the treatment, dose, period, day or analyte that tells them apart."
         )
-    return Levels(point.map(chosen.groupby("point")["value"].mean()), substances, notes)
+    levels = chosen.groupby("point")["value"].mean()
+    return Levels(point.map(levels), point.map(peaks), substances, notes)
+
+
+def _pair(ecgs: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
+    """Each `sample` with the `ecg` at its `exact` time or, for the sake of Cmax, the next one."""
+    samples = samples.rename(columns={"time_h": "drawn_h"}).reset_index(names="sample")
+    pairs = ecgs.reset_index(names="ecg").merge(samples).query("time_h >= drawn_h")
+    pairs = pairs[pairs["time_h"] == pairs.groupby("sample")["time_h"].transform("min")]
+    return pairs[["ecg", "sample"]].assign(exact=pairs["time_h"] == pairs["drawn_h"])
 
 
 def _keys(places: pd.DataFrame) -> pd.DataFrame:
@@ -110,7 +141,7 @@ def _samples(table: pd.DataFrame, columns: Mapping[str, str]) -> tuple[pd.DataFr
 
 def _choose(
     pairs: pd.DataFrame, analytes: Collection[str], table: pd.DataFrame, notes: list[str]
-) -> tuple[pd.DataFrame, dict[str, tuple[str, str]]]:
+) -> tuple[pd.DataFrame, dict[str, Substance]]:
     """Of each drug's samples, those of one analyte in blood, in one unit."""
     pairs = pairs.dropna(subset="value")
     known = {*pairs["analyte"].map(name_key)}
@@ -120,7 +151,9 @@ def _choose(
             f"{listing(pairs['analyte']) or 'none'}. Give one, or --column analyte=THEIRS."
         )
     parts, substances, doubts = [pairs[:0]], {}, []
-    for drug, rows in pairs.groupby("treatment"):
+    for _, rows in pairs.groupby(pairs["treatment"].map(without_dose).map(name_key)):
+        treatments = rows["treatment"].unique()
+        drug = (len(treatments) > 1 and without_dose(treatments[0])) or listing(treatments)
         specimens = rows["specimen"].str.lower()
         if blood := next((b for b in _BLOODS if specimens.str.contains(b).any()), None):
             rows = rows[specimens.str.contains(blood)]
@@ -141,9 +174,10 @@ def _choose(
         except InputError as error:
             raise InputError(f"{title(table)}: {error}") from None
         parts.append(rows.assign(value=values))
-        substances[drug] = (names[key], unit)
-        peaks = values.groupby([rows["dose"], rows["subject"]]).max().replace(0, np.nan)
-        if (peaks.groupby("dose").max() > _BETWEEN_SUBJECTS * peaks.groupby("dose").min()).any():
+        substances |= dict.fromkeys(treatments, Substance(drug, names[key], unit))
+        peaks = values.groupby([rows[name] for name in ("treatment", "dose", "subject")]).max()
+        arms = peaks[peaks > 0].groupby(["treatment", "dose"])
+        if (arms.max() > _BETWEEN_SUBJECTS * arms.min()).any():
             notes.append(
                 f"{drug}: the subjects' peak concentrations differ over {_BETWEEN_SUBJECTS}-fold. "
                 "If their units differ, name that column with --column concentration_unit=THEIRS."

@@ -6,12 +6,22 @@ import re
 import unicodedata
 
 _DAY = re.compile(r"(?:study ?)?(?:day|d)?[ _]?([-+]?) ?(\d{1,6})(?:[.,]0+)?")
+_DOSE = re.compile(
+    r"(?<![^\W_])(\d[\d.,]* ?(mg|[uµμ]g|mcg|g|iu)(/\w+)?"
+    r"|(low|mid|medium|high|(supra[- ]?)?therapeutic)([- _]dose)?)(?![^\W_])",
+    re.I,
+)
 _DASHES = str.maketrans("\u2212\u2013", "--")
 
 
 def name_key(name: object) -> str:
     """The same for every spelling of one name: macOS and Windows encode an accent differently."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def without_dose(treatment: str) -> str:
+    """The drug in a name such as "Drug 100 mg" or "Drug (high dose)"."""
+    return " ".join(re.sub(r"\(\W*\)", "", _DOSE.sub("", treatment)).split()).strip(" _-,:")
 
 
 def day_number(day: object) -> int | None:

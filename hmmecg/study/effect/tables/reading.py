@@ -14,16 +14,16 @@ from hmmecg.io.tables.reader import find_column
 from hmmecg.study.effect.cdisc import long_tables
 from hmmecg.study.effect.cdisc.dosing import find_dosing
 from hmmecg.study.effect.cdisc.places import has_treatment
-from hmmecg.study.effect.tables.columns import sample_columns, trial_columns
-from hmmecg.study.effect.tables.concentrations import joined_levels, own_levels
+from hmmecg.study.effect.tables.columns import SAMPLE, sample_columns, trial_columns
+from hmmecg.study.effect.tables.concentrations import Substance, joined_levels, own_levels
 from hmmecg.study.effect.tables.ecgs import read_ecgs
 from hmmecg.study.effect.tables.placebo import name_placebo
-from hmmecg.study.source_table import TableSource, open_table, title
+from hmmecg.study.source_table import TableSource, labels, open_table, title
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`ecgs` has `concentration` if a table does. `substances` has each drug's analyte and unit.
+    """`ecgs` has `concentration` and `peak` if a table has samples. `substances`: by treatment.
 
     `has_doses`: the table has a column named dose. `own_qtcf`: its QTcF is used as it stands.
     """
@@ -31,7 +31,7 @@ class Trial:
     title: str
     ecgs: pd.DataFrame
     placebo: str
-    substances: dict[str, tuple[str, str]]
+    substances: dict[str, Substance]
     has_doses: bool
     own_qtcf: bool
     notes: list[str]
@@ -62,8 +62,12 @@ def read_trial(
         }
     if long_tables.is_long(table, "EG"):
         doses = _dosing(table, folder, dosing, own_names)
-        table, notes = long_tables.ecg_table(_numbered(table), own_names, doses)
-        own_names = {"qtcf_ms": "qtcf_ms"} if "qtcf_ms" in table else {}
+        places = {name: theirs for name, theirs in own_names.items() if name not in SAMPLE}
+        table, notes = long_tables.ecg_table(_numbered(table), places, doses)
+        implied = {"qtcf_ms": "qtcf_ms", "concentration": "PCSTRESN"}
+        own_names = {name: theirs for name, theirs in implied.items() if theirs in table} | {
+            name: theirs for name, theirs in own_names.items() if name in SAMPLE
+        }
     elif dosing is not None:
         raise InputError(f"{title(table)} is no CDISC table, so --dosing has no use. Leave it out.")
     columns = trial_columns(table, own_names, results is not None)
@@ -80,11 +84,13 @@ def read_trial(
         if "concentration" not in names and long_tables.is_long(samples, "PC"):
             samples, more = long_tables.sample_table(_numbered(samples), names, doses)
             notes, names = notes + more, {}
-        levels = joined_levels(ecgs, samples, sample_columns(samples, names), on_drug, analytes)
+        columns_there, visits = sample_columns(samples, names), _visits(table, samples)
+        levels = joined_levels(ecgs, samples, columns_there, on_drug, analytes, visits)
     elif "concentration" in columns:
         levels = own_levels(ecgs, table, columns, on_drug, analytes)
     if levels:
-        ecgs, notes = ecgs.assign(concentration=levels.concentration), notes + levels.notes
+        ecgs = ecgs.assign(concentration=levels.concentration, peak=levels.peak)
+        notes += levels.notes
     ecgs = ecgs[~ecgs["copy"]].drop(columns="copy").astype({"awaits_review": bool})
     substances = levels.substances if levels else {}
     return Trial(title(table), ecgs, placebo, substances, has_doses, "qtcf_ms" in columns, notes)
@@ -96,6 +102,14 @@ def _dosing(
     if given is None and not has_treatment(table, names):
         given = find_dosing(table, folder)
     return None if given is None else _numbered(open_table(given)[0])
+
+
+def _visits(ecgs: pd.DataFrame, samples: pd.DataFrame) -> tuple[pd.Series, pd.Series] | None:
+    for name in ("dose_date", "AVISIT", "visit"):
+        ours, theirs = (labels(table, find_column(table, name)) for table in (ecgs, samples))
+        if ours.any() and theirs.any():
+            return ours, theirs
+    return None
 
 
 def _numbered(table: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,7 @@ _OCCASION = re.compile(
 )
 _REGIMEN = re.compile(r"doses?|formulation|food|fed|fast(ed|ing)|route|regimen|ex(route|dosfrm)")
 _GROUP = re.compile(rf"(arm|cohort|part|study|trial|posture|position|egpos){_ENDING}")
+_COHORT = re.compile(rf"(arm|cohort|group|part){_ENDING}")
 _DATE = re.compile(r"date(time)?|(eg|a)(dtc|dtm|dt)")
 # With one of these a name means something else, as in "time of day".
 _FINER = {"time", "datetime", "clock", "hour", "hours", "h", "min", "s", "ms", "rr"}
@@ -45,19 +46,32 @@ def check_replicates(ecgs: pd.DataFrame, table: pd.DataFrame, used: Mapping[str,
         cells = cells[cells != ""]
         keys = cells.map({cell: day_key(cell) for cell in set(cells)})
         mixed = keys.groupby(point).transform("nunique") > 1
-        if mixed.any() and _describes_design(column, cells, point, series, mixed):
+        everywhere = {*ecgs["treatment"][mixed.index[mixed]]} >= {*ecgs["treatment"]} - {""}
+        if mixed.any() and _describes_design(column, cells, point, series, mixed, everywhere):
             raise InputError(f"{title(table)}: {_refusal(ecgs, column, cells[mixed])}")
-        if _named(column, _REGIMEN):
-            arms = [ecgs["treatment"], ecgs["dose"]]
-            within_series = keys.groupby(series).transform("nunique") > 1
-            split = (keys.groupby(arms).transform("nunique") > 1) & ~within_series
-            if split.any():
-                notes.append(
-                    f"Reported as one arm, though '{column}' varies ({listing(cells[split])}): "
-                    f"{listing(ecgs['treatment'][split.index[split]])}. To report them apart, "
-                    f'give --column "dose={column}".'
-                )
+        if len(split := _split_arms(column, ecgs.join(keys.rename("cell"), how="inner"))):
+            notes.append(
+                f"Reported as one arm, though '{column}' varies ({listing(cells[split.index])}): "
+                f"{listing(split['treatment'])}. Its effect may be a mean over doses. To report "
+                f'them apart, give --column "dose={column}".'
+            )
     return notes
+
+
+def _split_arms(column: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """The courses of those arms in which a column, as `cell`, may stand for several doses."""
+    courses = rows.drop_duplicates([*NAMED, "cell"])
+    steady, arm = ~courses.duplicated([*NAMED], keep=False), ["treatment", "dose"]
+    split = courses[steady & (courses.groupby(arm)["cell"].transform("nunique") > 1)]
+    if split.empty or any(map(_DATE.fullmatch, words(column))):
+        return split[:0]
+    crossed = (courses.groupby("subject")["treatment"].nunique() > 1).any()  # then, a sequence
+    if _named(column, _REGIMEN) or (_named(column, _COHORT) and not crossed):
+        return split
+    # Whatever its name: each value has several subjects, and no other arm has it.
+    counts = courses.groupby("cell")[[*arm, "subject"]].transform("nunique")
+    own = steady & (counts[arm] == 1).all(axis=1) & (counts["subject"] > 1)
+    return split[own.groupby([courses[key] for key in arm]).transform("all")[split.index]]
 
 
 def _named(column: str, *patterns: re.Pattern[str]) -> bool:
@@ -67,8 +81,14 @@ def _named(column: str, *patterns: re.Pattern[str]) -> bool:
 
 
 def _describes_design(
-    column: str, cells: pd.Series, point: pd.Series, series: pd.Series, mixed: pd.Series
+    column: str,
+    cells: pd.Series,
+    point: pd.Series,
+    series: pd.Series,
+    mixed: pd.Series,
+    everywhere: bool,
 ) -> bool:
+    """`mixed` rows share a point with another value. `everywhere`: on every treatment."""
     if _named(column, _OCCASION, _REGIMEN) or _GROUP.fullmatch("".join(words(column))):
         return True
     if any(map(_DATE.fullmatch, words(column))):
@@ -83,7 +103,7 @@ def _describes_design(
     each = rows.drop_duplicates().groupby("series")
     times, values = each["point"].nunique(), each["cell"].nunique()
     whole = (times > 1) & (each.size() > _MOSTLY * times * values)
-    return bool(whole.mean() > _MOSTLY) and not _counts_replicates(rows)
+    return bool(whole.mean() > _MOSTLY) and not (everywhere and _counts_replicates(rows))
 
 
 def _counts_replicates(rows: pd.DataFrame) -> bool:
