@@ -111,7 +111,14 @@ def test_a_fit_that_does_not_converge_falls_back_and_says_so(monkeypatch):
     def hurried(self, **options):
         return fit(self, **options | ({"maxiter": 1, "method": "nm"} if self.k_re == 2 else {}))
 
+    expected = model(trial())
     monkeypatch.setattr(MixedLM, "fit", hurried)
+    assert model(trial())["high_ms"] == pytest.approx(expected["high_ms"], abs=0.01)
+    monkeypatch.setattr(
+        mixed._Deviance,
+        "minimise",
+        lambda self, start, *_, **__: (start[mixed.MODELS[self.model]], 0),
+    )
     with pytest.warns(HmmecgWarning, match="did not converge.*: random intercept"):
         found = model(trial())
     assert found["model"] == "random intercept"

@@ -9,7 +9,6 @@ variants, for which statsmodels is too slow: SciPy minimises the same deviance f
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -26,7 +25,6 @@ MODELS = {
     "random intercept": ((0,), (0,)),
     "no random effects": ((), ()),
 }
-_OPTIMISERS = ("bfgs", "nm", "powell")
 # A fit has converged if one more Newton step would lower the deviance by less than this.
 _DEVIANCE_LEFT = 1e-3
 _STEP = 1e-3
@@ -80,11 +78,11 @@ def fit_mixed(y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> Fit | 
         reml = _Deviance(model, y, fixed, random, subjects)
         # Convergence is judged here, from the deviance itself. Recorded, because statsmodels turns
         # its warnings back on when it is first imported.
-        with warnings.catch_warnings(record=True, action="ignore"):
-            for factor in _estimates(model, y, fixed, random, subjects):
-                with suppress(np.linalg.LinAlgError):
-                    if fit := reml.at(factor):
-                        return fit
+        with warnings.catch_warnings(record=True, action="ignore"), suppress(np.linalg.LinAlgError):
+            factor = _estimate(model, y, fixed, random, subjects)
+            # statsmodels stops short of a variance of zero or a correlation of one.
+            if fit := reml.at(factor[MODELS[model]]) or reml.at(reml.minimise(factor, True)[0]):
+                return fit
     return None
 
 
@@ -107,28 +105,20 @@ def aic(like: Fit, y: Floats, fixed: Floats, slope: Floats, subjects: Ints) -> f
     return least + 2 * (fixed.shape[1] + len(entries) + 1)
 
 
-def _estimates(
-    model: str, y: Floats, fixed: Floats, random: Floats, subjects: Ints
-) -> Iterator[Floats]:
-    """The free entries of the factor, relative to the residual SD, as each optimiser finds them."""
+def _estimate(model: str, y: Floats, fixed: Floats, random: Floats, subjects: Ints) -> Floats:
+    """The factor, relative to the residual SD, as statsmodels finds it. Zero if it finds none."""
     from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
 
-    rows, columns = MODELS[model]
-    if not rows:
-        yield np.empty(0)
-        return
-    width, free = max(rows) + 1, None
-    if len(rows) == 2:
-        free = MixedLMParams.from_components(np.ones(fixed.shape[1]), np.eye(2))
-    for optimiser in _OPTIMISERS:
-        try:
-            found = MixedLM(y, fixed, subjects, random[:, :width]).fit(
-                reml=True, method=[optimiser], free=free, maxiter=500
-            )
-            factor = np.linalg.cholesky(found.cov_re_unscaled + 1e-12 * np.eye(width))
-        except (np.linalg.LinAlgError, ValueError, OverflowError):
-            continue
-        yield factor[rows, columns]
+    factor, rows = np.zeros((2, 2)), MODELS[model][0]
+    if rows:
+        width, free = max(rows) + 1, None
+        if len(rows) == 2:
+            free = MixedLMParams.from_components(np.ones(fixed.shape[1]), np.eye(2))
+        with suppress(np.linalg.LinAlgError, ValueError, OverflowError):
+            found = MixedLM(y, fixed, subjects, random[:, :width]).fit(method=["bfgs"], free=free)
+            covariance = found.cov_re_unscaled + 1e-12 * np.eye(width)
+            factor[:width, :width] = np.linalg.cholesky(covariance)
+    return factor
 
 
 class _Deviance:
