@@ -86,11 +86,12 @@ def as_codes(labels: Any, signals: list[Floats]) -> tuple[np.ndarray, list[Ints]
                 f"Signal {k} has {len(signal)} samples, but its labels have shape {own.shape}. "
                 "Give a label for each sample, and None where there is none."
             )
-    try:
-        codes, found = pd.factorize(np.concatenate(arrays))
-        classes = sorted(found)
-    except TypeError:
-        raise InputError("The labels are of mixed kinds. Give all as text or as numbers.") from None
+    every = np.concatenate(arrays)
+    kind = pd.api.types.infer_dtype(every[pd.notna(every)])
+    if kind not in ("string", "integer", "floating", "mixed-integer-float", "boolean", "empty"):
+        raise InputError("The labels are of mixed or unknown kinds. Give all as text or numbers.")
+    codes, found = pd.factorize(every)
+    classes = sorted({*found} - {""})
     if not classes:
         raise InputError("No sample has a label. Give some a label other than None.")
     codes = np.append(pd.Index(classes).get_indexer(found), -1)[codes]

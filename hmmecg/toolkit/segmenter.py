@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -20,7 +21,7 @@ from hmmecg.core.leads import unique_names
 from hmmecg.hmm.inference import viterbi
 from hmmecg.hmm.posterior import log_likelihood, state_posterior
 from hmmecg.hmm.topology import Topology
-from hmmecg.judge.likelihood import LikelihoodBound
+from hmmecg.judge.likelihood import BOUND_LEVEL, LikelihoodBound
 from hmmecg.toolkit import checks, states, wavelets
 from hmmecg.toolkit.segmentation import Segmentation
 
@@ -61,7 +62,7 @@ class Segmenter(BaseEstimator):
         "auto" allows the moves that the labels show. A mapping gives the labels that may follow
         each label. A matrix is taken as `transmat_`, with one state for each label.
     cycle_start : label, optional
-        A cycle begins with this label. By default it begins as the longest state ends.
+        A cycle begins with this label. By default it begins as the longest usual state ends.
     normalize : bool
         Scale each signal to its own median and range. Turn it off if absolute values tell the
         states apart, or if signals hold less than a cycle.
@@ -115,7 +116,7 @@ class Segmenter(BaseEstimator):
         signals : list of array_like, each of shape (samples,) or (samples, channels)
             They may differ in length.
         labels : list of array_like, each of shape (samples,)
-            Text or numbers, and None or NaN where a sample has no label.
+            Text or numbers, and None, NaN or "" where a sample has no label.
         """
         self.__dict__.pop("_bound", None)  # a fit that fails must not leave half of two models
         checks.check_options(self.fs, self.wavelet, self.levels, self.n_mixtures, self.random_state)
@@ -181,7 +182,7 @@ class Segmenter(BaseEstimator):
         # The moves, from one state to another, that begin a cycle.
         self._begins = np.zeros(self.transmat_.shape, bool)
         if self.cycle_start is None:
-            self._begins[mean_frames.argmax()] = True
+            self._begins[states.last_in_cycle(runs, self._codes, mean_frames)] = True
         else:
             first = checks.index_of(self.cycle_start, classes, "cycle_start")
             self._begins[:, self._codes == first] = True
@@ -202,13 +203,21 @@ class Segmenter(BaseEstimator):
     ) -> LikelihoodBound | None:
         """From the cycles that are mostly labelled, if enough are: the rest may be anything.
 
-        Each signal is scored by mixtures that have not seen it, as a new one will be.
+        Each signal, or each third of the only one, is scored by mixtures that have not seen it.
         """
-        folds = []
-        for fold in range(min(FOLDS, len(features))):
-            others = self._fit_mixtures(features, runs[runs["signal"] % FOLDS != fold])
-            folds.append([a or b for a, b in zip(others, self.mixtures_, strict=True)])
-        found = [self._cycles(own, folds[k % FOLDS]) for k, own in enumerate(features)]
+        folds = [np.full(len(own), k % FOLDS) for k, own in enumerate(codes)]
+        if len(codes) == 1:
+            cuts = np.percentile(runs["start"], 100 * np.arange(1, FOLDS) / FOLDS)
+            folds = [np.digitize(np.arange(len(codes[0])), cuts)]
+        of_run = np.array([folds[k][start] for k, start in runs[["signal", "start"]].to_numpy()])
+        log_emits = [np.empty((len(self.states_), len(own))) for own in codes]
+        for fold in np.unique(np.concatenate(folds)):
+            others = self._fit_mixtures(features, runs[of_run != fold])
+            others = [a or b for a, b in zip(others, self.mixtures_, strict=True)]
+            for own, log_emit, parts in zip(features, log_emits, folds, strict=True):
+                if fold in parts:
+                    log_emit[:, parts == fold] = _log_emit(own[parts == fold], others)
+        found = [*map(self._cycles, log_emits)]
         shares = [
             np.mean(own[start:stop] != states.UNKNOWN)
             for own, (spans, _) in zip(codes, found, strict=True)
@@ -218,7 +227,12 @@ class Segmenter(BaseEstimator):
             return None
         spans, scores = (np.concatenate(parts) for parts in zip(*found, strict=True))
         vouched = np.array(shares) >= min(0.5, sorted(shares)[-LEAST_CYCLES])
-        return LikelihoodBound.fit(np.diff(spans[vouched])[:, 0] / self._fs, scores[vouched])
+        length_s, scores = np.diff(spans[vouched])[:, 0] / self._fs, scores[vouched]
+        bound = LikelihoodBound.fit(length_s, scores)
+        # Likelihoods have a longer lower tail than the normal one that the regression assumes.
+        depths = (bound.line(length_s) - scores) / (bound.line(length_s) - bound.lower(length_s))
+        wider = max(1, float(np.quantile(depths, BOUND_LEVEL, method="lower")))
+        return replace(bound, residual_sd=wider * bound.residual_sd)
 
     def transform(self, signals: Sequence[Any]) -> list[Floats]:
         """Each signal's features, shape (samples, channels * (levels + 2)).
@@ -257,7 +271,8 @@ class Segmenter(BaseEstimator):
             ``start_s``, ``length_s``, ``log_likelihood`` over all paths, the one-sided 99%
             ``log_likelihood_bound`` for a cycle of that length, and ``novel`` for those below it.
         """
-        spans, scores = self._cycles(self._features(self._checked_one(signal)), self.mixtures_)
+        features = self._features(self._checked_one(signal))
+        spans, scores = self._cycles(_log_emit(features, self.mixtures_))
         if self._bound is None:
             raise InputError(
                 f"The training signals held fewer than {LEAST_CYCLES} whole cycles, so there is "
@@ -339,10 +354,9 @@ class Segmenter(BaseEstimator):
     def _path(self, log_emit: Floats) -> Ints:
         return viterbi(log_emit, self._topology.log_trans, self._topology.min_frames)[0]
 
-    def _cycles(self, features: Floats, mixtures: list[Any]) -> tuple[Ints, Floats]:
+    def _cycles(self, log_emit: Floats) -> tuple[Ints, Floats]:
         """Each whole cycle's (start, stop), and its log likelihood."""
-        log_emit, topology = _log_emit(features, mixtures), self._topology
-        path = self._path(log_emit)
+        path, topology = self._path(log_emit), self._topology
         spans = list(pairwise(1 + np.flatnonzero(self._begins[path[:-1], path[1:]])))
         scores = [
             log_likelihood(log_emit[:, start:stop], topology.log_trans, topology.min_frames)

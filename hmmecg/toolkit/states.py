@@ -15,6 +15,7 @@ UNKNOWN = -1
 # All ours.
 LEAST_SHARE = 0.05  # of a label's runs, for a place in the cycle to get a state
 PLACES_DIFFER = 0.05  # the level of the test that a label's successor depends on its predecessor
+USUAL_SHARE = 0.2  # of the commonest state's runs, for a state to end the cycle
 MOST_LEAVING = 0.5  # per frame, so that a state whose labels are all equally long may last longer
 
 
@@ -106,6 +107,19 @@ def durations(runs: pd.DataFrame, n_states: int) -> tuple[Ints, Floats]:
             lengths = own["stop"] - own["start"]
         mean[state] = lengths.mean()
     return least, mean
+
+
+def last_in_cycle(runs: pd.DataFrame, labels: Ints, mean_frames: Floats) -> Bools:
+    """The longest state that is not rare, and its label's others that lead on to the same.
+
+    So the rest after an ECG's T ends a cycle, and the rest after a U does too.
+    """
+    states = range(len(labels))
+    counts = runs["state"].value_counts().reindex(states, fill_value=0).to_numpy()
+    longest = np.where(counts >= USUAL_SHARE * counts.max(), mean_frames, 0).argmax()
+    moves = pd.crosstab(runs["state"], runs["after"].mask(runs["after"] == UNKNOWN))
+    after = moves.idxmax(axis=1).reindex(states).to_numpy() if len(moves) else np.array(states)
+    return ((labels == labels[longest]) & (after == after[longest])) | np.equal(states, longest)
 
 
 def count_moves(runs: pd.DataFrame, n_states: int) -> Floats:

@@ -159,6 +159,31 @@ def test_a_cycle_may_start_at_any_label():
     assert first_s == pytest.approx(np.argmax(TRUE == "pull") / FS, abs=0.021)
 
 
+def test_a_cycle_is_found_with_or_without_an_optional_step_and_despite_a_long_lead_in():
+    rng, extra = np.random.default_rng(0), (("echo", 0.6, 15), ("rest", 0, 30))
+    steps = [("idle", 2, 300)]
+    for k in range(40):
+        steps += [*STEPS[:3], *(extra if k % 2 else STEPS[3:])]
+    names, heights, lengths = zip(*steps, strict=True)
+    signal = np.repeat(heights, lengths) + rng.normal(0, 0.1, sum(lengths))
+    cycles = fit([signal], [np.repeat(names, lengths)]).cycles(signal)
+    assert cycles["length_s"].tolist() == pytest.approx([1.07, 1.12] * 19, abs=0.021)
+
+
+def test_the_bound_holds_for_a_single_signal_and_for_a_long_tail():
+    single = fit(SIGNALS[:1], LABELS[:1], levels=7, n_mixtures=8)
+    assert single.cycles(machine(10, 100)[0])["novel"].mean() < 0.04
+    # One signal in twelve is noisier than the rest, in training and after it.
+    uneven = [machine(k, 10, 0.3 if k % 12 == 0 else 0.15) for k in range(48)]
+    found = fit(*zip(*uneven[:24], strict=True), n_mixtures=1)
+    assert pd.concat(found.cycles(signal) for signal, _ in uneven[24:])["novel"].mean() < 0.04
+
+
+def test_empty_text_is_no_label():
+    labels = [np.r_[[""] * 200, own[200:]] for own in LABELS[:2]]
+    assert fit(SIGNALS[:2], labels).classes_.tolist() == ["pull", "push", "rest"]
+
+
 def test_it_works_with_scikit_learns_tools_and_joblib(fitted, tmp_path):
     assert (
         clone(fitted).fit(SIGNALS, LABELS).mixtures_[0].means_ == fitted.mixtures_[0].means_
@@ -218,6 +243,7 @@ def test_the_plot_keeps_labels_as_text():
         ({"labels": SIGNALS}, "from 2"),
         ({"labels": [[k % 2] * len(own) for k, own in enumerate(LABELS)]}, "whole cycles"),
         ({"labels": [np.where(own == "push", 1, own) for own in LABELS]}, "all as text"),
+        ({"labels": [pd.Series([*zip(own)]) for own in LABELS]}, "all as text"),
     ],
 )
 def test_bad_input_names_its_remedy(options, remedy):
