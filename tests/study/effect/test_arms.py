@@ -14,7 +14,9 @@ def trial(**options):
     return dosed_trial(**options).drop(columns=["order", "concentration"])
 
 
-@pytest.mark.parametrize("name", ["dose", "Dose (mg)", "dose_mg", "EXDOSE", "Dose level"])
+@pytest.mark.parametrize(
+    "name", ["dose", "Dose (mg)", "dose_mg", "Dose level", "EXDOSE", "Dosage (mg/day)"]
+)
 def test_each_dose_is_an_arm_with_its_own_baseline(name):
     result = effect(trial().rename(columns={"dose": name}))
     assert at_2_h(result) == [3, 12]
@@ -104,6 +106,30 @@ def test_columns_that_only_tell_replicates_apart_change_nothing():
 def test_a_regimen_that_differs_between_the_subjects_of_an_arm_is_told():
     table = trial(doses=[400]).assign(formulation=lambda t: t["subject"].isin(["S0", "S1"]))
     assert "though 'formulation' varies" in " ".join(effect(table).notes)
+
+
+@pytest.mark.parametrize("name", ["cohort", "Menge"])
+def test_groups_that_may_be_doses_are_told_but_not_what_placebo_shares(name):
+    table = trial().assign(sex=lambda t: t["subject"].isin(["S0", "S1"]))
+    table["subject"] += table["dose"].astype(str)
+    (note,) = effect(table.rename(columns={"dose": name})).notes
+    assert f"though '{name}' varies" in note
+
+
+def test_what_only_the_drug_has_twice_is_no_replicate():
+    table = trial(replicates=1).drop(columns="replicate")
+    level = table.pop("dose").map({0: 0, 100: 1, 400: 2})
+    with pytest.raises(InputError, match="differ in 'level'"):
+        effect(table.assign(level=level))
+    assert "Drug has 2 ECGs at a time, and Placebo 1" in effect(table).notes[0]
+
+
+def test_a_verdict_that_misses_the_peak_says_so():
+    table = trial(doses=[400])
+    assert "no ECG at 2 h" in effect(table.query("dose == 0 or time_h != 2")).notes[0]
+    assert "lies after the dose" in effect(table, baseline_time=2).notes[0]
+    flags = table.eval("time_h < 0 or (time_h == 2 and subject == 'S0')")
+    assert at_2_h(effect(table.assign(baseline=flags), baseline_time=None)) == [12]
 
 
 def test_a_treatment_given_twice_in_any_order_is_reported_by_its_rank():

@@ -102,6 +102,16 @@ def effect(table, **options):
         (label_h, "Day 1, 0.5 HOURS PRE-DOSE", -0.5),
         (label_h, "Day 1 - 2h", 2),
         (label_h, "-45 min", -0.75),
+        (label_h, "Day 1, -0.75 h", -0.75),
+        (label_h, "Day 1-2h", 2),
+        (label_h, "Hour 12", 12),
+        (label_h, "2h30", 2.5),
+        (label_h, ".5 HR", 0.5),
+        (label_h, "-PT45M", -0.75),
+        (label_h, "Pre-dose 30 min", -0.5),
+        (label_h, "2 h post-dose, before lunch", 2),
+        (label_h, "24 h post-dose (pre-dose Day 2)", 24),
+        (label_h, "Pre-dose (24 h)", np.nan),
         (label_h, "Predose", 0),
         (label_h, "2-4 h", np.nan),
         (label_h, "400 mg", np.nan),
@@ -178,6 +188,56 @@ def test_rows_repeated_for_another_baseline_type_count_once():
     result = effect(table)
     assert set(result.changes.query("time_h > 0")["n_ecgs"]) == {2}
     assert "Those of PREDOSE were used" in result.notes[0]
+
+
+def test_rows_that_the_analysis_flag_passes_over_are_left_out():
+    table = adeg().assign(ANL01FL="Y")
+    repeats = table.query("TRTA != 'Placebo' and EGREPNUM == 1 and ATPT == '2 hours post'")
+    assert at_2_h(effect(pd.concat([table, repeats.assign(ANL01FL="", AVAL=300)]))) == [3, 12]
+
+
+def test_days_are_told_by_a_time_that_counts_on():
+    first = adeg(long_trial(doses=[400])).query("DTYPE != DTYPE").drop(columns="ADY")
+    first = first.assign(NRRLT=first["ATPT"].map(label_h))
+    first["ABLFL"] = np.where(first["NRRLT"] < 0, "Y", "")
+    third = first.query("NRRLT == 2").assign(ATPT="50 h")
+    third["AVAL"] += 5 * (third["TRTA"] != "Placebo")
+    assert at_2_h(effect(pd.concat([first, third]))) == [12, 17]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda ex: ex.assign(EXDOSE=ex["EXDOSE"].clip(0, 100), EXFAST=ex["EXDOSE"]),
+        lambda ex: pd.concat([ex, ex.query("EXDOSE == 400")]).replace({"EXDOSE": {400: 100}}),
+        lambda ex: ex.query("USUBJID != 'S0' or EXDOSE != 400"),
+        lambda ex: ex.drop(columns=["EXSTDTC", "EXSTDY"]),
+    ],
+    ids=["fed and fasted", "a row for each tablet", "a period is lacking", "visits alone"],
+)
+def test_ex_tells_the_arms_apart(change):
+    rows = long_trial()
+    eg, ex = (table.assign(VISIT=rows["order"].map("Period {}".format)) for table in sdtm(rows))
+    assert at_2_h(effect(eg, dosing=change(ex))) == [3, 12]
+
+
+def test_what_pandas_reads_from_xpt_is_taken_with_its_bytes_and_tiny_zeros(tmp_path):
+    eg, ex = sdtm()
+    write_xpt(ex.assign(EXTRT="Drug"), tmp_path / "ex.xpt", "EX", "", dict.fromkeys(ex, ""))
+    pd.read_sas(tmp_path / "ex.xpt", encoding="ascii").to_csv(tmp_path / "ex.csv", index=False)
+    for dosing in (pd.read_sas(tmp_path / "ex.xpt"), tmp_path / "ex.csv"):
+        assert at_2_h(effect(eg, dosing=dosing)) == [3, 12]
+
+
+def test_samples_without_a_treatment_are_joined_by_date_or_stand_in_the_ecgs_rows():
+    rows = long_trial(noise_ms=1, doses=[400])
+    eg = sdtm(rows)[0].assign(EXTRT=rows["treatment"])
+    pc = eg[["USUBJID", "EGDTC", "EGELTM"]].rename(columns=lambda name: name.replace("EG", "PC"))
+    pc = pc.assign(PCTEST="Drug", PCSTRESN=rows["concentration"])
+    for result in (effect(eg, concentrations=pc), effect(eg.assign(PCSTRESN=pc["PCSTRESN"]))):
+        assert result.concentration[["cmax", "n_subjects"]].round().to_numpy().tolist() == [
+            [400, 4]
+        ]
 
 
 def test_positions_are_not_averaged():

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hmmecg import InputError
+from hmmecg.study.effect.tables.names import without_dose
 from hmmecg.study.effect.tables.units import parse_unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::hmmecg.HmmecgWarning")
@@ -61,7 +62,7 @@ def test_mixed_units_are_converted_or_refused(expected):
         concentration=TRIAL["concentration"] / np.where(other, 1000, 1),
         unit=np.where(other, "µg/mL", "ng/mL"),
     )
-    assert figures(table) == expected
+    assert figures(table) == figures(table.rename(columns={"unit": "Einheit"})) == expected
     cells = table["concentration"].astype(str) + " " + table["unit"]
     assert figures(TRIAL.assign(concentration=cells)) == expected
     for unit in ("uM", ""):
@@ -91,6 +92,39 @@ def test_a_second_table_is_joined_whatever_its_order_and_spelling(expected):
     assert (result[FIGURES].tolist(), result["unit"]) == (expected, "ng/mL")
     with pytest.raises(InputError, match="no concentration has the time_h, subject"):
         effect(ecgs, concentrations=samples.eval("time_h = time_h + 0.1"))
+
+
+@pytest.mark.parametrize(
+    ("name", "drug"),
+    [
+        ("Drug 100 mg", "Drug"),
+        ("ABC-123_0.5mg/kg", "ABC-123"),
+        ("Drug (Supratherapeutic dose)", "Drug"),
+        ("Compound 2", "Compound 2"),
+        ("Midazolam", "Midazolam"),
+    ],
+)
+def test_the_drug_in_a_treatments_name(name, drug):
+    assert without_dose(name) == drug
+
+
+def test_doses_in_the_treatments_names_have_one_model():
+    table = dosed_trial(noise_ms=1).rename(columns={"order": "period"})
+    expected = effect(table).concentration[FIGURES].to_numpy()
+    samples = table[["subject", "treatment", "period", "time_h", "concentration"]]
+    table["treatment"] += table.pop("dose").map({0: "", 100: " 100 mg", 400: " 400 mg"})
+    found = effect(table.drop(columns="concentration"), concentrations=samples, at=50).concentration
+    assert found["treatment"].tolist() == ["Drug 100 mg", "Drug 400 mg", "Drug"]
+    assert found[FIGURES][:2].to_numpy() == pytest.approx(expected, rel=1e-3)
+
+
+def test_cmax_is_not_lowered_by_samples_or_ecgs_that_are_missing():
+    ecgs = TRIAL.drop(columns="concentration")
+    assert figures(ecgs.query("time_h != 2"), concentrations=SAMPLES)[0] == pytest.approx(400)
+    some = SAMPLES.query("time_h != 2 or subject > 'S1'")
+    assert figures(ecgs, concentrations=some)[0] == pytest.approx(400)
+    blind = effect(ecgs, concentrations=SAMPLES.query("time_h != 2")).concentration
+    assert (blind["high_ms"][0] < 10, blind["verdict"][0]) == (True, "unknown")
 
 
 def test_samples_that_fit_two_doses_are_refused():

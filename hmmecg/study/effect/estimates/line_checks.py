@@ -26,7 +26,7 @@ SHAPES: dict[str, Callable[[Floats, float], Floats]] = {
 }
 # All ours. A trial's rows are many and not independent, so the tests are strict.
 LEVEL = 0.01
-BETTER_AIC = 10
+BETTER_AIC = 4  # of simulated lines, 1% have a curve that good
 MIN_DELAY_H = 0.5  # in simulated trials, it lowers the estimate by 3%
 _BENDS = np.log([0.003, 30])  # as shares of the highest Cmax
 _STEP = 1e-3
