@@ -150,7 +150,7 @@ def _choose(
             f"{title(table)}: no analyte is named '{absent[0]}'. Its analytes are: "
             f"{listing(pairs['analyte']) or 'none'}. Give one, or --column analyte=THEIRS."
         )
-    parts, substances, doubts = [pairs[:0]], {}, []
+    parts, substances, doubts = [pairs[:0]], dict[str, Substance](), []
     for _, rows in pairs.groupby(pairs["treatment"].map(without_dose).map(name_key)):
         treatments = rows["treatment"].unique()
         drug = (len(treatments) > 1 and without_dose(treatments[0])) or listing(treatments)
