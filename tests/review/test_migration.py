@@ -77,6 +77,15 @@ def test_each_ecg_opens_on_a_median_beat_that_gives_its_values_and_can_be_decide
         assert moved_ms == pytest.approx(20, abs=0.002)
 
 
+def test_edited_values_are_no_longer_called_the_programs_and_the_export_says_so(old):
+    path = old.folder / "summary.csv"
+    program = pd.read_csv(path, dtype=str)
+    program.loc[program["name"] == "a-placebo-0", "qt_ms"] = "385"  # its edited beats give 390.6
+    program.to_csv(path, index=False)
+    final = old.final("a-placebo-0")
+    assert (final["state"], final["revised"][:22]) == ("corrected", "was reliable, QT 390.6")
+
+
 def test_settled_values_outlast_a_new_analysis(old):
     was = pd.read_csv(old.root / "expected" / "summary.csv", index_col="name")
     was = was[was["source"] == "reviewer"]

@@ -161,7 +161,9 @@ def _after_first_version(program: Program, steps: Sequence[Step]) -> Read:
         row["state"] == "waiting",
         row["state"] in SETTLED,
     )
-    windows["corrected"][0] = row["state"] == "corrected"
+    # Only a result of format 1 is still the one that these decisions changed.
+    moved = any(differ(row[v], program.row[v], _UNNOTICED_MS) for v in ("qt_ms", "qtcf_ms"))
+    windows["corrected"][0] = row["state"] == "corrected" or (moved and not any(program.medians))
     windows["unmeasurable"][0] = row["state"] == "unmeasurable"
     windows["reviewer"][0] = decisions[-1].reviewer if windows["decided"][0] else ""
     decisions[-1] = replace(decisions[-1], outcome=row)
