@@ -25,7 +25,10 @@ SCENARIOS = {
     "emax": ("crossover", 10, 0.3, 0),
     "delay": ("crossover", 10, np.inf, 1),
     "no effect": ("crossover", 0, np.inf, 0),
+    "doses": ("crossover", 10, np.inf, 0),
 }
+# As shares of the top dose. With several, all subjects are equally sensitive: the harder case.
+DOSES = {"doses": (0.25, 0.5, 1)}
 
 
 def course(delay_h: float) -> np.ndarray:
@@ -44,16 +47,18 @@ def trial(scenario: str, seed: int) -> pd.DataFrame:
     design, effect_ms, ec50, delay_h = SCENARIOS[scenario]
     rng, arms = np.random.default_rng(seed), []
     own_ms = rng.normal(400, PERSON_MS, (2, SUBJECTS, 1))
-    for on_drug, treatment in enumerate(("Placebo", "Drug")):
-        group = on_drug * (design == "parallel")
-        peaks = on_drug * rng.lognormal(0, EXPOSURE_SD, (SUBJECTS, 1))
+    sensitivity_sd = 0 if scenario in DOSES else SENSITIVITY_SD
+    for dose in (0, *DOSES.get(scenario, [1])):
+        group = int(dose > 0 and design == "parallel")
+        peaks = dose * rng.lognormal(0, EXPOSURE_SD, (SUBJECTS, 1))
         acting = peaks * course(delay_h)
         share = acting * (1 + 1 / ec50) / (1 + acting / ec50)
         qtc_ms = own_ms[group] + rng.normal(0, PERIOD_MS, (SUBJECTS, 1)) + DAILY_MS
-        qtc_ms += effect_ms * share * rng.normal(1, SENSITIVITY_SD, (SUBJECTS, 1))
+        qtc_ms += effect_ms * share * rng.normal(1, sensitivity_sd, (SUBJECTS, 1))
         columns = {
             "subject": np.repeat(np.arange(SUBJECTS) + group * SUBJECTS, len(TIMES_H)),
-            "treatment": treatment,
+            "treatment": "Drug" if dose else "Placebo",
+            "dose": dose,
             "time_h": np.tile(TIMES_H, SUBJECTS),
             "qtcf_ms": rng.normal(qtc_ms, TIME_MS).ravel(),
             "concentration": 100 * (peaks * course(0)).ravel(),
@@ -74,10 +79,10 @@ def outcomes(scenario: str, seeds: range, n_checked: int) -> pd.DataFrame:
         points = by_time.changes(ecgs, "qtc_ms", found.design)
         (model,), _ = drug_models(with_concentrations(ecgs, points), found.design, {}, [])
         high_ms = model.line.predict(model.line.scale)[2]
-        assert seed != seeds[0] or np.isclose(high_ms, first.concentration["high_ms"][0])
+        assert seed != seeds[0] or np.isclose(high_ms, first.concentration["high_ms"].iloc[-1])
         row = {
             "below by time": by_time.effects(points, found.design)["high"].max() < 10,
-            "below by concentration": high_ms < 10 and model.verdicts() == ["yes"],
+            "below by concentration": high_ms < 10 and model.verdicts()[-1] == "yes",
             "below by the line alone": high_ms < 10,
         }
         if len(rows) < n_checked:

@@ -126,10 +126,13 @@ rows <- model_rows(points, c("100", "400"))
 fit <- lmer(line, rows, control = tight)
 for (cmax in attr(rows, "cmax")) show("Cmax, effect", cmax, at(fit, cmax / max(attr(rows, "cmax"))))
 
-upper <- exp(t.test(log(attr(rows, "peaks")[, "400"]), conf.level = 0.9)$conf.int[2])
-top <- at(fit, 1)
-moved <- at(fit, upper / max(attr(rows, "cmax")))[1] - top[1]
-show("400's widened bound", top[1] + sqrt((top[3] - top[1])^2 + moved^2))
+widened <- function(fit, dose) {
+  peaks <- t.test(log(attr(rows, "peaks")[, dose] / max(attr(rows, "cmax"))), conf.level = 0.9)
+  own <- at(fit, exp(peaks$estimate))
+  own[1] + sqrt((own[3] - own[1])^2 + (at(fit, exp(peaks$conf.int[2]))[1] - own[1])^2)
+}
+fits <- c(fit, lmer(by_period, rows, control = tight))
+for (dose in c("100", "400")) show("widened bound", max(sapply(fits, widened, dose)))
 
 adeg <- read_xpt(file.path(data, "trials", "cipa_adeg.xpt"))
 own <- adeg[adeg$PARAMCD == "QTCF" & adeg$DTYPE == "AVERAGE" & adeg$ATPT == "54 hrs", ]

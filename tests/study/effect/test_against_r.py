@@ -131,7 +131,7 @@ def test_each_dose_is_an_arm_and_the_drug_has_one_line(data):
     assert low == approx([248.7214, 2.68920, 1.90978, 3.46862], abs=0.005)
     assert high == approx([991.2461, 12.2403, 10.5662, 13.9144], abs=0.005)
     assert result.concentration["verdict"].tolist() == ["yes", "no"]
-    assert result.concentration["bound_ms"][1] == approx(14.1386, abs=0.005)
+    assert result.concentration["bound_ms"].tolist() == approx([3.98511, 14.1386], abs=0.005)
 
 
 def test_fdas_adeg_gives_fdas_own_changes_without_them(data):

@@ -75,11 +75,9 @@ class DrugModel:
 
     @cached_property
     def bounds(self) -> Floats:
-        """The line's or, if the effect is curved, the best curve's where that is higher."""
-        bounds, checks = self._widened(self.line.predict), self.checks
-        if checks.curved and checks.best:
-            return np.maximum(bounds, self._widened(checks.best.predict))
-        return bounds
+        """The highest of the line's, the line's by period and, if curved, the best curve's."""
+        fits = self.line, self.line.by_period(), self.checks.best if self.checks.curved else None
+        return np.max([self._widened(fit.predict) for fit in fits if fit], axis=0)
 
     @property
     def contradicted(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from scipy import stats
 from hmmecg.core.arrays import Floats, Ints
 from hmmecg.study.effect.design.doses import SERIES
 from hmmecg.study.effect.estimates.by_time import CONFIDENCE, WHEN
-from hmmecg.study.effect.estimates.mixed import MODELS, Fit, fit_mixed
+from hmmecg.study.effect.estimates.mixed import MODELS, Fit, fit_mixed, refit
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,17 @@ class Line:
         contrast = np.zeros(self.fixed.shape[1])
         contrast[:2] = on_drug, concentration / self.scale
         return self.fit.interval(contrast, CONFIDENCE)
+
+    def by_period(self) -> Line | None:
+        """Refitted with each period's own random terms, if some subject has over two periods.
+
+        A period's changes share the error of its baseline. A subject's two terms take that up for
+        two periods, but with more the line's interval is too narrow.
+        """
+        if pd.Series(self.periods).groupby(self.people).nunique().max() <= 2:
+            return None
+        fit = refit(self.fit, self.y, self.fixed, self.fixed[:, 1], self.periods)
+        return replace(self, fit=fit) if fit else None
 
     def parameters(self) -> pd.DataFrame:
         """A row for each `term`. Those of time have their `day` and `time_h`."""

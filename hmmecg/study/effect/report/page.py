@@ -95,8 +95,8 @@ def _verdicts(report: Report, qtc: str) -> str:
         parts += [
             "<h3>By concentration</h3>",
             _with_effect(predictions, headings),
-            "<p>The widened bound also allows for the error of Cmax and, if the effect is curved, "
-            "for the best curve.</p>",
+            "<p>The widened bound also allows for the error of Cmax, for each period's own level "
+            "in a crossover of several doses, and for the best curve if the effect is curved.</p>",
         ]
     if (assay := report.assay()) is not None:
         headings = {
