@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from hmmecg.judge.beat_confidence import strangeness
 from hmmecg.judge.unfamiliar import scores_of
 from hmmecg.judge.verdict import Ecg
 from hmmecg.measure.median.stacking import column_medians
-from hmmecg.measure.median.surroundings import Surroundings
+from hmmecg.measure.median.surroundings import look_around
 
 FAR_MS = 100.0  # a greater distance tells no more
 NO_TANGENT_MS = 30.0
+STEADY_BEATS = 8
 
 
 class Clues(NamedTuple):
@@ -65,7 +67,15 @@ _SMALLEST, _LARGEST = np.array(
 )
 
 
-def gather_clues(ecg: Ecg[HybridNotes], around: Surroundings) -> Clues:
+def without_odd_beat(ecg: Ecg[HybridNotes]) -> Ecg[HybridNotes]:
+    """Among STEADY_BEATS, one odd beat is flagged itself, and casts no doubt on the ECG."""
+    steady = ecg.members[~ecg.verdict.flags["unsteady"][ecg.members]]
+    return (
+        replace(ecg, members=steady) if len(ecg.members) - 1 == len(steady) >= STEADY_BEATS else ecg
+    )
+
+
+def gather_clues(ecg: Ecg[HybridNotes]) -> Clues:
     """The ECG must have a QT."""
     notes, evidence, intervals = ecg.beats.notes, ecg.beats.evidence, ecg.beats.intervals
     table = np.array(
@@ -87,7 +97,7 @@ def gather_clues(ecg: Ecg[HybridNotes], around: Surroundings) -> Clues:
             _share(evidence.clipped, ecg.members),
             max(later_ms, 0.0),
             max(-later_ms, 0.0),
-            *around,
+            *look_around(ecg.median_beat, ecg.rr_ms),
             *strangeness(*usual_scores(ecg)).tolist(),
             *(_share(ecg.verdict.flags[name], ecg.members) for name in ("interrupted", "novel")),
         )

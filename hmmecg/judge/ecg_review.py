@@ -16,13 +16,13 @@ from hmmecg.judge.flags import LONGEST_RR_MS, MIN_QTC_MS, QRS_LIMITS_MS, QT_LIMI
 from hmmecg.judge.unfamiliar import lead_group
 from hmmecg.judge.verdict import Assessment, Ecg
 from hmmecg.measure.median.members import MIN_MEMBERS
-from hmmecg.measure.median.surroundings import look_around
 from hmmecg.measure.summary import values_of
 
 # All ours, from validation records.
 MAX_CHANCE_LONGER = 0.1  # a QT that is too short may hide a long one, so less doubt is allowed
 RR_LIMITS_MS = (300.0, LONGEST_RR_MS)
 NOT_ECG_SHARE = 0.25  # of all the beats: false ones spoil the mean RR
+EVEN_ODDS = 0.5  # the most that is claimed for a kind of ECG that the calibration has not met
 STEEP_BEFORE_QRS = 0.5
 LOBE_AFTER_T, TANGENT_APART_MS = 0.4, 40.0
 
@@ -49,9 +49,11 @@ def assess(
     if math.isnan(ecg.qt_ms) or "not_ecg" in mostly:
         return Assessment(0.0, np.nan, np.nan, reasons or ["no_t_wave"])
 
-    clues = gather_clues(ecg, look_around(ecg.median_beat, ecg.rr_ms))
+    clues = gather_clues(ecg)
     spread = calibration.spread(clues.logs())
     confidence = float(spread.confidence())
+    if mostly & {"unfamiliar_onset", "unfamiliar_t_end"}:
+        confidence = min(confidence, EVEN_ODDS)
     if _implausible(ecg):
         reasons.append("implausible")
     if clues.before_qrs > STEEP_BEFORE_QRS:

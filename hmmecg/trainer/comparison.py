@@ -15,11 +15,10 @@ from hmmecg.core.arrays import Columns
 from hmmecg.core.recording import Recording, Stream
 from hmmecg.evaluation import scores
 from hmmecg.evaluation.pairs import join
-from hmmecg.judge.ecg_clues import gather_clues
+from hmmecg.judge.ecg_clues import gather_clues, without_odd_beat
 from hmmecg.judge.habit import HabitJudge
 from hmmecg.judge.methods.hybrid import HybridJudge
 from hmmecg.judge.verdict import Ecg
-from hmmecg.measure.median.surroundings import look_around
 from hmmecg.model.model import Model
 from hmmecg.model.parameters import Parameters
 from hmmecg.trainer.examples import EXAMPLE_HZ, Example
@@ -90,7 +89,7 @@ def _lean_ms(parameters: Parameters, ecgs: Sequence[Ecg[Any]]) -> float:
     for ecg in ecgs:
         if isinstance(judge, HybridJudge) and np.isfinite(ecg.qt_ms):
             own = HabitJudge(judge, parameters.adjustment.habit_ms).without_habit(ecg)
-            clues = gather_clues(own, look_around(own.median_beat, own.rr_ms))
+            clues = gather_clues(without_odd_beat(own))
             spread = judge.ecg_calibration.spread(clues.logs())
             leans_ms.append(np.mean(spread.interval_ms()) - spread.mode_ms)
     return float(np.mean(leans_ms)) if leans_ms else 0.0

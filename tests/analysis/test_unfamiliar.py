@@ -27,6 +27,7 @@ def test_a_filter_for_qrs_detection_is_named_and_no_beat_is_reliable(kind, leads
     assert "unfamiliar_t_end" in result.summary.reasons
     assert "filter" in hmmecg.FLAGS["unfamiliar_t_end"]
     assert not result.beats["reliable"].any()
+    assert result.summary.confidence <= 0.5
 
 
 @pytest.mark.parametrize("leads", [1, 12])

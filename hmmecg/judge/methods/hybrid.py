@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from hmmecg.core.arrays import Bools, Floats
 from hmmecg.hmm.hybrid import HybridNotes
 from hmmecg.judge.beat_confidence import Calibration, causes_of_doubt, clues
+from hmmecg.judge.ecg_clues import without_odd_beat
 from hmmecg.judge.ecg_confidence import EcgCalibration
 from hmmecg.judge.ecg_review import RR_LIMITS_MS, assess
 from hmmecg.judge.flags import joined, shared_flags
@@ -27,7 +28,6 @@ VETOES = (
     "gap", "cut_off", "no_t_wave", "ectopic", "after_ectopic", "clipped",
     "unfamiliar_onset", "unfamiliar_t_end",
 )  # fmt: skip
-STEADY_BEATS = 8  # among so many, one odd beat is flagged itself, and casts no doubt on the ECG
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +74,12 @@ class HybridJudge(HughesJudge):
         return below & (doubt | odd)
 
     def judge_ecg(self, ecg: Ecg[Any]) -> Assessment | None:
-        steady = ecg.members[~ecg.verdict.flags["unsteady"][ecg.members]]
-        if len(ecg.members) - 1 == len(steady) >= STEADY_BEATS:
-            ecg = replace(ecg, members=steady)
         found = assess(
-            ecg, self.ecg_calibration, self.ecg_thresholds, self.min_ecg_confidence, VETOES
+            without_odd_beat(ecg),
+            self.ecg_calibration,
+            self.ecg_thresholds,
+            self.min_ecg_confidence,
+            VETOES,
         )
         # A threshold that the user set for the beats is no verdict on the ECG.
         if found.reasons or ecg.verdict.reliable.any() or self.min_beat_confidence is not None:

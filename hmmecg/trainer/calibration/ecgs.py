@@ -8,9 +8,8 @@ import numpy as np
 
 from hmmecg.core.arrays import Floats
 from hmmecg.core.recording import Recording
-from hmmecg.judge.ecg_clues import gather_clues
+from hmmecg.judge.ecg_clues import gather_clues, without_odd_beat
 from hmmecg.judge.ecg_confidence import FREEDOM, SHAPE, EcgCalibration
-from hmmecg.measure.median.surroundings import look_around
 from hmmecg.model.parameters import Parameters
 from hmmecg.trainer.calibration.beats import Errors, ecgs_of
 
@@ -25,7 +24,7 @@ def ecg_errors(parameters: Parameters, recording: Recording, qt_ms: float) -> Er
     """One row, or none if no QT is found, for a short ECG whose readers found `qt_ms`."""
     for ecg in ecgs_of(parameters, recording):
         if math.isfinite(ecg.qt_ms):
-            clues = gather_clues(ecg, look_around(ecg.median_beat, ecg.rr_ms))
+            clues = gather_clues(without_odd_beat(ecg))
             return Errors(clues.logs()[None], np.array([ecg.qt_ms - qt_ms]), np.ones(1))
     return Errors(np.empty((0, SHAPE[1] - 1)), np.empty(0), np.empty(0))
 
