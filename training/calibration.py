@@ -12,6 +12,7 @@ from normal_beats import normal_beats
 from validation import calibrate, fit_adjustment
 
 from hmmecg.hmm.emissions.network import Network
+from hmmecg.hmm.familiarity import all_familiar
 from hmmecg.hmm.hybrid import HybridHmm
 from hmmecg.judge.beat_confidence import CLUES, Calibration
 from hmmecg.judge.ecg_confidence import SHAPE, EcgCalibration
@@ -33,7 +34,8 @@ ECG_THRESHOLDS = np.array([0.75, 0.85, 0.91])
 def calibrated(twin: Network, material: Material) -> HybridParameters:
     """The twin has never seen the validation records, so its errors on them are honest."""
     fitting, unseen = material.part(validation=False), material.part(validation=True)
-    hmm = HybridHmm(topology_of(fitting.ludb + fitting.qtdb, LONGEST_MINIMA), UNFITTED, twin)
+    topology = topology_of(fitting.ludb + fitting.qtdb, LONGEST_MINIMA)
+    hmm = HybridHmm(topology, UNFITTED, twin, all_familiar(twin))
     densities, bound = normal_beats(hmm, fitting)
     hmm = replace(hmm, normal_beats=densities, familiarity=familiarity_of(hmm, fitting))
     blank = Calibration(*np.zeros((2, len(CLUES) + 1))), EcgCalibration(np.zeros(SHAPE))

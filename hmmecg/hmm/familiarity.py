@@ -15,25 +15,36 @@ import numpy as np
 from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.jit import kernel, unsigned
 from hmmecg.hmm.boundaries import QRS_OFF, QRS_ON, T_OFF
-from hmmecg.hmm.emissions.network import WIDTHS, Inner
+from hmmecg.hmm.emissions.network import Inner, Network
 from hmmecg.hmm.encoding import N_FEATURES
 
 # All ours, chosen on validation records. Stored models depend on them.
 # Where the inner features are read: a boundary, and the frames after it.
 _PLACES = np.array([(QRS_ON, -3), (QRS_ON, 0), (T_OFF, -6), (T_OFF, 0), (QRS_OFF, 0), (T_OFF, -14)])
 _BEYOND = 12  # frames before the QRS and after the T, in which the wavelets' sizes are also taken
-_N_STRETCHES = 5
-N_AT_END = 2 * (WIDTHS[0] + WIDTHS[1])  # the traits start with those of the onset, then the T end's
-N_TRAITS = 3 * N_AT_END + _N_STRETCHES * N_FEATURES
+N_SIZES = 5 * N_FEATURES  # in five stretches of the beat
 SCORES = ("onset_odds", "t_odds", "onset_distance", "t_distance")
 
 
+def trait_blocks(n_traits: int) -> list[slice]:
+    """The inner features at the QRS onset, at the T end and between. The N_SIZES follow them."""
+    size = (n_traits - N_SIZES) // 3
+    return [slice(k * size, (k + 1) * size) for k in range(3)]
+
+
+def at_ends(rows: Floats) -> Floats:
+    """The first two `trait_blocks` of (rows, traits), as (2, rows, block)."""
+    size = trait_blocks(rows.shape[1])[0].stop
+    return rows[:, : 2 * size].reshape(len(rows), 2, size).transpose(1, 0, 2)
+
+
 def traits(inners: list[Inner], features: list[Floats], edges: Ints) -> Floats:
-    """What is known of each beat in each lead: (leads, beats, N_TRAITS). Every beat needs a T."""
-    out = np.empty((len(inners), len(edges), N_TRAITS), np.float32)
+    """What is known of each beat in each lead: (leads, beats, traits). Every beat needs a T."""
+    n_inner = len(_PLACES) * sum(part.shape[1] for part in inners[0])
+    out = np.empty((len(inners), len(edges), n_inner + N_SIZES), np.float32)
     for inner, own, rows in zip(inners, features, out, strict=True):
         _gather(inner.fine, inner.coarse, own, edges, _PLACES, rows)
-    sizes = out[:, :, 3 * N_AT_END :]
+    sizes = out[:, :, n_inner:]
     np.log(sizes, out=sizes)
     return out
 
@@ -70,8 +81,8 @@ def _gather(
 class Familiarity:
     """`hidden` and `output` are the classifier's layers, each with its bias as the last row.
 
-    For each end, the Gaussians share a `whitening` (2, N_AT_END, N_AT_END), and have their
-    `whitened_centres` (2, Gaussians, N_AT_END).
+    For each end, the Gaussians share a `whitening` (2, block, block), and have their
+    `whitened_centres` (2, Gaussians, block).
     """
 
     hidden: Floats
@@ -90,17 +101,18 @@ class Familiarity:
         out = np.empty((len(SCORES), len(traits)), np.float32)
         units = np.maximum(traits @ self.hidden[:-1] + self.hidden[-1], 0)
         out[:2] = (units @ self.output[:-1] + self.output[-1]).T
-        ends = traits[:, : 2 * N_AT_END].reshape(len(traits), 2, N_AT_END).transpose(1, 0, 2)
-        whitened, (across, own) = ends @ self.whitening, self._terms
+        whitened, (across, own) = at_ends(traits) @ self.whitening, self._terms
         squares = np.minimum.reduce(whitened @ across + own, 2) + np.vecdot(whitened, whitened)
-        out[2:] = np.log(np.maximum(squares, 0) / N_AT_END + 1e-6)
+        out[2:] = np.log(np.maximum(squares, 0) / whitened.shape[2] + 1e-6)
         return out
 
 
-# Finds nothing strange. It stands in for a model that has no such test, or not yet.
-ALL_FAMILIAR = Familiarity(
-    np.zeros((N_TRAITS + 1, 1), np.float32),
-    np.array([[0, 0], [-20, -20]], np.float32),
-    np.zeros((2, N_AT_END, N_AT_END), np.float32),
-    np.zeros((2, 1, N_AT_END), np.float32),
-)
+def all_familiar(network: Network) -> Familiarity:
+    """Finds nothing strange. It stands in for a model that has no such test, or not yet."""
+    block = 2 * sum(network.widths[1:3])
+    return Familiarity(
+        np.zeros((3 * block + N_SIZES + 1, 1), np.float32),
+        np.array([[0, 0], [-20, -20]], np.float32),
+        np.zeros((2, block, block), np.float32),
+        np.zeros((2, 1, block), np.float32),
+    )

@@ -14,7 +14,7 @@ from hmmecg.hmm.emissions.emission import Emission
 from hmmecg.hmm.emissions.network import Inner, Network
 from hmmecg.hmm.emissions.softmax import softmax
 from hmmecg.hmm.encoding import encode
-from hmmecg.hmm.familiarity import ALL_FAMILIAR, N_TRAITS, SCORES, Familiarity, traits
+from hmmecg.hmm.familiarity import SCORES, Familiarity, traits
 from hmmecg.hmm.topology import N_STATES
 from hmmecg.prepare.pieces import Piece
 
@@ -41,7 +41,7 @@ class HybridNotes(HmmNotes):
 @dataclass(frozen=True, eq=False, repr=False)
 class HybridHmm(Hmm[NetworkEmission]):
     network: Network
-    familiarity: Familiarity = ALL_FAMILIAR
+    familiarity: Familiarity
 
     def emit(self, features: Floats) -> NetworkEmission:
         return _emission(*self.network(features), features)
@@ -78,7 +78,7 @@ class HybridHmm(Hmm[NetworkEmission]):
         count = max(1, _TRAITS_AT_ONCE // len(emissions))
         for first in range(0, len(decoded.edges), count):
             rows, known = traits_of(decoded, emissions, slice(first, first + count))
-            scores = self.familiarity.scores(known.reshape(-1, N_TRAITS))
+            scores = self.familiarity.scores(known.reshape(-1, known.shape[2]))
             by_lead = scores.reshape(len(SCORES), len(emissions), len(rows))
             out[:, rows] = np.add.reduce(by_lead * weights.take(rows, axis=1), 1)
         return out
@@ -90,8 +90,6 @@ def traits_of(
     """The beats that have a whole QT, and their `traits`."""
     places = decoded.places[among]
     rows = among.start + (places[:, QRS_ON] < places[:, T_OFF]).nonzero()[0]
-    if not len(rows):
-        return rows, np.empty((len(emissions), 0, N_TRAITS), np.float32)
     inners, features = [lead.inner for lead in emissions], [lead.features for lead in emissions]
     return rows, traits(inners, features, decoded.edges.take(rows, axis=0))
 

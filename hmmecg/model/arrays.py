@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from hmmecg.core.arrays import Columns
-from hmmecg.hmm.emissions.network import Network, Shape
+from hmmecg.hmm.emissions.network import WIDENING_LAYERS, Network, layer_shapes
 from hmmecg.hmm.topology import MAX_CHAIN, Topology
 from hmmecg.judge.likelihood import LikelihoodBound
 
@@ -47,11 +47,13 @@ class Arrays:
             raise ValueError("its states are not an ECG's")
         return Topology(trans, min_frames)
 
-    def network(self, layers: Mapping[str, Shape]) -> Network:
+    def network(self, joint: bool = True) -> Network:
+        widths = [self.get(f"network/{name}", (-1, -1)).shape[1] for name in WIDENING_LAYERS]
         return Network(
             {
                 name: self.get(f"network/{name}", (s.taps * s.n_in + 1, s.n_out), np.float32)
-                for name, s in layers.items()
+                for name, s in layer_shapes(widths).items()
+                if joint or not name.startswith("joint")
             }
         )
 

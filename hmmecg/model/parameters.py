@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,8 +12,7 @@ from hmmecg.core.marks import MARKS
 from hmmecg.hmm.delineator import Hmm
 from hmmecg.hmm.emissions.context import N_CONTEXT, N_SIGNED
 from hmmecg.hmm.emissions.mixtures import PhaseMixtures
-from hmmecg.hmm.emissions.network import ALL_LAYERS
-from hmmecg.hmm.familiarity import N_AT_END, N_TRAITS, Familiarity
+from hmmecg.hmm.familiarity import Familiarity, all_familiar
 from hmmecg.hmm.hughes import HughesHmm
 from hmmecg.hmm.hybrid import HybridHmm
 from hmmecg.hmm.normal_beats import N_NOVELTY_FEATURES, NormalBeats
@@ -97,19 +96,22 @@ class HybridParameters(Parameters):
             thresholds[1],
             stored.get("familiar_limits", NO_LIMITS.shape),
         )
-        hidden = stored.get("hidden", (N_TRAITS + 1, -1), np.float32)
+        hmm = cls.read_hmm(stored)
+        blank = hmm.familiarity
+        hidden = stored.get("hidden", (len(blank.hidden), -1), np.float32)
         familiarity = Familiarity(
             hidden,
             stored.get("output", (hidden.shape[1] + 1, 2), np.float32),
-            stored.get("whitening", (2, N_AT_END, N_AT_END), np.float32),
-            stored.get("whitened_centres", (2, -1, N_AT_END), np.float32),
+            stored.get("whitening", blank.whitening.shape, np.float32),
+            stored.get("whitened_centres", (2, -1, blank.whitening.shape[2]), np.float32),
         )
-        return cls(cls.read_hmm(stored, familiarity), judge, _adjustment(stored))
+        return cls(replace(hmm, familiarity=familiarity), judge, _adjustment(stored))
 
     @staticmethod
-    def read_hmm(stored: Arrays, familiarity: Familiarity) -> HybridHmm:
-        topology, network = stored.topology(N_STATES, ARCS), stored.network(ALL_LAYERS)
-        return HybridHmm(topology, _normal_beats(stored), network, familiarity)
+    def read_hmm(stored: Arrays) -> HybridHmm:
+        """Without its familiarity."""
+        topology, network = stored.topology(N_STATES, ARCS), stored.network()
+        return HybridHmm(topology, _normal_beats(stored), network, all_familiar(network))
 
 
 def _adjustment(stored: Arrays) -> Adjustment:

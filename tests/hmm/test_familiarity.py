@@ -2,9 +2,11 @@ import numpy as np
 from scipy.spatial.distance import mahalanobis
 
 from hmmecg.hmm.emissions.network import Inner
-from hmmecg.hmm.familiarity import N_AT_END, N_TRAITS, traits
+from hmmecg.hmm.familiarity import traits
 from hmmecg.trainer.calibration import familiarity
 from hmmecg.trainer.calibration.familiarity import FAMILIAR, WRONG_ONSET, WRONG_T_END
+
+N_AT_END, N_TRAITS = 160, 520  # with 32 fine and 48 coarse channels
 
 
 def test_traits_are_read_at_the_marks_of_each_lead():

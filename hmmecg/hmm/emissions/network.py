@@ -25,11 +25,13 @@ from hmmecg.hmm.encoding import N_FEATURES
 from hmmecg.hmm.topology import N_STATES
 
 N_OUTPUTS = N_STATES + 1  # each state's logit, then the log of the lead's weight among others
-STEM_WIDTH = 48
-WIDTHS = (32, 48, 64, 64)  # channels at 1/2, 1/4, 1/8 and 1/16 of the frame rate
+# The channels of these layers: the first, then those at 1/2, 1/4, 1/8 and 1/16 of the frame rate.
+# A new network gets WIDTHS, and a stored one has its own.
+WIDENING_LAYERS = ("stem", "mix", "down1", "down2", "down3")
+WIDTHS = (32, 16, 32, 48, 64)
 DILATIONS = ((1,), (1,), (1, 2), (1, 2, 4, 8))
 JOINT_DILATIONS = (1, 2, 4, 8)  # at 1/4 of the frame rate
-STRIDE = 2 ** len(WIDTHS)
+STRIDE = 2 ** len(DILATIONS)
 BLOCK_FRAMES = 512 * STRIDE  # keeps a layer in the processor's cache
 HALO_FRAMES = 22 * STRIDE  # more than the network sees to either side
 
@@ -42,27 +44,26 @@ class Shape(NamedTuple):
     gap: int = 1
 
 
-def _layer_shapes() -> dict[str, Shape]:
-    shapes = {"stem": Shape(N_FEATURES, STEM_WIDTH, 6, 2), "mix": Shape(STEM_WIDTH, WIDTHS[0])}
-    for level, width in enumerate(WIDTHS):
+def layer_shapes(widths: Sequence[int] = WIDTHS) -> dict[str, Shape]:
+    """The names of the second stack's layers start with "joint"."""
+    stem, *levels = widths
+    fine, coarse = levels[:2]
+    shapes = {"stem": Shape(N_FEATURES, stem, 6, 2), "mix": Shape(stem, fine)}
+    for level, width in enumerate(levels):
         if level:
-            finer = WIDTHS[level - 1]
+            finer = levels[level - 1]
             shapes[f"down{level}"] = Shape(finer, width, 4, 2)
             shapes[f"up{level}"] = Shape(width, 2 * finer)
             shapes[f"merge{level}"] = Shape(finer, finer, 3)
         for gap in DILATIONS[level]:
             shapes[f"block{level}_{gap}"] = Shape(width, width, 3, 1, gap)
-    return shapes | {"head": Shape(WIDTHS[0], 2 * N_OUTPUTS)}
-
-
-LAYERS = _layer_shapes()
-JOINT_LAYERS = {
-    **{f"joint_block{gap}": Shape(WIDTHS[1], WIDTHS[1], 3, 1, gap) for gap in JOINT_DILATIONS},
-    "joint_up": Shape(WIDTHS[1], 2 * WIDTHS[0]),
-    "joint_merge": Shape(WIDTHS[0], WIDTHS[0], 3),
-    "joint_head": Shape(WIDTHS[0], 2 * N_STATES),
-}
-ALL_LAYERS = LAYERS | JOINT_LAYERS
+    return shapes | {
+        "head": Shape(fine, 2 * N_OUTPUTS),
+        **{f"joint_block{gap}": Shape(coarse, coarse, 3, 1, gap) for gap in JOINT_DILATIONS},
+        "joint_up": Shape(coarse, 2 * fine),
+        "joint_merge": Shape(fine, fine, 3),
+        "joint_head": Shape(fine, 2 * N_STATES),
+    }
 
 
 class Inner(NamedTuple):
@@ -77,6 +78,10 @@ class Network:
     """For each layer, a (taps * n_in + 1, n_out) matrix whose last row is the bias."""
 
     weights: Mapping[str, Floats]
+
+    @cached_property
+    def widths(self) -> tuple[int, ...]:
+        return tuple(self.weights[name].shape[1] for name in WIDENING_LAYERS)
 
     def __call__(self, features: Floats) -> tuple[Floats, Inner]:
         """(N_FEATURES, frames) to (N_OUTPUTS, frames), and what `together` needs."""
@@ -116,7 +121,7 @@ class Network:
         if n <= BLOCK_FRAMES:
             return self._alone(features)
         outputs = np.empty((1, N_OUTPUTS, 1, n), np.float32)
-        inner = [np.empty((1, 1, n >> k + 1, WIDTHS[k]), np.float32) for k in range(2)]
+        inner = [np.empty((1, 1, n >> k, self.widths[k]), np.float32) for k in (1, 2)]
         for start in range(0, n, BLOCK_FRAMES):
             first, stop = max(0, start - HALO_FRAMES), start + BLOCK_FRAMES
             own, *parts = self._alone(features[..., first : stop + HALO_FRAMES].copy())
@@ -128,7 +133,7 @@ class Network:
 
     @cached_property
     def _alone(self) -> Runner:
-        net, skips = _Layers(self.weights, features=(-1, N_FEATURES, 1, -1)), []
+        net, skips = _Layers(self, features=(-1, N_FEATURES, 1, -1)), []
         # An absolute value, in a form that ONNX Runtime does within the convolution.
         x = net.rectified("mix", net.add("LeakyRelu", net.linear("stem", "features"), alpha=-1.0))
         for level, gaps in enumerate(DILATIONS):
@@ -144,7 +149,7 @@ class Network:
 
     @cached_property
     def _joint(self) -> Runner:
-        net = _Layers(self.weights, fine=(1, 1, -1, WIDTHS[0]), coarse=(1, 1, -1, WIDTHS[1]))
+        net = _Layers(self, fine=(1, 1, -1, self.widths[1]), coarse=(1, 1, -1, self.widths[2]))
         x = net.channels_first("coarse")
         for gap in JOINT_DILATIONS:
             x = net.residual(f"joint_block{gap}", x)
@@ -159,12 +164,12 @@ class Network:
 class _Layers(Graph):
     """Values are (leads, channels, 1, steps): ONNX Runtime's fast convolution is for images."""
 
-    def __init__(self, weights: Mapping[str, Floats], **inputs: Sequence[int]) -> None:
+    def __init__(self, network: Network, **inputs: Sequence[int]) -> None:
         super().__init__(**inputs)
-        self._weights = weights
+        self._weights, self._shapes = network.weights, layer_shapes(network.widths)
 
     def linear(self, name: str, x: str) -> str:
-        (n_in, n_out, taps, stride, gap), matrix = ALL_LAYERS[name], self._weights[name]
+        (n_in, n_out, taps, stride, gap), matrix = self._shapes[name], self._weights[name]
         filters = matrix[:-1].reshape(1, taps, n_in, n_out).transpose(3, 2, 0, 1)
         pads = [0, gap * (taps - stride) // 2] * 2
         return self.add(
@@ -179,7 +184,7 @@ class _Layers(Graph):
 
     def unfolded(self, name: str, x: str) -> str:
         """Of a layer that gives two steps for each of its input's; with the channels last."""
-        shape = np.array([0, 1, -1, ALL_LAYERS[name].n_out // 2])
+        shape = np.array([0, 1, -1, self._shapes[name].n_out // 2])
         return self.add("Reshape", self.channels_last(self.linear(name, x)), shape)
 
     def head(self, name: str, x: str) -> str:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from hmmecg.core.arrays import Columns, Floats
-from hmmecg.hmm.emissions.network import LAYERS
 from hmmecg.hmm.encoding import N_FEATURES
-from hmmecg.hmm.familiarity import ALL_FAMILIAR
+from hmmecg.hmm.familiarity import all_familiar
 from hmmecg.hmm.hughes import HughesHmm
 from hmmecg.hmm.hybrid import HybridHmm
 from hmmecg.hmm.topology import ARCS, N_STATES
@@ -54,11 +53,11 @@ def read_old(method: str, stored: Arrays) -> Parameters:
     )
     for_ecgs: Floats
     if first:
-        topology, network = stored.topology(N_STATES, ARCS), stored.network(LAYERS)
-        hybrid: HybridHmm = HybridHmm1(topology, _mixtures(stored), network)
+        topology, network = stored.topology(N_STATES, ARCS), stored.network(joint=False)
+        hybrid: HybridHmm = HybridHmm1(topology, _mixtures(stored), network, all_familiar(network))
         for_ecgs, pull = np.zeros(SHAPE), 0.0
     else:
-        hybrid = HybridParameters.read_hmm(stored, ALL_FAMILIAR)
+        hybrid = HybridParameters.read_hmm(stored)
         for_ecgs = _padded(stored.get("ecg_calibration", (3, N_ECG_CLUES + 1)), SHAPE[1])
         pull = stored.get("tangent_pull", (1,)).item()
     kind, threshold = (HybridJudge1, 0.75) if first else (HybridJudge2, 0.68)

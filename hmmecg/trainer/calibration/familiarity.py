@@ -11,7 +11,7 @@ import numpy as np
 from hmmecg.core.arrays import Columns, Floats, Ints
 from hmmecg.hmm.boundaries import QRS_ON, T_OFF
 from hmmecg.hmm.delineator import MS_PER_FRAME
-from hmmecg.hmm.familiarity import N_AT_END, Familiarity
+from hmmecg.hmm.familiarity import Familiarity, at_ends
 from hmmecg.hmm.hybrid import HybridHmm, NetworkEmission, traits_of
 from hmmecg.measure.pairing import pair_times
 from hmmecg.prepare.pieces import Piece
@@ -29,7 +29,7 @@ GAUSSIANS, SHRINKAGE = 8, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Strip:
-    """A short ECG as the network sees it. `traits` is (leads, beats, N_TRAITS)."""
+    """A short ECG as the network sees it. `traits` is (leads, beats, traits)."""
 
     traits: Floats
     onsets_ms: Floats
@@ -99,7 +99,7 @@ def fit_familiarity(traits: Floats, classes: Ints, sure: Floats) -> Familiarity:
 
     `sure` are the traits of familiar beats whose T end was plain to the network.
     """
-    gaussians = [_gaussians(sure[:, k * N_AT_END :][:, :N_AT_END].astype(float)) for k in (0, 1)]
+    gaussians = [_gaussians(end.astype(float)) for end in at_ends(sure)]
     parts = (*_classifier(traits.astype(np.float32), classes), *zip(*gaussians, strict=True))
     return Familiarity(*(np.array(part, np.float32) for part in parts))
 

@@ -12,7 +12,7 @@ from hmmecg import simulate
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.core.marks import MARKS, QRS_ONSET, T_OFFSET
 from hmmecg.hmm.emissions.network import Network
-from hmmecg.hmm.familiarity import N_AT_END, N_TRAITS, Familiarity
+from hmmecg.hmm.familiarity import Familiarity, at_ends, trait_blocks
 from hmmecg.hmm.hybrid import HybridHmm, traits_of
 from hmmecg.judge.beat_confidence import TOLERANCE_MS
 from hmmecg.judge.unfamiliar import lead_group
@@ -60,8 +60,8 @@ def with_network(hmm: HybridHmm, network: Network, examples: Sequence[Example]) 
                 [traits_of(decoded, own)[1][0] for own in (emissions, tuned.emissions(piece))]
             )
     old, new = (np.vstack(part).astype(float) for part in zip(*pairs, strict=True))
-    back, offset = np.eye(N_TRAITS), np.zeros(N_TRAITS)
-    blocks = [slice(k * N_AT_END, (k + 1) * N_AT_END) for k in range(3)]
+    back, offset = np.eye(old.shape[1]), np.zeros(old.shape[1])
+    blocks = trait_blocks(old.shape[1])
     for block in blocks:
         x, moved = new[:, block] - new[:, block].mean(axis=0), old[:, block] - new[:, block]
         penalty = MAP_PENALTY * len(x) * np.diag(x.var(axis=0) + 1e-3)
@@ -191,7 +191,7 @@ def _distorted(
 
 def _excess(hmm: HybridHmm, limits: Floats, strip: Strip) -> Floats:
     """How far each beat's scores lie over their limits: (SCORES, beats)."""
-    scores = hmm.familiarity.scores(strip.traits.reshape(-1, N_TRAITS))
+    scores = hmm.familiarity.scores(np.concatenate(strip.traits))
     joint = (scores.reshape(-1, *strip.weights.shape) * strip.weights).sum(axis=1)
     return joint - limits[lead_group(len(strip.traits))][:, None]
 
@@ -225,9 +225,8 @@ def _lowering(own: Floats, least: Floats, others: Floats, most: Floats) -> Float
 def _centres(known: Familiarity, strips: list[Strip]) -> Floats:
     from sklearn.cluster import KMeans
 
-    traits = np.vstack([s.traits[:, 1:4].reshape(-1, N_TRAITS) for s in strips])
+    traits = np.vstack([lead[1:4] for s in strips for lead in s.traits])
     weights = np.concatenate([s.weights[:, 1:4].ravel() for s in strips])
-    ends = traits[:, : 2 * N_AT_END].reshape(len(traits), 2, N_AT_END).transpose(1, 0, 2)
     fit = KMeans(GAUSSIANS, n_init=1, max_iter=20, random_state=0)
-    whitened = ends @ known.whitening
+    whitened = at_ends(traits) @ known.whitening
     return np.array([fit.fit(own, sample_weight=weights).cluster_centers_ for own in whitened])

@@ -1,4 +1,4 @@
-"""The emission network in PyTorch, for training: the twin of `hmm.network`."""
+"""The emission network in PyTorch, for training: the twin of `hmm.emissions.network`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
-from hmmecg.hmm.emissions.network import ALL_LAYERS, DILATIONS, JOINT_DILATIONS, Network, Shape
+from hmmecg.hmm.emissions.network import DILATIONS, JOINT_DILATIONS, Network, Shape, layer_shapes
 from hmmecg.hmm.topology import N_STATES
 
 HEADS = ("head", "joint_head")
@@ -25,10 +25,11 @@ class TorchNetwork(nn.Module):
 
     def __init__(self, start: Network | None = None) -> None:
         super().__init__()
-        convs = {name: _conv(name, shape) for name, shape in ALL_LAYERS.items()}
+        self.shapes = layer_shapes() if start is None else layer_shapes(start.widths)
+        convs = {name: _conv(name, shape) for name, shape in self.shapes.items()}
         self.convs: Any = nn.ModuleDict(convs)
         self.norms: Any = nn.ModuleDict()
-        for name, shape in ALL_LAYERS.items():
+        for name, shape in self.shapes.items():
             if start is not None:
                 matrix, conv = torch.tensor(start.weights[name]), convs[name]
                 taps = matrix[:-1].reshape(1, shape.taps, shape.n_in, shape.n_out)
@@ -39,7 +40,7 @@ class TorchNetwork(nn.Module):
                 self.norms[name] = nn.BatchNorm2d(shape.n_out)
         self.habits: Any = nn.ParameterDict(
             {
-                name: torch.zeros(N_HABITS, ALL_LAYERS[name].n_in + 1, ALL_LAYERS[name].n_out)
+                name: torch.zeros(N_HABITS, self.shapes[name].n_in + 1, self.shapes[name].n_out)
                 for name in HEADS
             }
         )
@@ -97,7 +98,7 @@ class TorchNetwork(nn.Module):
         """
         self.eval()
         weights = {}
-        for name, shape in ALL_LAYERS.items():
+        for name, shape in self.shapes.items():
             conv = self.convs[name]
             if name in self.norms:
                 conv = fuse_conv_bn_eval(conv, self.norms[name])
