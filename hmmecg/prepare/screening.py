@@ -31,6 +31,7 @@ _QUICK, _QUICKER = 0.2, 8.0  # the quick band's energy over the QRS band's, and 
 _SAME_SPIKE = 0.8  # the correlation of two channels in the quick band
 # The median correlation of clear leads was never under 0.39 for two, or 0.82 for more.
 _TWO_APART, _MANY_APART = 0.25, 0.5
+_FOLLOWING, _LONGEST_DELAY_S = 0.5, 0.6
 _APART_S = 4.0  # in a shorter signal, a few spikes of noise pass for beats
 _LONGEST_RR_S, _LONGEST_QRS_S = 2.0, 0.25
 
@@ -107,11 +108,19 @@ def _judge(signal: Floats, fs: float, named: Bools) -> tuple[Bools, Bools, int]:
     is_ecg = in_step[in_step[anchors].any(axis=0) & clear].any(axis=0)
     # A lone channel that is only somewhat like an ECG does not oust one that may be an odd ECG.
     is_other = seen & ~is_ecg & ~(possible & beating & (votes.max() < 2))
-    return (
-        is_ecg,
-        is_other & np.isfinite(alike[anchors]).any(axis=0),
-        _apart(alike, clear & typical),
-    )
+    # Whatever else one heart drives, such as a pulse, follows its QRS after a steady delay.
+    hearts, strangers = clear & typical, is_other & clear & beating & ~typical
+    if strangers.any():
+        hearts |= strangers & ~_follow(np.minimum(envelope, top), int(anchors.argmax()))
+    return is_ecg, is_other & np.isfinite(alike[anchors]).any(axis=0), _apart(alike, hearts)
+
+
+def _follow(envelopes: Floats, leader: int) -> Bools:
+    """Which channels beat with the leader, at some delay."""
+    centred = envelopes - envelopes.mean(axis=0)
+    unit = centred / (np.linalg.norm(centred, axis=0) + 1e-300)
+    delays = range(int(_LONGEST_DELAY_S * _GRID_HZ))
+    return np.max([np.roll(unit[:, leader], k) @ unit for k in delays], axis=0) > _FOLLOWING
 
 
 def _are_electrograms(quick: np.ndarray, leads: Bools) -> Bools:

@@ -125,6 +125,12 @@ def test_people_are_never_taken_for_leads(count, names):
         open_source(source, None)
 
 
+def test_a_person_with_broad_beats_is_not_left_out_as_if_a_pulse():
+    broad = simulate.ecg(10, FS, heart_rate_bpm=83, qrs_ms=130, t_mv=1.0, seed=1)
+    with pytest.raises(hmmecg.InputError, match="2 channels do not beat together"):
+        open_source(np.c_[heart()[0], broad.recording.signal], FS)
+
+
 def test_a_list_of_chunks_is_refused_and_a_list_of_leads_is_not():
     lead = heart()[0]
     for chunks in (np.split(lead, 4), [lead[:900], lead[900:]], [np.c_[lead, lead]] * 2):
