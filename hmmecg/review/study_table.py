@@ -75,7 +75,9 @@ class StudyTable:
             planned = when[-1] if when and isinstance(when[-1], float) else math.nan
             about = (row.get(study, ""), subject, row.get(time, ""), when)
             time_h = planned if math.isfinite(planned) else None
-            visit, day = (row.get(found.get(name), "") for name in ("visit", "day"))
+            visit, period, day = (row.get(found.get(k), "") for k in ("visit", "period", "day"))
+            if period and not visit:  # EG has no other column to tell the periods apart
+                visit = f"Period {period}" if period.isdigit() else period
             number = _key(day.casefold().removeprefix("day"))
             day = number if isinstance(number, float) else None
             ecg = self.ecgs[names[k]] = Ecg(*about, time_h, visit, day)

@@ -156,6 +156,15 @@ def test_the_exported_eg_table_gives_the_same_effect(analysed, results, tmp_path
     assert (lost["EGSTAT"], lost["EGREASND"]) == ("NOT DONE", "UNMEASURABLE")
 
 
+def test_the_exported_eg_table_tells_periods_apart(analysed, results, tmp_path):
+    table = pd.read_csv(analysed / "trial.csv").assign(file=lambda t: analysed / t["file"])
+    table.assign(period=1 + (table["treatment"] == "drug")).to_csv(tmp_path / "t.csv", index=False)
+    args = ["export", results, "--format=sdtm", "--study", tmp_path / "t.csv", "--out", tmp_path]
+    assert CliRunner().invoke(app, [*map(str, args)]).exit_code == 0
+    visits = pd.read_csv(tmp_path / "eg.csv").groupby("EGREFID")["VISIT"].first()
+    assert (visits["a__placebo2"], visits["a__drug2"]) == ("Period 1", "Period 2")
+
+
 def test_without_the_extra_xpt_names_it_and_csv_is_written(results, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(InputError, match=r"hmmecg\[xpt\]"):
