@@ -16,9 +16,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from calibration import calibrated, with_network
 from databases import Material, gather
 
+from hmmecg.hmm.emissions.network import Network
 from hmmecg.model.model import Model
 from hmmecg.model.parameters import HybridParameters
 from hmmecg.trainer.augmentation.augment import MILD, STRONG, Alterations
+from hmmecg.trainer.hybrid import averaged
 
 if TYPE_CHECKING:
     from hmmecg.trainer.network.torch_network import TorchNetwork
@@ -36,8 +38,24 @@ class Stage(NamedTuple):
 
 FIRST = Stage(32_000, 5e-3, 0, STRONG, (0.34, 0.49, 0.11, 0.06))
 SECOND = Stage(11_000, 1.5e-3, 1, MILD, (0.3, 0.55, 0.11, 0.04))
-LIGHT = MILD._replace(retimed=0.1, reshaped=0.3, with_u=0.05, grafted=0.08, blocked=0.35)
-LAST = Stage(4_000, 5e-4, 2, LIGHT, (0.3, 0.58, 0.09, 0.03))
+LIGHT = MILD._replace(
+    retimed=0.1,
+    reshaped=0.2,
+    drugged=0.33,
+    with_u=0.03,
+    blocked=0.35,
+    spoiled=0.6,
+    drug_kinds={
+        "flat": 0.2,
+        "late": 0.06,
+        "broad": 0.2,
+        "carved": 0.05,
+        "lobes": 0.37,
+        "tail": 0.12,
+    },
+)
+# Runs that differ only in their seed are up to 1 ms apart in error. Their mean beats most of them.
+LAST = [Stage(1_500, 1e-3, seed, LIGHT, (0.33, 0.55, 0.09, 0.03)) for seed in range(2, 10)]
 # For one lead's answer and for the joint one, chosen on the validation records and the drug strips:
 # how far each goes from LUDB's habit toward RDB's and QTDB's.
 LEANINGS = ((0.25, 0.0), (1.0, 0.0))
@@ -60,13 +78,18 @@ def trained(
     )
 
 
+def finished(material: Material, start: TorchNetwork, work: Path) -> Network:
+    runs = (trained(material, stage, work / f"{stage.seed}.pt", start) for stage in LAST)
+    return averaged([run.export(LEANINGS) for run in runs])
+
+
 def build_hybrid(material: Material, work: Path) -> HybridParameters:
     """The last stage runs twice. The twin that never sees the validation records is calibrated."""
     fitting = material.part(validation=False)
     first = trained(fitting, FIRST, work / "first.pt")
     second = trained(fitting, SECOND, work / "second.pt", first)
-    twin = trained(fitting, LAST, work / "twin.pt", second).export(LEANINGS)
-    final = trained(material, LAST, work / "final.pt", second).export(LEANINGS)
+    twin = finished(fitting, second, work / "twin")
+    final = finished(material, second, work / "final")
     return with_network(calibrated(twin, material), final, material)
 
 

@@ -25,12 +25,13 @@ from hmmecg.trainer.examples import EXAMPLE_HZ, Example
 
 # How much each way of using hmmecg counts.
 SHARES = {
-    "12 leads": 0.23,
+    "12 leads": 0.21,
     "2 leads": 0.1,
     "lead II": 0.15,
     "any lead": 0.07,
     "LUDB, own lead": 0.06,
-    "noisy": 0.1,
+    "noisy": 0.07,
+    "flat and noisy": 0.05,
     "altered, 12 leads": 0.06,
     "altered, 2 leads": 0.04,
     "altered, 1 lead": 0.09,
@@ -87,8 +88,8 @@ def cases(material: Material, rng: np.random.Generator) -> Iterator[Case]:
     def some(count: int) -> list[int]:
         return rng.permutation(12)[:count].tolist()
 
-    def with_noise(leads: list[int]) -> Floats:
-        return np.array([noisy(example.signal[k], material.noises, rng) for k in leads])
+    def with_noise(signal: Floats) -> Floats:
+        return np.array([noisy(lead, material.noises, rng) for lead in signal])
 
     for example in material.ludb:
         yield from case("12 leads", ALL, example.signal, example.marks[None])
@@ -100,13 +101,16 @@ def cases(material: Material, rng: np.random.Generator) -> Iterator[Case]:
         for use, leads in plain.items():
             yield from case(use, leads, signal[leads], marks)
         for leads in (LEAD_II, some(rng.choice((1, 2, 2, 3, 12)))):
-            yield from case("noisy", leads, with_noise(leads), marks)
+            yield from case("noisy", leads, with_noise(signal[leads]), marks)
         if not example.has_p_waves:
             continue
         for leads in (ALL, ALL, some(2), some(2), some(1), LEAD_II, LEAD_II, LEAD_II):
             if altered := with_drug_waves(signal[leads], marks, rng):
                 use = {1: "altered, 1 lead", 2: "altered, 2 leads", 12: "altered, 12 leads"}
                 yield from case(use[len(leads)], leads, *altered)
+        for leads in (LEAD_II, some(rng.choice((1, 1, 2)))):
+            if flat := with_drug_waves(signal[leads], marks, rng, "flat"):
+                yield from case("flat and noisy", leads, with_noise(flat[0]), flat[1])
         for leads in (LEAD_II, some(rng.choice((1, 2, 12)))):
             yield from case("flutter", leads, _fluttering(example, leads, rng), marks)
         leads = some(rng.choice((1, 1, 2)))

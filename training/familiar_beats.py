@@ -38,7 +38,8 @@ STRIP = int(10 * EXAMPLE_HZ)
 FALSE_ALARMS = np.array([0.004, 0.01, 0.002, 0.002])
 # A Holter's two leads lie further out than resting ones. Else one in six of QTDB's is flagged.
 HOLTER_DISTANCE = 0.6
-LEAST_ODDS = -2.0  # lower odds are no sign of a distortion, however rare they are
+# Lower odds are no sign of a distortion, however rare they are. A mean of many leads is steadier.
+LEAST_ODDS = np.array([-1.0, -1.0, -2.0])[:, None]
 FEW_FALSE_ALARMS = np.full(4, 0.015)  # in a database of a hundred people or so
 
 

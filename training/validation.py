@@ -10,9 +10,14 @@ from databases import Material
 
 from hmmecg.core.arrays import Columns, Floats
 from hmmecg.judge.beat_confidence import Calibration
-from hmmecg.measure.beats import Beats
-from hmmecg.measure.kinds import classify
-from hmmecg.measure.t_end import AS_DECODED, Adjustment, steadying_ms
+from hmmecg.judge.verdict import Ecg
+from hmmecg.measure.t_end import (
+    AS_DECODED,
+    Adjustment,
+    tangent_later_ms,
+    tangents_share,
+    way_to_tangent_ms,
+)
 from hmmecg.model.parameters import Parameters
 from hmmecg.trainer.augmentation.drug_waves import with_drug_waves
 from hmmecg.trainer.calibration.beats import Errors, errors_of, fit_calibration
@@ -30,7 +35,7 @@ SHARES = {
 }
 READERS_TERM = 5.0  # large, so that the penalty on weights hardly shrinks it
 READING_ORDER = (1, 10, 9, 11, 0, 8, 7, 3, 5, 2, 4, 6)  # II, V5, V4, V6, I, ... as rows
-FOLDS, STEADYINGS = 4, np.linspace(0, 1, 11)
+FOLDS, WEIGHTS = 4, np.linspace(0, 0.15, 16)
 NOISE_DB = (0.0, 18.0)
 
 
@@ -59,26 +64,29 @@ def fit(errors: dict[str, Errors]) -> Calibration:
 
 
 def fit_adjustment(material: Material, parameters: Parameters) -> Adjustment:
-    """The weight of the T end's step, by cross-validation over records."""
+    """The tangent's weight, by cross-validation over records, on readers' marks alone."""
 
-    def way_ms(beats: Beats) -> Floats:
-        ectopic = classify(beats).ectopic
-        return steadying_ms(beats.marks, beats.evidence, beats.notes.t_spread_ms, ectopic)[:, None]
+    def shifts_ms(ecg: Ecg) -> Floats:
+        later_ms, spread_ms = tangent_later_ms(ecg.median_beat), ecg.beats.notes.t_spread_ms
+        ectopic = ecg.verdict.flags["ectopic"]
+        way_ms = way_to_tangent_ms(ecg.beats.marks, spread_ms, ectopic, later_ms)
+        return tangents_share(spread_ms[:, None], WEIGHTS) * way_ms[:, None]
 
     def errors_ms(fold: Material) -> Floats:
-        parts = unseen_errors(fold, parameters, way_ms)
-        errors = Errors.join([part.weighing(SHARES[use]) for use, part in parts.items()])
-        return errors.weight @ np.abs(errors.error_ms[:, None] + errors.clues * STEADYINGS)
+        parts = unseen_errors(fold, parameters, shifts_ms)
+        read = [part.weighing(SHARES[use]) for use, part in parts.items() if "altered" not in use]
+        errors = Errors.join(read).weighing(1)
+        return errors.weight @ np.abs(errors.error_ms[:, None] + errors.clues)
 
     table = np.array([errors_ms(fold) for fold in material.folds(FOLDS)])
     best = (table.sum(axis=0) - table).argmin(axis=1)  # of each fold's others
     moved_ms, unmoved_ms = table[np.arange(FOLDS), best].mean(), table[:, 0].mean()
-    print(f"Steadying by {STEADYINGS[best]}: an error of {moved_ms:.2f} ms, for {unmoved_ms:.2f}")
-    return replace(AS_DECODED, steadying=float(STEADYINGS[best].mean() * (moved_ms < unmoved_ms)))
+    print(f"Tangent's weight {WEIGHTS[best]}: an error of {moved_ms:.2f} ms, for {unmoved_ms:.2f}")
+    return replace(AS_DECODED, tangent_weight=float(WEIGHTS[best].mean() * (moved_ms < unmoved_ms)))
 
 
 def unseen_errors(
-    material: Material, parameters: Parameters, describe: Callable[[Beats], Floats] | None = None
+    material: Material, parameters: Parameters, describe: Callable[[Ecg], Floats] | None = None
 ) -> dict[str, Errors]:
     parts: dict[str, list[Errors]] = {use: [] for use in SHARES}
     for use, signal, marks in _uses(material, np.random.default_rng(0)):

@@ -17,6 +17,7 @@ from hmmecg.judge.reasons import FLAGS as ECG_FLAGS
 from hmmecg.judge.verdict import Judge
 from hmmecg.measure.beats import Beats
 from hmmecg.measure.kinds import Kinds
+from hmmecg.measure.median.stacker import Stacker
 from hmmecg.model.model import HMM_METHODS, Model, load_model, parameters_of
 
 METHODS = (*HMM_METHODS, "martinez", "christov")
@@ -34,8 +35,10 @@ class Method:
     delineator: Delineator[Any]
     judge: Judge
 
-    def finalise(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
-        return parameters_of(self.model).adjustment.final(beats, kinds) if self.model else beats
+    def finalise(self, beats: Beats[Any], kinds: Kinds, stacker: Stacker) -> Beats[Any]:
+        if self.model is None:
+            return beats
+        return parameters_of(self.model).adjustment.final(beats, kinds, stacker)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the delineator, which is the model's own."""

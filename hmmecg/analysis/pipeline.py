@@ -51,7 +51,7 @@ def run(stream: Stream, method: Method, progress: bool = False, by_lead: bool = 
     # Measure. From here on, no mark moves.
     kinds = classify(beats)
     stacks = stacker.finish(beats, kinds)
-    beats = method.finalise(beats, kinds)
+    beats = method.finalise(beats, kinds, stacker)
 
     # Judge the beats, then each window, and pool the windows.
     verdict = method.judge.judge_beats(beats, kinds)

@@ -1,43 +1,45 @@
-"""The one step between a beat's marks as an HMM decodes them and its final marks."""
+"""The one step between a beat's marks as an HMM decodes them and its final marks.
+
+A T end has two estimates: the beat's own, and the tangent's on the median beat, which has far less
+noise. They are averaged by their variances, so a plain T wave keeps nearly its own mark.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hmmecg.core.arrays import Bools, Floats
-from hmmecg.core.jit import kernel
 from hmmecg.core.marks import MARKS, Marks
 from hmmecg.core.rolling import following, rolling_median
 from hmmecg.measure.beats import Beats, put_in_order
-from hmmecg.measure.evidence import Evidence
 from hmmecg.measure.kinds import Kinds
+from hmmecg.measure.median.beat import MedianBeat
+from hmmecg.measure.median.stacker import Stacker
+from hmmecg.measure.median.tangent import draw_tangent
 
-# All ours, from validation records with and without added noise.
+# All ours, from validation records.
 NEIGHBOURS = 4
-CLEAN, NOISY = 0.08, 0.25  # beat-to-beat difference of the ST-T, as a share of the T's height
-HALFWAY_SPREAD_MS = 11.0  # in full noise, a beat with this spread moves halfway
-OUTLIER_MS = 25.0
+SPREADS = 4  # a T end that lies further from its neighbours' truly differs from them
+HEEDED_MS = (-40.0, 60.0)  # of the tangent's distance from the median beat's T end
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """`habit_ms` is how much later the model's readers put each of the MARKS.
 
-    `steadying` is the weight of `steadying_ms`, the only thing that moves one beat's T end.
+    `tangent_weight` is one over the tangent's SD in ms. With 0, each T end stays as decoded.
     """
 
     habit_ms: Floats
-    steadying: float
+    tangent_weight: float
 
-    def final(self, beats: Beats[Any], kinds: Kinds) -> Beats[Any]:
-        if self.steadying:
-            way_ms = steadying_ms(
-                beats.marks, beats.evidence, beats.notes.t_spread_ms, kinds.ectopic
-            )
-            moved_s = beats.marks.t_offset_s + self.steadying * way_ms / 1000
+    def final(self, beats: Beats[Any], kinds: Kinds, stacker: Stacker) -> Beats[Any]:
+        if (shifts_ms := self.shifts_ms(beats, kinds, stacker)) is not None:
+            moved_s = beats.marks.t_offset_s + shifts_ms / 1000
             beats = beats.with_t_ends(_within_reach(beats.marks, moved_s))
         if not self.habit_ms.any():
             return beats
@@ -45,38 +47,46 @@ class Adjustment:
         put_in_order(times_s)
         return beats.with_marks(Marks(*times_s))
 
+    def shifts_ms(self, beats: Beats[Any], kinds: Kinds, stacker: Stacker) -> Floats | None:
+        """How far each T end moves, if any does."""
+        if not self.tangent_weight:
+            return None
+        later_ms = np.zeros(len(beats))
+        for rows, median_beat in stacker.median_beats(beats.marks):
+            later_ms[rows] = tangent_later_ms(median_beat)
+        spread_ms = beats.notes.t_spread_ms
+        way_ms = way_to_tangent_ms(beats.marks, spread_ms, kinds.ectopic, later_ms)
+        return tangents_share(spread_ms, self.tangent_weight) * way_ms
+
+
+def tangents_share(spread_ms: Floats, weight: Floats | float) -> Floats:
+    ratio = (spread_ms * weight) ** 2
+    return ratio / (1 + ratio)
+
+
+def tangent_later_ms(beat: MedianBeat) -> float:
+    """Without a P wave, what is left of the atrial waves makes the tangent too poor a guide."""
+    if math.isnan(beat.marks["p_onset_s"]):
+        return 0.0
+    end_s = draw_tangent(beat.signal, beat.fs, beat.marks).end_s
+    later_ms = 1000 * (end_s - beat.marks["t_offset_s"])
+    return 0.0 if math.isnan(later_ms) else min(max(later_ms, HEEDED_MS[0]), HEEDED_MS[1])
+
+
+def way_to_tangent_ms(
+    marks: Marks, spread_ms: Floats, ectopic: Bools, later_ms: Floats | float
+) -> Floats:
+    """By way of the usual T end of the beats around, so that a change of QT is followed."""
+    delay_ms = np.where(ectopic, np.nan, 1000 * (marks.t_offset_s - marks.r_peak_s))
+    apart_ms, most_ms = rolling_median(delay_ms, NEIGHBOURS, True) - delay_ms, SPREADS * spread_ms
+    way_ms = np.minimum(np.maximum(apart_ms, -most_ms), most_ms) + later_ms
+    return np.where(np.isnan(way_ms), 0.0, way_ms)
+
 
 def _within_reach(marks: Marks, t_offset_s: Floats) -> Floats:
     next_s = following(np.fmin(marks.p_onset_s, marks.qrs_onset_s))
     latest_s = np.where(np.isnan(next_s), np.inf, np.maximum(next_s, marks.t_offset_s))
     return np.minimum(np.maximum(t_offset_s, marks.t_peak_s), latest_s)
-
-
-def steadying_ms(marks: Marks, evidence: Evidence, spread_ms: Floats, ectopic: Bools) -> Floats:
-    """Where noise hides a T end, lean on the beats around it. A clean beat keeps its own mark."""
-    own_s = marks.t_offset_s
-    delay_ms = np.where(ectopic, np.nan, 1000 * (own_s - marks.r_peak_s))
-    noise = rolling_median(evidence.t_mismatch, NEIGHBOURS, True) / (evidence.t_height + 0.01)
-    usual_ms = rolling_median(delay_ms, NEIGHBOURS, True)
-    return _shifts_ms(delay_ms, usual_ms, spread_ms, noise)
-
-
-@kernel
-def _shifts_ms(delay_ms: Floats, usual_ms: Floats, spread_ms: Floats, noise: Floats) -> Floats:
-    out = np.empty(len(delay_ms))
-    for i in range(len(out)):
-        out[i] = 0.0
-        if np.isnan(delay_ms[i]) or not noise[i] > CLEAN:
-            continue
-        total = weights = 0.0
-        for j in range(max(0, i - NEIGHBOURS), min(len(out), i + NEIGHBOURS + 1)):
-            if not np.isnan(delay_ms[j]):
-                distance = (delay_ms[j] - usual_ms[j]) / OUTLIER_MS
-                weight = 1 / ((spread_ms[j] ** 2 + 1) * (1 + distance**2))
-                total, weights = total + weight * delay_ms[j], weights + weight
-        doubt = (min((noise[i] - CLEAN) / (NOISY - CLEAN), 1.0) * spread_ms[i]) ** 2
-        out[i] = doubt / (doubt + HALFWAY_SPREAD_MS**2) * (total / weights - delay_ms[i])
-    return out
 
 
 AS_DECODED = Adjustment(np.zeros(len(MARKS)), 0.0)

@@ -43,7 +43,7 @@ class Parameters:
             "bound": np.array(astuple(self.judge.bound)),
             **by_field(self.hmm.topology, self.hmm.normal_beats),
             "habit_ms": self.adjustment.habit_ms,
-            "steadying": np.array([self.adjustment.steadying]),
+            "tangent_weight": np.array([self.adjustment.tangent_weight]),
         }
 
 
@@ -116,7 +116,7 @@ class HybridParameters(Parameters):
 
 def _adjustment(stored: Arrays) -> Adjustment:
     habit_ms = stored.get("habit_ms", (len(MARKS),))
-    return Adjustment(habit_ms, stored.get("steadying", (1,)).item())
+    return Adjustment(habit_ms, stored.get("tangent_weight", (1,)).item())
 
 
 def _normal_beats(stored: Arrays) -> NormalBeats:

@@ -22,7 +22,7 @@ from hmmecg.hmm.emissions import network
 from hmmecg.hmm.peaks import peaks
 from hmmecg.judge.likelihood import LikelihoodBound
 from hmmecg.measure.evidence import gather_evidence
-from hmmecg.measure.t_end import steadying_ms
+from hmmecg.model.compat.steadying import steadying_ms
 from hmmecg.model.model import parameters_of
 from hmmecg.prepare.conditioning import condition
 from hmmecg.prepare.gaps import bridge

@@ -82,6 +82,14 @@ class HybridJudge(HughesJudge):
             VETOES,
         )
         # A threshold that the user set for the beats is no verdict on the ECG.
-        if found.reasons or ecg.verdict.reliable.any() or self.min_beat_confidence is not None:
+        if found.reasons or self.min_beat_confidence is not None:
             return found
-        return found._replace(reasons=["no_reliable_beats", *common_flags(ecg.verdict)])
+        return found._replace(reasons=_doubts_of_beats(ecg))
+
+
+def _doubts_of_beats(ecg: Ecg[Any]) -> list[str]:
+    """Where the beats overrule a confident ECG. Flat, doubted T waves make an error likelier."""
+    if not ecg.verdict.reliable.any():
+        return ["no_reliable_beats", *common_flags(ecg.verdict)]
+    flat = ecg.verdict.flags.get("flat_t")
+    return ["flat_t"] if flat is not None and flat[ecg.members].mean() >= 0.5 else []

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from hmmecg.core.arrays import Floats
+from hmmecg.core.marks import Marks
 from hmmecg.core.recording import Stream
 from hmmecg.measure.beats import Beats
 from hmmecg.measure.kinds import Kinds, classify
-from hmmecg.measure.median.beat import MARGIN_S, Stack, Stretch, stack_beats
+from hmmecg.measure.median.beat import MARGIN_S, MedianBeat, Stack, Stretch, marked, stack_beats
 from hmmecg.measure.median.members import choose_members
 from hmmecg.measure.windows import window_edges_s
 from hmmecg.prepare.gaps import blanked
@@ -47,6 +49,14 @@ class Stacker:
         while len(self._stacks) + 1 < len(self.edges_s):
             self._stack_next(beats, kinds)
         return self._stacks
+
+    def median_beats(self, marks: Marks) -> Iterator[tuple[slice, MedianBeat]]:
+        """After `finish`: the rows of each window that has beats, and its median beat."""
+        times_s, stream = marks.stacked(), self._stream
+        for window, stack in enumerate(self._stacks):
+            if stack is not None:
+                rows = self.rows_of(window, marks.r_peak_s)
+                yield rows, marked(stack, times_s[:, rows], stream.fs, stream.leads)
 
     def rows_of(self, window: int, peak_s: Floats) -> slice:
         if len(self.edges_s) == 2:

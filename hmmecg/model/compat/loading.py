@@ -20,12 +20,14 @@ from hmmecg.judge.unfamiliar import NO_LIMITS
 from hmmecg.measure.t_end import AS_DECODED
 from hmmecg.model.arrays import Arrays, by_field
 from hmmecg.model.compat.mixtures import Mixtures
+from hmmecg.model.compat.steadying import Steadying
 from hmmecg.model.compat.version1 import HughesHmm1, HybridHmm1, HybridJudge1
 from hmmecg.model.compat.version2 import HybridJudge2
 from hmmecg.model.parameters import HughesParameters, HybridParameters, Parameters
 
 N_CLUES, N_ECG_CLUES = 13, 16
 ECG_THRESHOLDS = (0.75, 0.85, 0.92)
+WEIGHT = 0.07  # of the tangent, in place of the steadying and the pull of format 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +65,7 @@ def read_old(method: str, stored: Arrays) -> Parameters:
     kind, threshold = (HybridJudge1, 0.75) if first else (HybridJudge2, 0.68)
     thresholds = np.full(len(ECG_THRESHOLDS), threshold), np.array(ECG_THRESHOLDS)
     judge = kind(stored.bound(), for_beats, EcgCalibration(for_ecgs), *thresholds, NO_LIMITS, pull)
-    return OldHybrid(hybrid, judge, replace(AS_DECODED, steadying=1.0), stored.by_name)
+    return OldHybrid(hybrid, judge, Steadying(AS_DECODED.habit_ms, 0.0), stored.by_name)
 
 
 def to_train_from(parameters: Parameters) -> Parameters | None:
@@ -76,7 +78,7 @@ def to_train_from(parameters: Parameters) -> Parameters | None:
     if type(hmm) is not HybridHmm:
         return None
     own = {field.name: getattr(judge, field.name) for field in fields(HybridJudge)}
-    return HybridParameters(hmm, HybridJudge(**own), parameters.adjustment)
+    return HybridParameters(hmm, HybridJudge(**own), replace(AS_DECODED, tangent_weight=WEIGHT))
 
 
 def _padded(weights: Floats, size: int) -> Floats:

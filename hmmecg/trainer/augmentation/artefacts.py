@@ -31,11 +31,11 @@ class Noise:
         noise = noise - noise.mean()
         return noise * (np.sqrt(n / (noise @ noise + 1e-12)) * (2 * self.rng.integers(2) - 1))
 
-    def add(self, signal: Floats) -> None:
+    def add(self, signal: Floats, often: float = 1.0) -> None:
         rng, n = self.rng, signal.shape[1]
         for trace, spread in zip(signal, signal.std(axis=1), strict=True):
             for probability, loudest in ((0.4, 1.0), (0.2, 0.3)):
-                if rng.random() < probability:
+                if rng.random() < often * probability:
                     noise = self.draw(n) * (spread * 0.05 * (loudest / 0.05) ** rng.random())
                     if rng.random() < 0.15:
                         centre, width = rng.uniform(0, n), rng.uniform(0.2, 1.5) * EXAMPLE_HZ

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from hmmecg.hmm.topology import PQ, ST, TP, P, T
 from hmmecg.prepare.conditioning import RATE_HZ, condition
 from hmmecg.trainer.augmentation import artefacts, relabelling
 from hmmecg.trainer.augmentation.conduction import add_blocked_p_waves, add_delta_waves
-from hmmecg.trainer.augmentation.drug_waves import alter_t_waves
+from hmmecg.trainer.augmentation.drug_waves import KINDS, alter_t_waves
 from hmmecg.trainer.augmentation.grafts import graft
 from hmmecg.trainer.examples import EXAMPLE_HZ, Example, beat_times
 from hmmecg.trainer.targets import ANY, bits
@@ -31,6 +31,9 @@ class Alterations(NamedTuple):
     With `clear`, an altered wave is one that a reader could see: drugs act only in sinus rhythm and
     mostly without noise, and a delta wave has a distinct start. A network learns from hidden ones
     to guess a long QT wherever it sees little.
+
+    `spoiled` scales the chances of noise and of mixing in another lead. `drug_kinds` has the chance
+    of each of `drug_waves.KINDS`, in place of the usual ones.
     """
 
     retimed: float
@@ -41,6 +44,8 @@ class Alterations(NamedTuple):
     pre_excited: float
     blocked: float
     clear: bool = False
+    spoiled: float = 1.0
+    drug_kinds: Mapping[str, float] = KINDS
 
 
 STRONG = Alterations(
@@ -98,7 +103,7 @@ class Augmenter:
                 relabelling.move_qrs_onsets(allowed, delta)
             sinus = False  # its P waves are no longer free to copy or replace
         if drugged:
-            change = alter_t_waves(signal, marks, self.rng, clear=often.clear)
+            change = alter_t_waves(signal, marks, self.rng, often.drug_kinds, often.clear)
             if change is not None:
                 relabelling.move_t_waves(allowed, marks, change, self.rng.random())
         elif self._chance(often.reshaped):
@@ -189,7 +194,7 @@ class Augmenter:
         places, signal = source_s * EXAMPLE_HZ - first, []
         for lead in leads:
             stretch = example.signal[lead, first:last]
-            if self._chance(0.3):
+            if self._chance(0.3 * self.often.spoiled):
                 other = example.signal[self.rng.integers(len(example.signal)), first:last]
                 share = self.rng.uniform(-0.5, 0.5) * stretch.std() / (other.std() + 1e-9)
                 stretch = stretch + share * other
@@ -267,7 +272,7 @@ class Augmenter:
                 gain = np.exp(np.interp(_TIMES_S, np.linspace(0, WINDOW_S, len(knots)), knots))
                 trace[:] = (trace - np.median(trace)) * gain
         if len(signal) < 3 or self._chance(0.6):
-            self.noise.add(signal)
+            self.noise.add(signal, self.often.spoiled)
         for row in range(1, len(signal)):
             if self._chance(0.05):  # a lead that has come off
                 signal[row], allowed[row] = self.noise.draw(signal.shape[1]), bits(TP)

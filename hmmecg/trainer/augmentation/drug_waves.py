@@ -10,6 +10,7 @@ P wave stay where they were, so a long T runs into them as it does in life.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,12 +68,12 @@ def alter_t_waves(
     signal: Floats,
     marks: dict[str, Ints],
     rng: np.random.Generator,
-    kind: str | None = None,
+    kinds: str | Mapping[str, float] | None = None,
     clear: bool = False,
 ) -> Change | None:
     """Alter `signal`, (leads, samples), in place. None if no whole ST-T has the room.
 
-    `marks` are sample numbers, -1 where absent.
+    `marks` are sample numbers, -1 where absent. `kinds` is one of KINDS, or each one's chance.
     """
     starts, ends = marks["qrs_offset_s"] + 3, marks["t_offset_s"]
     beats = np.flatnonzero((starts > 8) & (ends > starts + 25) & (ends < signal.shape[1] - 12))
@@ -82,7 +83,8 @@ def alter_t_waves(
     waves = [_lifted(signal, starts[i], ends[i] + _BEYOND, straight) for i in beats]
     scales = np.ptp(signal, axis=1, keepdims=True) + 1e-9
     fall = float(np.median([_fall(wave / scales) for wave in waves]))
-    kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
+    kinds = kinds or KINDS
+    kind = kinds if isinstance(kinds, str) else str(rng.choice([*kinds], p=[*kinds.values()]))
     room = _room(marks, beats)
     for _ in range(4):
         lobes = _lobes(kind, len(signal), fall, rng)

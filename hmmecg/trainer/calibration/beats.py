@@ -52,11 +52,11 @@ def errors_of(
     parameters: Parameters,
     signal: Floats,
     marks: Columns,
-    describe: Callable[[Beats[Any]], Floats] | None = None,
+    describe: Callable[[Ecg[Any]], Floats] | None = None,
 ) -> Errors:
     """Analyse `signal`, (leads, samples) at EXAMPLE_HZ, and compare its QTs with the marks'.
 
-    `describe` gives a row for each beat, in place of its clues.
+    `describe` gives a row for each beat of a window, in place of its clues.
     """
     ecgs = ecgs_of(parameters, Recording(signal.T, EXAMPLE_HZ))
     if not ecgs:
@@ -66,7 +66,9 @@ def errors_of(
     rows = pair_times(marks["qrs_onset_s"], beats.marks.qrs_onset_s)
     error_ms = beats.intervals.qt_ms[rows] - 1000 * (marks["t_offset_s"] - marks["qrs_onset_s"])
     usable = (rows >= 0) & np.isfinite(error_ms) & ~not_ecg[rows]
-    known = describe(beats) if describe else clues(beats, parameters.judge.bound)
+    known = (
+        np.vstack([describe(e) for e in ecgs]) if describe else clues(beats, parameters.judge.bound)
+    )
     return Errors(known[rows[usable]], error_ms[usable], np.ones(usable.sum()))
 
 
