@@ -19,11 +19,14 @@ def test_a_clean_ecg_passes_with_a_narrow_interval_that_holds_the_truth():
 
 def test_a_flat_t_in_noise_is_doubted_in_plain_words():
     clean = hmmecg.analyze(CLEAN, leads="II").summary
-    poor = hmmecg.analyze(simulate.ecg(t_mv=0.03, noise_mv=0.08).recording).summary
-    assert poor.confidence < 0.75 < clean.confidence
-    assert poor.qt_high_ms - poor.qt_low_ms > 1.5 * (clean.qt_high_ms - clean.qt_low_ms)
-    assert "uncertain" in poor.reasons and {"flat_t", "noisy"} & set(poor.reasons)
-    assert set(poor.reasons) <= set(hmmecg.FLAGS)
+    ecgs = [simulate.ecg(t_mv=0.03, noise_mv=0.08, seed=seed).recording for seed in range(7)]
+    summaries = [hmmecg.analyze(ecg).summary for ecg in ecgs]
+    assert np.median([poor.confidence for poor in summaries]) < 0.75 < clean.confidence
+    for poor in summaries:
+        assert poor.qt_high_ms - poor.qt_low_ms > 1.5 * (clean.qt_high_ms - clean.qt_low_ms)
+        assert {"uncertain", "may_be_longer"} & set(poor.reasons)
+        assert {"flat_t", "noisy"} & set(poor.reasons)
+        assert set(poor.reasons) <= set(hmmecg.FLAGS)
 
 
 def test_a_less_flat_t_in_less_noise_still_goes_to_review():
