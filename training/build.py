@@ -1,6 +1,6 @@
 """Rebuild the shipped hybrid model from the public databases.
 
-    python training/build.py --data DATA      # about an hour; needs the train extra
+    python training/build.py --data DATA      # about 45 minutes; needs the train extra
 
 DATA holds the folders ludb, qtdb, rdb and nstdb; models/hybrid.md says where they are published.
 Only the records listed beside this file are used. An interrupted run resumes from --work.
