@@ -30,7 +30,9 @@ def habit(start: Parameters, final: Parameters) -> str:
 
 def network(tuned: Comparison, plain: Comparison, helps: bool) -> str:
     tuned_ms, plain_ms = (found.record_errors_ms.mean() for found in (tuned, plain))
-    done = "Fine-tuned the network" if helps else "Kept the network, as fine-tuning did not help"
+    done = (
+        "Fine-tuned the network" if helps else "Kept the network, as fine-tuning was no sure gain"
+    )
     if math.isnan(tuned_ms + plain_ms):
         return f"{done}."
     errors = f"{tuned_ms:.1f} ms, against {plain_ms:.1f} with the habit alone"
