@@ -36,7 +36,8 @@ class SingleLeads:
         for lead, found in zip(piece.each_lead, each, strict=True):
             [name] = lead.leads
             own = self._joiners[name].add(measure_beats(lead, found), span)
-            self._stackers[name].see(lead, span, own)
+            if self._method.heeds_tangent:
+                self._stackers[name].see(lead, span, own)
         return joint
 
     def tables(self) -> Sequence[Columns]:
@@ -56,7 +57,8 @@ class SingleLeads:
         if not beats:
             return None
         kinds = classify(beats)
-        stacker.finish(beats, kinds)
+        if self._method.heeds_tangent:
+            stacker.finish(beats, kinds)
         return self._method.finalise(beats, kinds, stacker), kinds
 
     def _tables_at_once(self, each: list[Measured | None]) -> list[Columns]:

@@ -35,6 +35,11 @@ class Method:
     delineator: Delineator[Any]
     judge: Judge
 
+    @property
+    def heeds_tangent(self) -> bool:
+        """Whether `finalise` looks at the stacker's median beats."""
+        return self.model is not None and bool(parameters_of(self.model).adjustment.tangent_weight)
+
     def finalise(self, beats: Beats[Any], kinds: Kinds, stacker: Stacker) -> Beats[Any]:
         if self.model is None:
             return beats

@@ -17,7 +17,7 @@ from hmmecg.judge.verdict import Ecg, Verdict
 from hmmecg.measure.beats import Beats, measure_beats
 from hmmecg.measure.joining import Joiner
 from hmmecg.measure.kinds import classify
-from hmmecg.measure.median.beat import MedianBeat, Stack, marked
+from hmmecg.measure.median.beat import MedianBeat
 from hmmecg.measure.median.stacker import Stacker
 from hmmecg.measure.summary import Summary
 from hmmecg.measure.windows import Window, pool, pool_beats
@@ -50,12 +50,12 @@ def run(stream: Stream, method: Method, progress: bool = False, by_lead: bool = 
 
     # Measure. From here on, no mark moves.
     kinds = classify(beats)
-    stacks = stacker.finish(beats, kinds)
+    stacker.finish(beats, kinds)
     beats = method.finalise(beats, kinds, stacker)
 
     # Judge the beats, then each window, and pool the windows.
     verdict = method.judge.judge_beats(beats, kinds)
-    judged = list(_each_window(stream, method, stacker, stacks, beats, verdict))
+    judged = list(_each_window(method, stacker, beats, verdict))
     windows = [window for window, _ in judged]
     summary, median_beat = pool([window.summary for window in windows]), pool_beats(windows)
     ecgs = tuple(ecg for _, ecg in judged if ecg)
@@ -64,18 +64,18 @@ def run(stream: Stream, method: Method, progress: bool = False, by_lead: bool = 
 
 
 def _each_window(
-    stream: Stream, method: Method, stacker: Stacker, stacks: list[Stack | None],
-    beats: Beats[Any], verdict: Verdict,
-) -> Iterator[tuple[Window, Ecg[Any] | None]]:  # fmt: skip
-    for k, (edges_s, stack) in enumerate(zip(pairwise(stacker.edges_s), stacks, strict=True)):
-        if stack is None:
+    method: Method, stacker: Stacker, beats: Beats[Any], verdict: Verdict
+) -> Iterator[tuple[Window, Ecg[Any] | None]]:
+    for edges_s, median in zip(
+        pairwise(stacker.edges_s), stacker.medians(beats.marks), strict=True
+    ):
+        if median is None:
             yield Window(*edges_s, without_beats("no_beats"), None), None
             continue
-        rows = stacker.rows_of(k, beats.marks.r_peak_s)
+        median_beat, rows, members = median
         whole = rows.stop - rows.start == len(beats)
         own, own_verdict = (beats, verdict) if whole else (beats.take(rows), verdict.take(rows))
-        median_beat = marked(stack, own.marks.stacked(), stream.fs, stream.leads)
-        ecg, reasons = ecg_of(method.judge, median_beat, stack.rows, own, own_verdict)
+        ecg, reasons = ecg_of(method.judge, median_beat, members, own, own_verdict)
         yield Window(*edges_s, summarise(method.judge, ecg, reasons), ecg.median_beat), ecg
 
 

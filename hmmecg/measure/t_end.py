@@ -52,8 +52,8 @@ class Adjustment:
         if not self.tangent_weight:
             return None
         later_ms = np.zeros(len(beats))
-        for rows, median_beat in stacker.median_beats(beats.marks):
-            later_ms[rows] = tangent_later_ms(median_beat)
+        for median in filter(None, stacker.medians(beats.marks)):
+            later_ms[median.rows] = tangent_later_ms(median.beat)
         spread_ms = beats.notes.t_spread_ms
         way_ms = way_to_tangent_ms(beats.marks, spread_ms, kinds.ectopic, later_ms)
         return tangents_share(spread_ms, self.tangent_weight) * way_ms

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmecg.core.arrays import Floats
+from hmmecg.core.arrays import Floats, Ints
 from hmmecg.core.marks import Marks
 from hmmecg.core.recording import Stream
 from hmmecg.measure.beats import Beats
@@ -19,6 +19,14 @@ from hmmecg.prepare.gaps import blanked
 from hmmecg.prepare.pieces import Piece, Span
 
 CONTEXT_S = 30.0  # of beats on each side of a window, on which its own beats' kinds rest
+
+
+class WindowMedian(NamedTuple):
+    """`rows` are the window's beats. The `members` of `beat` count from the first of them."""
+
+    beat: MedianBeat
+    rows: slice
+    members: Ints
 
 
 class Stacker:
@@ -44,21 +52,22 @@ class Stacker:
             near = self._recent_beats()
             self._stack_next(near, None if near is None else classify(near))
 
-    def finish(self, beats: Beats[Any], kinds: Kinds) -> list[Stack | None]:
-        """One stack for each window, whose rows count from the window's first beat."""
+    def finish(self, beats: Beats[Any], kinds: Kinds) -> None:
         while len(self._stacks) + 1 < len(self.edges_s):
             self._stack_next(beats, kinds)
-        return self._stacks
 
-    def median_beats(self, marks: Marks) -> Iterator[tuple[slice, MedianBeat]]:
-        """After `finish`: the rows of each window that has beats, and its median beat."""
+    def medians(self, marks: Marks) -> Iterator[WindowMedian | None]:
+        """After `finish`: each window's median beat by these marks, or None if it has no beats."""
         times_s, stream = marks.stacked(), self._stream
         for window, stack in enumerate(self._stacks):
-            if stack is not None:
-                rows = self.rows_of(window, marks.r_peak_s)
-                yield rows, marked(stack, times_s[:, rows], stream.fs, stream.leads)
+            if stack is None:
+                yield None
+                continue
+            rows = self._rows_of(window, marks.r_peak_s)
+            beat = marked(stack, times_s[:, rows], stream.fs, stream.leads)
+            yield WindowMedian(beat, rows, stack.rows)
 
-    def rows_of(self, window: int, peak_s: Floats) -> slice:
+    def _rows_of(self, window: int, peak_s: Floats) -> slice:
         if len(self.edges_s) == 2:
             return slice(0, len(peak_s))
         return slice(*np.searchsorted(peak_s, self.edges_s[window : window + 2]).tolist())
@@ -75,7 +84,7 @@ class Stacker:
     def _stack_next(self, beats: Beats[Any] | None, kinds: Kinds | None) -> None:
         window, stack = len(self._stacks), None
         if beats is not None and kinds is not None:
-            rows = self.rows_of(window, beats.marks.r_peak_s)
+            rows = self._rows_of(window, beats.marks.r_peak_s)
             if rows.stop - rows.start < len(beats):
                 beats, kinds = beats.take(rows), kinds.take(rows)
             if len(beats):
