@@ -31,7 +31,7 @@ _QUICK, _QUICKER = 0.2, 8.0  # the quick band's energy over the QRS band's, and 
 _SAME_SPIKE = 0.8  # the correlation of two channels in the quick band
 # The median correlation of clear leads was never under 0.39 for two, or 0.82 for more.
 _TWO_APART, _MANY_APART = 0.25, 0.5
-_FOLLOWING, _LONGEST_DELAY_S = 0.5, 0.6
+_FOLLOWING, _LONGEST_DELAY_S = 0.5, 0.6  # the correlation of a pulse with its ECG, and its lag
 _APART_S = 4.0  # in a shorter signal, a few spikes of noise pass for beats
 _LONGEST_RR_S, _LONGEST_QRS_S = 2.0, 0.25
 
@@ -99,7 +99,8 @@ def _judge(signal: Floats, fs: float, named: Bools) -> tuple[Bools, Bools, int]:
             quick, clear & named if (clear & named).any() else clear
         )
         possible, clear = possible & surface, clear & surface
-    alike = _correlations(np.minimum(envelope, top), present)
+    capped = np.minimum(envelope, top)
+    alike = _correlations(capped, present)
     in_step = possible & (alike > np.where(sharpness > _SHARP, _IN_STEP, _CLOSELY_IN_STEP))
     # Where clear channels disagree, a named lead decides, or else the most, or the most typical.
     typical = beating & (sharpness > _TYPICAL)
@@ -111,7 +112,7 @@ def _judge(signal: Floats, fs: float, named: Bools) -> tuple[Bools, Bools, int]:
     # Whatever else one heart drives, such as a pulse, follows its QRS after a steady delay.
     hearts, strangers = clear & typical, is_other & clear & beating & ~typical
     if strangers.any():
-        hearts |= strangers & ~_follow(np.minimum(envelope, top), int(anchors.argmax()))
+        hearts |= strangers & ~_follow(capped, int(anchors.argmax()))
     return is_ecg, is_other & np.isfinite(alike[anchors]).any(axis=0), _apart(alike, hearts)
 
 
